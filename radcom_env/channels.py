@@ -1,0 +1,96 @@
+"""One draw of every channel."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+from radcom_env import checks
+from radcom_env.scenario import Scenario
+from radcom_env.units import Array
+
+LINK_NAMES = ("bs_irs", "irs_user", "bs_user", "irs_bs")
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Physical complex gains, not divided by the noise. The arrays are read-only copies.
+
+    Attributes:
+        bs_irs: G_t, shape (M, Nt).
+        irs_user: rows h_rᴴ, shape (K, M).
+        bs_user: rows h_dᴴ, shape (K, Nt).
+        irs_bs: G_r, shape (Nr, M).
+        target_gains: β, shape (L,).
+        target_angles_deg: where moving targets are now, shape (L,); None means the scenario's angles.
+        user_positions_m: shape (K, 3), where known. Only pictures use it.
+    """
+
+    bs_irs: Array
+    irs_user: Array
+    bs_user: Array
+    irs_bs: Array
+    target_gains: Array
+    target_angles_deg: Array | None = None
+    user_positions_m: Array | None = None
+
+    def __post_init__(self) -> None:
+        for name, (dtype, axes) in LAYOUT.items():
+            value = getattr(self, name)
+            if value is not None or dtype is complex:
+                object.__setattr__(self, name, checks.finite_array(name, value, dtype, len(axes)))
+        lengths = {"xyz": 3}
+        for name, (_, axes) in LAYOUT.items():
+            if (array := getattr(self, name)) is not None:
+                wanted = tuple(lengths.setdefault(*pair) for pair in zip(axes, array.shape, strict=True))
+                if array.size == 0:
+                    raise ValueError(f"{name} is empty: its shape is {array.shape}")
+                if array.shape != wanted:
+                    raise ValueError(f"{name} must have shape ({', '.join(axes)}) = {wanted}, got {array.shape}")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Channels) and checks.same_fields(self, other)
+
+    def replace(self, **changes: Any) -> "Channels":
+        """A copy with some arrays changed."""
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The `Scenario` fields that these arrays fix."""
+        return {
+            "num_users": self.bs_user.shape[0],
+            "num_elements": self.bs_irs.shape[0],
+            "num_tx": self.bs_irs.shape[1],
+            "num_rx": self.irs_bs.shape[0],
+        }
+
+
+# Each array's type and axes.
+LAYOUT: dict[str, tuple[type, tuple[str, ...]]] = {
+    "bs_irs": (complex, ("M", "Nt")),
+    "irs_user": (complex, ("K", "M")),
+    "bs_user": (complex, ("K", "Nt")),
+    "irs_bs": (complex, ("Nr", "M")),
+    "target_gains": (complex, ("L",)),
+    "target_angles_deg": (float, ("L",)),
+    "user_positions_m": (float, ("K", "xyz")),
+}
+
+
+def check_fit(scenario: Scenario, channels: Channels) -> None:
+    """Refuse channels whose sizes are not the scenario's."""
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
+    if not isinstance(channels, Channels):
+        raise ValueError(f"channels must be one Channels draw, got {type(channels).__name__}")
+    for name, size in channels.sizes.items():
+        if size != getattr(scenario, name):
+            raise ValueError(
+                f"the channels have {name}={size} but the scenario has {getattr(scenario, name)}; "
+                "scenario.sized_for(channels) takes their sizes"
+            )
+    if len(channels.target_gains) != scenario.num_targets:
+        raise ValueError(
+            f"the channels have {len(channels.target_gains)} target_gains "
+            f"but the scenario has {scenario.num_targets} target_angles_deg"
+        )

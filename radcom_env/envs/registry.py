@@ -1,0 +1,45 @@
+"""The environment ids and the scenario behind each."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+
+from radcom_env import checks
+from radcom_env.scenario import CASE_I, CSI_ERROR_FIELDS, Scenario
+
+DEFAULT_ID = "IRSRadcom-v0"
+TRACKING_ID = "IRSRadcomTracking-v0"
+EPISODE_STEPS = 16
+TRACKING_STEPS = 200
+
+# What each id changes in `Scenario()`.
+PRESETS: Mapping[str, Mapping[str, Any]] = {
+    DEFAULT_ID: {},
+    "IRSRadcomCaseI-v0": CASE_I,
+    TRACKING_ID: {
+        "user_speed_mps": 1.0,
+        "target_speed_dps": 10.0,
+        "csi_delay_slots": 1,
+        **dict.fromkeys(CSI_ERROR_FIELDS, 1e-3),
+    },
+}
+
+
+def scenario_of(env_id: str, **fields: Any) -> Scenario:
+    """The scenario that `gym.make(env_id, **fields)` plays."""
+    return Scenario().replace(**{**PRESETS[checks.one_of("environment", env_id, PRESETS)], **fields})
+
+
+def register() -> None:
+    for env_id, fields in PRESETS.items():
+        gym.register(
+            env_id,
+            entry_point="radcom_env.envs.single:RadcomEnv",
+            vector_entry_point="radcom_env.envs.vector:RadcomVectorEnv",
+            max_episode_steps=TRACKING_STEPS if env_id == TRACKING_ID else EPISODE_STEPS,
+            # The environment makes both checks itself, with clearer errors and at no cost a step.
+            order_enforce=False,
+            disable_env_checker=True,
+            kwargs=dict(fields),
+        )

@@ -1,0 +1,114 @@
+"""The environment behind `gym.make`."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from radcom_env import checks
+from radcom_env.channels import Channels
+from radcom_env.design import Design
+from radcom_env.envs.batch import Batch
+from radcom_env.envs.encoding import encode
+from radcom_env.envs.options import parse_options
+from radcom_env.envs.spaces import info_of, row_of
+from radcom_env.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
+from radcom_env.kernels.step import REWARD
+from radcom_env.units import Array
+
+
+class RadcomEnv(gym.Env[Any, Array]):
+    """Choose a surface's phases and a base station's beams to meet every demand with the least power.
+
+    ## Action
+
+    | `action_mode` | the agent sets |
+    |---|---|
+    | `"joint"` | M phase turns, offsets of all beams from zero-forcing, and one gain |
+    | `"raw"` | M phases and the beams' antenna weights |
+    | `"phases"` | M phase turns; the environment supplies the users' least-power beams |
+    | `"discrete"` | as `"phases"`, as a `MultiDiscrete` count of steps of `phase_bits` |
+
+    ## Observation
+
+    | `obs_mode` | the agent sees |
+    |---|---|
+    | `"features"` | M slopes of the needed power, K + 2 margins, the power, the step |
+    | `"channels"` | a dict of every normalised channel and the current design |
+
+    ## Reward
+
+    −(power in dBW + weighted shortfalls in dB + cost of turning the phases) / 10.
+
+    ## Start
+
+    A new draw, all phases zero, and the beams of the zero action.
+    `reset(options={"channels": c})` plays given channels.
+
+    ## End
+
+    Episodes are truncated after `max_episode_steps` and never terminate.
+
+    ## Arguments
+
+    Any `Scenario` field, or a whole `scenario`; `action_mode`; `obs_mode`; `render_mode`;
+    the weights `user_weight`, `radar_weight`, `correlation_weight` and `cap_weight`;
+    `channels` (files or `Channels` to pick each episode from) with `channel_options` for
+    `load_channels`. `docs/environments.md` has the details.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(self, render_mode: str | None = None, **arguments: Any) -> None:
+        self._viewer = Viewer(render_mode)
+        self._batch = Batch(parse_options(arguments), 1)
+        self.render_mode = render_mode
+        self.scenario = self._batch.scenario
+        self.action_space = self._batch.action_space
+        self.observation_space = self._batch.observation_space
+        self._action_shape = self.action_space.shape or ()
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        batch, given = self._batch, None
+        for name in options or ():
+            checks.one_of("reset option", name, ["channels"])
+        if options:
+            batch.check_given(options["channels"])
+            given = [options["channels"]]
+        super().reset(seed=None if seed is None else checks.integer("seed", seed, 0))
+        batch.reset(batch.everyone, [self.np_random], given)
+        if self.render_mode == "human":
+            self.render()
+        return row_of(batch.observations(), 0), info_of(batch.state.reports[0])
+
+    def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        batch = self._batch
+        batch.step(batch.everyone, batch.check_actions(action, self._action_shape))
+        if self.render_mode == "human":
+            self.render()
+        report = batch.state.reports[0]
+        return row_of(batch.observations(), 0), report.item(REWARD), False, False, info_of(report)
+
+    def encode(self, design: Design) -> Array:
+        """The action that plays `design` now. The modes without beams play only its phases."""
+        return encode(self._batch, 0, design)
+
+    @property
+    def design(self) -> Design:
+        """The design that was played last."""
+        return self._batch.design(0)
+
+    @property
+    def channels(self) -> Channels:
+        """The true channels on which `design` was judged."""
+        return self._batch.channels(0)
+
+    @property
+    def seen_channels(self) -> Channels:
+        """The channels that the agent knows for its next action."""
+        return self._batch.seen_channels(0)
+
+    def render(self) -> Any:
+        return self._viewer.show(self._batch, 0)
+
+    def close(self) -> None:
+        self._viewer.close()

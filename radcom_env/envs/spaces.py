@@ -1,0 +1,97 @@
+"""Action and observation spaces, and what fills an observation or an info."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from radcom_env.channels import LINK_NAMES
+from radcom_env.envs.options import Options
+from radcom_env.kernels.physics import Links, Setting
+from radcom_env.kernels.step import FEATURE_BOUND, REPORT, REWARD, State
+from radcom_env.units import Array
+
+_CHANNEL_BOUND = 100.0
+_INFO_KEYS = REPORT[:REWARD]
+
+
+def _box(size: int, bound: float) -> spaces.Box:
+    return spaces.Box(-bound, bound, (size,), np.float32)
+
+
+def action_space(options: Options) -> spaces.Space[Any]:
+    scenario = options.scenario
+    if options.action_mode == "discrete":
+        return spaces.MultiDiscrete(np.full(scenario.num_elements, 2 ** (scenario.phase_bits or 0)))
+    beams = 2 * scenario.num_tx * (scenario.num_users + scenario.num_tx)
+    extra = {"joint": beams + 1, "raw": beams, "phases": 0}[options.action_mode]
+    return _box(scenario.num_elements + extra, 1.0)
+
+
+def observation_space(options: Options) -> spaces.Space[Any]:
+    scenario = options.scenario
+    K, M, Nt = scenario.num_users, scenario.num_elements, scenario.num_tx
+    if options.obs_mode == "features":
+        return _box(M + K + 4, FEATURE_BOUND)
+    complex_sizes = {
+        "bs_irs": M * Nt,
+        "irs_user": K * M,
+        "bs_user": K * Nt,
+        "irs_bs": scenario.num_rx * M,
+        "targets": scenario.num_rx * Nt,
+        "beams": Nt * (K + Nt),
+    }
+    boxes: dict[str, spaces.Space[Any]] = {
+        name: _box(2 * size, _CHANNEL_BOUND) for name, size in complex_sizes.items()
+    }
+    boxes |= {
+        "phases": _box(2 * M, 1.0),
+        "scales": _box(len(LINK_NAMES) + 1, FEATURE_BOUND),
+        "status": _box(K + 4, FEATURE_BOUND),
+    }
+    return spaces.Dict(boxes)
+
+
+def channel_observations(links: Links, state: State, setting: Setting) -> dict[str, Array]:
+    """Each array over its RMS value, as (real, imaginary) pairs; `scales` keeps those values."""
+    arrays = {
+        "bs_irs": links.bs_irs,
+        "irs_user": links.irs_user * setting.noise_gain,
+        "bs_user": links.bs_user * setting.direct_gain,
+        "irs_bs": links.irs_bs * setting.noise_gain,
+        "targets": links.response,
+        "beams": state.beams,
+    }
+    observation, scales = {}, []
+    for name, array in arrays.items():
+        pairs = array.reshape(len(array), -1).view(float)
+        rms = np.maximum(np.sqrt(2 * np.square(pairs).mean(axis=1, keepdims=True)), 1e-100)
+        observation[name] = (pairs / rms).clip(-_CHANNEL_BOUND, _CHANNEL_BOUND)
+        scales.append(np.log10(rms))
+    observation["scales"] = np.hstack(scales[:-1]).clip(-FEATURE_BOUND, FEATURE_BOUND)
+    observation["phases"] = np.exp(1j * state.phases).view(float)
+    observation["status"] = state.features[:, state.phases.shape[1] :]
+    return {name: observation[name].astype(np.float32) for name in sorted(observation)}
+
+
+def row_of(observations: Any, index: int) -> Any:
+    """One environment's observation out of a batch's."""
+    if isinstance(observations, dict):
+        return {name: array[index] for name, array in observations.items()}
+    return observations[index]
+
+
+def info_of(report: Array) -> dict[str, Any]:
+    """The info of one environment."""
+    info: dict[str, Any] = dict(zip(_INFO_KEYS, report.tolist(), strict=False))
+    info["is_success"] = info["is_success"] == 1
+    info["user_sinr"] = report[REWARD + 1 :].copy()
+    return info
+
+
+def infos_of(reports: Array, valid: Array) -> dict[str, Any]:
+    """The infos of a batch in Gymnasium's vector layout: an array and a mask for each key."""
+    infos: dict[str, Any] = dict(zip(_INFO_KEYS, reports.T.copy(), strict=False))
+    infos["is_success"] = infos["is_success"] == 1
+    infos["user_sinr"] = reports[:, REWARD + 1 :].copy()
+    return infos | {f"_{key}": valid.copy() for key in infos}

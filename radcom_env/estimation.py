@@ -1,0 +1,41 @@
+"""Imperfect channel knowledge: what a method sees, and what it aims for."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from radcom_env.channels import LINK_NAMES, Channels
+from radcom_env.fading import Seed, generator
+from radcom_env.scenario import CSI_ERROR_FIELDS, Scenario
+
+_ESTIMATE_STREAM = 1
+
+
+def estimate_channels(scenario: Scenario, channels: Channels, seed: Seed = None) -> Channels:
+    """The channels plus independent complex Gaussian errors.
+
+    An error's power is the link's `csi_error_*` times the link's mean power in this draw. Each
+    user's row counts as a link of its own.
+    """
+    if not scenario.has_csi_error:
+        return channels
+    rng = generator(seed, _ESTIMATE_STREAM)
+    estimates = {}
+    for name in LINK_NAMES:
+        link = getattr(channels, name)
+        power = (np.abs(link) ** 2).mean(axis=1 if name.endswith("user") else None, keepdims=True)
+        error = rng.standard_normal((*link.shape, 2)).view(complex)[..., 0]
+        estimates[name] = link + error * np.sqrt(getattr(scenario, f"csi_error_{name}") * power / 2)
+    return channels.replace(**estimates)
+
+
+@lru_cache(maxsize=64)
+def planning_scenario(scenario: Scenario) -> Scenario:
+    """The problem that a method solves on its estimate: demands raised by the back-off, and no errors."""
+    backoff, radar = scenario.backoff_db, scenario.radar_sinr_db
+    return scenario.replace(
+        user_sinr_db=np.add(scenario.user_sinr_db, backoff).tolist(),
+        radar_sinr_db=None if radar is None else radar + backoff,
+        backoff_db=0.0,
+        **dict.fromkeys(CSI_ERROR_FIELDS, 0.0),
+    )

@@ -1,0 +1,124 @@
+"""What an action means. `docs/environments.md` gives the same maps as formulas."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from radcom_env.kernels.jit import jit
+from radcom_env.kernels.linalg import abs2, add_to, adjoint, energy, identity, product, scaled
+from radcom_env.kernels.physics import Links
+from radcom_env.kernels.users import least_power, orthonormalise, pseudo_inverse, zero_force
+from radcom_env.units import Array
+
+KNEE = 0.99  # `widen` reaches 1 / (1 − KNEE) at the ends
+OWN_SIGNAL_UNIT = 0.1  # of the amplitude that a user's threshold asks for
+
+
+class Frame(NamedTuple):
+    """The beams of the zero action, and the directions in which offsets move them."""
+
+    beams: Array  # shape (Nt, K)
+    sensitivity: Array  # Φ of those beams' power
+    basis: Array  # shape (Nt, Nt)
+    zero_forcing: bool
+
+
+@jit
+def turn(x: float) -> float:
+    """Radians: one for a unit of action near zero, π at the ends."""
+    return x + (np.pi - 1) * x**3
+
+
+@jit
+def gain_db(x: float) -> float:
+    return 2 * x + 28 * x**3
+
+
+@jit
+def widen(x: float) -> float:
+    return x / (1 - KNEE * abs(x))
+
+
+@jit
+def matched_beams(H: Array, thresholds: Array) -> Array:
+    """Beams that would meet each threshold if users did not disturb one another."""
+    W = adjoint(H)
+    for k in range(len(H)):
+        strength = energy(H[k : k + 1])
+        for n in range(len(W)):
+            W[n, k] *= np.sqrt(thresholds[k]) / strength if strength > 1e-60 else 0.0
+    return W
+
+
+@jit
+def least_power_frame(H: Array, thresholds: Array) -> Frame:
+    """The users' least-power beams, or matched beams where there are none, with antennas as the basis."""
+    served, W, phi = least_power(H, thresholds, np.empty(len(H)))
+    if not served:
+        W = matched_beams(H, thresholds)
+    size = np.sqrt(energy(W)) if energy(W) > 0 else 1.0
+    return Frame(W, phi, scaled(identity(len(W)), size / 10), False)
+
+
+@jit
+def _complete(rows: Array, count: int, links: Links) -> None:
+    """Extend `count` orthonormal rows to a basis: the targets by strength, then the antennas."""
+    size, targets = len(rows), len(links.target_gains)
+    scratch = np.empty((size, size), np.complex128)
+    strengths = np.empty(targets)
+    for target in range(targets):
+        strengths[target] = abs2(links.target_gains[target])
+    for candidate in range(targets + size):
+        if count == size:
+            break
+        if candidate < targets:
+            strongest = strengths.argmax()
+            strengths[strongest] = -1.0
+            for n in range(size):
+                rows[count, n] = links.steering[strongest, n]
+        else:
+            rows[count].fill(0)
+            rows[count, candidate - targets] = 1.0
+        count += orthonormalise(rows, count, scratch, 1e-6)
+
+
+@jit
+def joint_frame(links: Links, H: Array, thresholds: Array) -> Frame:
+    """Zero-forcing beams. The basis has a direction that only each user hears, then those that none hears."""
+    users, size = H.shape
+    full_rank, Z, rows = pseudo_inverse(H)
+    if not full_rank:
+        return least_power_frame(H, thresholds)
+    W, phi = zero_force(Z, thresholds)
+    _complete(rows, users, links)
+    unit = np.sqrt(energy(W)) / 3
+    basis = np.empty((size, size), np.complex128)
+    for n in range(size):
+        for j in range(size):
+            basis[n, j] = Z[n, j] if j < users else rows[j, n].conjugate() * unit
+    return Frame(W, phi, basis, True)
+
+
+@jit
+def joint_beams(frame: Frame, action: Array, thresholds: Array) -> Array:
+    """gain · (W₀ + basis · X). `action` holds X's entries as (real, imaginary) pairs, then the gain."""
+    size, users = frame.beams.shape
+    offsets = np.empty(len(action) - 1)
+    for i in range(len(offsets)):
+        offsets[i] = widen(action[i] ** 5)
+    X = offsets.view(np.complex128).reshape(size, users + size)
+    if frame.zero_forcing:
+        for k in range(users):
+            X[k, k] *= OWN_SIGNAL_UNIT * np.sqrt(thresholds[k])
+    W = product(frame.basis, X)
+    add_to(W, frame.beams, 1.0)
+    return scaled(W, 10 ** (gain_db(action[-1]) / 20))
+
+
+@jit
+def raw_beams(action: Array, size: int, unit: float) -> Array:
+    """Antenna weights from (real, imaginary) pairs."""
+    weights = np.empty(len(action))
+    for i in range(len(action)):
+        weights[i] = unit * widen(action[i])
+    return weights.view(np.complex128).reshape(size, len(action) // (2 * size))

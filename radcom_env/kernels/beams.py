@@ -1,0 +1,133 @@
+"""The least-power beams for fixed phases, under every constraint."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from radcom_env.kernels.dual import Dual, lower_bound, maximise, primal
+from radcom_env.kernels.jit import jit
+from radcom_env.kernels.linalg import add_to, adjoint, assign, energy, gram, inner, scaled
+from radcom_env.kernels.physics import Links, Setting, correlation, linearise_radar, radar_sinr
+from radcom_env.kernels.users import least_power, sensitivity
+from radcom_env.units import Array
+
+
+class Memory(NamedTuple):
+    """The last constrained solution, which starts the next. Zeros mean a cold start."""
+
+    y: Array
+    multipliers: Array
+    covariance: Array
+
+
+class Beams(NamedTuple):
+    ok: bool
+    W: Array  # shape (Nt, K + Nt)
+    value: float  # the dual value: the power, or far more where the constraints cannot be met
+    channel_sensitivity: Array  # Φ: d value = 2 Re tr(dH Φ) + 2 Re tr(dB Ψ)
+    echo_sensitivity: Array  # Ψ, with no columns where the echo plays no part
+    is_bound: bool  # whether no feasible beams need less than `value`
+
+
+@jit
+def new_memory(links: Links, setting: Setting) -> Memory:
+    targets, size = links.steering.shape
+    count = int(setting.radar_threshold > 0)
+    if setting.correlation_limit < np.inf:
+        count += targets * (targets - 1)
+    return Memory(np.zeros(count), np.zeros(len(links.bs_user)), np.zeros((size, size), np.complex128))
+
+
+@jit
+def _correlation_matrices(steering: Array, limit: float, out: Array) -> None:
+    """Hermitian E whose tr(E R) are the real and imaginary parts of each a_lᴴ R a_j / √ε."""
+    size, index = steering.shape[1], 0
+    half = 0.5 / np.sqrt(limit)
+    for first in range(len(steering)):
+        for second in range(first):
+            for i in range(size):
+                for j in range(size):
+                    forward = steering[second, i].conjugate() * steering[first, j] * half
+                    backward = steering[first, i].conjugate() * steering[second, j] * half
+                    out[index, i, j] = forward + backward
+                    out[index + 1, i, j] = (forward - backward) * 1j
+            index += 2
+
+
+@jit
+def _constrained(
+    links: Links, H: Array, B: Array, setting: Setting, plain: Beams, start: Array, memory: Memory, accuracy: float
+) -> Beams:
+    """Solve the dual, and linearise the radar SINR anew until R settles. `start` is λ of `plain`."""
+    users, size = H.shape
+    A, demand, y = links.response, setting.radar_threshold, memory.y
+    radar_count = int(demand > 0)
+    matrices = np.zeros((len(y), size, size), np.complex128)
+    if len(y) > radar_count:
+        _correlation_matrices(links.steering, setting.correlation_limit, matrices[radar_count:])
+    scale = max(plain.value, demand / energy(A)) if radar_count else plain.value
+    anchor = memory.covariance.copy() if memory.multipliers[0] > 0 else gram(plain.W)
+    Q, psi, sinr = linearise_radar(A, B, anchor)
+    result = Beams(False, plain.W, np.inf, plain.channel_sensitivity, plain.echo_sensitivity, False)
+    damping, last_move = 1.0, np.inf
+    for _ in range(60):
+        need = 0.0
+        if radar_count:
+            matrices[0].fill(0)
+            add_to(matrices[0], Q, -1 / demand)
+            need = 1 - (sinr - inner(Q, anchor)) / demand
+        dual = Dual(H, setting.user_thresholds, matrices, radar_count, need, scale, start)
+        done, state, t = maximise(dual, y, memory.multipliers, accuracy)
+        if not done:
+            memory.multipliers.fill(0)
+            break
+        comm, R = primal(state, t)
+        assign(memory.multipliers, state.multipliers)
+        memory.covariance.fill(0)
+        add_to(memory.covariance, R, 1.0)
+        W = np.zeros((size, users + size), np.complex128)
+        add_to(W, comm, 1.0)
+        add_to(W[:, users:], adjoint(state.whitener), np.sqrt(t))
+        phi = sensitivity(H, comm, R, setting.user_thresholds, state.multipliers)
+        value = lower_bound(dual, y, state)
+        if not radar_count or len(B) == 0:
+            return Beams(True, W, value, phi, plain.echo_sensitivity, True)
+        # The Lagrangian with the true radar SINR is accurate to second order in R's error.
+        _, psi, reached = linearise_radar(A, B, R)
+        error = (sinr + inner(Q, R) - inner(Q, anchor) - reached) / demand
+        result = Beams(True, W, value + y[0] * abs(error), phi, scaled(psi, y[0] / demand), False)
+        add_to(R, anchor, -1.0)
+        move = np.sqrt(energy(R)) / energy(W)
+        slack = reached >= demand and y[0] < 100 * t
+        if slack or (abs(error) < accuracy and move**2 < 10 * accuracy):
+            break
+        damping = max(0.5 * damping, 0.05) if move > 0.9 * last_move else min(1.2 * damping, 1.0)
+        last_move = move
+        add_to(anchor, R, damping)
+        Q, psi, sinr = linearise_radar(A, B, anchor)
+    return result
+
+
+@jit
+def best_beams(
+    links: Links, H: Array, B: Array, setting: Setting, memory: Memory, accuracy: float, cutoff: float
+) -> Beams:
+    """The least-power beams for H and B, to a relative `accuracy`.
+
+    Where serving the users alone already needs more than `cutoff`, only that is worked out.
+    """
+    users, size = H.shape
+    multipliers = np.empty(users)
+    served, comm, phi = least_power(H, setting.user_thresholds, multipliers)
+    W = np.zeros((size, users + size), np.complex128)
+    add_to(W, comm, 1.0)
+    optimal = multipliers[0] > 0
+    value = multipliers.sum() if optimal else energy(comm) if served else np.inf
+    plain = Beams(served, W, value, phi, np.empty((size, 0), np.complex128), optimal)
+    if not optimal or value > cutoff:
+        return plain
+    if (setting.radar_threshold == 0 or radar_sinr(links.response, B, comm) >= setting.radar_threshold) and (
+        setting.correlation_limit == np.inf or correlation(links.steering, comm) <= setting.correlation_limit
+    ):
+        return plain
+    return _constrained(links, H, B, setting, plain, multipliers, memory, accuracy)

@@ -1,0 +1,111 @@
+"""Turn random numbers into channels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from radcom_env.kernels.jit import jit
+from radcom_env.kernels.physics import Links, aim, phasor, pick
+from radcom_env.units import Array
+
+MIN_DISTANCE_M = 0.01
+
+
+class Geometry(NamedTuple):
+    """What every draw of a scenario shares. Amplitudes include the path loss."""
+
+    bs: Array
+    irs: Array
+    user_centres: Array  # shape (K, 3)
+    user_radius: float
+    element_offsets: Array  # 2π times each element's position in wavelengths, shape (M, 3)
+    bs_irs_sight: Array  # the line-of-sight part of G_t
+    irs_bs_sight: Array
+    bs_irs_scatter: float  # RMS amplitude of the scattered part of G_t and G_r
+    sight_share: float  # of the amplitude of a Rician link
+    scatter_share: float
+    reference_amplitude: float
+    irs_user_exponent: float
+    bs_user_exponent: float
+    direct_link: bool
+    reciprocal_return: bool
+    target_amplitude: float
+    target_fading: bool
+    target_angles: Array
+    spacing: float
+    noise_gain: float
+
+
+@jit
+def place_users(geometry: Geometry, uniforms: Array, positions: Array) -> None:
+    """Spread the users evenly over their disc, from 2K uniform numbers."""
+    users = len(positions)
+    for k in range(users):
+        offset = geometry.user_radius * np.sqrt(uniforms[k]) * phasor(2 * np.pi * uniforms[users + k])
+        positions[k, 0] = geometry.user_centres[k, 0] + offset.real
+        positions[k, 1] = geometry.user_centres[k, 1] + offset.imag
+        positions[k, 2] = geometry.user_centres[k, 2]
+
+
+@jit
+def _distance(first: Array, second: Array) -> float:
+    squared = (first[0] - second[0]) ** 2 + (first[1] - second[1]) ** 2 + (first[2] - second[2]) ** 2
+    return max(np.sqrt(squared), MIN_DISTANCE_M)
+
+
+@jit
+def _scatter(out: Array, normals: Array, start: int, amplitude: float) -> int:
+    """Fill `out` with complex Gaussians, real parts first; return where the unused numbers start."""
+    flat = out.reshape(out.size)
+    factor = amplitude * np.sqrt(0.5)
+    real, imaginary = normals[start:], normals[start + len(flat) :]
+    for i in range(len(flat)):
+        flat[i] = complex(real[i] * factor, imaginary[i] * factor)
+    return start + 2 * len(flat)
+
+
+@jit
+def compose(geometry: Geometry, positions: Array, normals: Array, sight_phases: Array, links: Links) -> None:
+    """Fill `links` from standard normal numbers, used in the order of its fields.
+
+    `sight_phases` turns the line of sight from the surface to each user.
+    """
+    G, back = links.bs_irs, links.irs_bs
+    used = _scatter(G, normals, 0, geometry.bs_irs_scatter)
+    used = _scatter(links.irs_user, normals, used, geometry.scatter_share)
+    used = _scatter(links.bs_user, normals, used, 1.0 if geometry.direct_link else 0.0)
+    used = _scatter(back, normals, used, geometry.bs_irs_scatter)
+    _scatter(links.target_gains.reshape(1, -1), normals, used, geometry.target_amplitude)
+    if not geometry.target_fading:
+        links.target_gains.fill(geometry.target_amplitude)
+    for m in range(len(G)):
+        for n in range(G.shape[1]):
+            G[m, n] += geometry.bs_irs_sight[m, n]
+    for r in range(len(back)):
+        for m in range(len(G)):
+            back[r, m] = G[m, r] if geometry.reciprocal_return else back[r, m] + geometry.irs_bs_sight[r, m]
+    for k in range(len(positions)):
+        distance = _distance(positions[k], geometry.irs)
+        path = geometry.reference_amplitude * distance ** (-geometry.irs_user_exponent / 2)
+        for m in range(len(G)):
+            angle = sight_phases[k]
+            for axis in range(3):
+                angle -= geometry.element_offsets[m, axis] * (positions[k, axis] - geometry.irs[axis]) / distance
+            links.irs_user[k, m] = (links.irs_user[k, m] + geometry.sight_share * phasor(angle)) * path
+        distance = _distance(positions[k], geometry.bs)
+        path = geometry.reference_amplitude * distance ** (-geometry.bs_user_exponent / 2)
+        for n in range(G.shape[1]):
+            links.bs_user[k, n] *= path
+
+
+@jit
+def draw_many(
+    geometry: Geometry, indices: Array, uniforms: Array, normals: Array, positions: Array, stack: Links
+) -> None:
+    """Draw the given entries of a stack; row j of the random numbers serves `indices[j]`."""
+    still = np.zeros(positions.shape[1])
+    for j in range(len(indices)):
+        links = pick(stack, indices[j])
+        place_users(geometry, uniforms[j], positions[indices[j]])
+        compose(geometry, positions[indices[j]], normals[j], still, links)
+        aim(links, geometry.target_angles, geometry.spacing, geometry.noise_gain)

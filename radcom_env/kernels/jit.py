@@ -1,0 +1,65 @@
+"""The one way kernels are compiled and cached.
+
+Numba's own cache misses a change in a function that another file calls, and it needs a writable
+package folder. So each kernel is cached in the user's cache folder, under a digest of its source
+and of the kernels that it imports.
+"""
+
+import hashlib
+import inspect
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+# Reordering is allowed, but NaN and infinity keep their meaning: kernels test for both.
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The first folder that can be written to, or None."""
+    owner = os.getuid() if hasattr(os, "getuid") else None
+    candidates = [platformdirs.user_cache_path("irs-radcom"), Path(tempfile.gettempdir(), f"irs-radcom-{owner}")]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        candidates.insert(0, Path(chosen))
+    for folder in candidates:
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        # The cache holds machine code, so a folder that someone else put in a shared place is no use.
+        if folder != candidates[-1] or owner in (None, folder.stat().st_uid):
+            return folder
+    return None
+
+
+@cache
+def _digest(module_name: str) -> str:
+    module = sys.modules[module_name]
+    imported = {getattr(value, "__module__", None) or "" for value in vars(module).values()}
+    kernels = sorted(name for name in imported - {module_name} if ".kernels." in name)
+    text = inspect.getsource(module) + "".join(map(_digest, kernels))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def jit(function: Kernel) -> Kernel:
+    """Compile `function` on first use, and keep the result on disk."""
+    root = _cache_root()
+    previous = numba.config.CACHE_DIR
+    if root is not None:
+        numba.config.CACHE_DIR = str(root / _digest(function.__module__))
+    try:
+        options = {"cache": root is not None, "fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
+        return cast(Kernel, numba.njit(**options)(function))
+    finally:
+        numba.config.CACHE_DIR = previous

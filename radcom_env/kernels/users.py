@@ -1,0 +1,227 @@
+"""Beams that serve the users: zero-forcing, and the least-power beams by uplink–downlink duality.
+
+Each solver also gives the sensitivity Φ (Nt, K) of its power P to the channel: dP = 2 Re tr(dH Φ).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from radcom_env.kernels.jit import jit
+from radcom_env.kernels.linalg import (
+    abs2,
+    add_to,
+    adjoint,
+    assign,
+    cholesky,
+    factor_lu,
+    gram,
+    identity,
+    invert_lower,
+    product,
+    scaled,
+    solve_lu,
+    solve_lu_transposed,
+)
+from radcom_env.units import Array
+
+
+class Uplink(NamedTuple):
+    """A state of the dual uplink, whose covariance is C = D + Σ λ_k h_k h_kᴴ."""
+
+    ok: bool
+    multipliers: Array  # λ
+    directions: Array  # columns u_k ∝ C⁻¹ h_k with h_kᴴ u_k = 1
+    whitener: Array  # L⁻¹, where C = L Lᴴ
+    costs: Array  # u_kᴴ C u_k
+    coupling: Array  # LU of F, where F_kk = 1 / γ_k and F_kj = −|h_jᴴ u_k|²
+
+
+@jit
+def orthonormalise(rows: Array, count: int, lower: Array, floor: float) -> bool:
+    """One Gram–Schmidt step: make row `count` a unit vector orthogonal to the rows before it.
+
+    Its coefficients go to `lower[count]`. False if less than the share `floor` of its energy is left.
+    """
+    size = rows.shape[1]
+    before = 0.0
+    for n in range(size):
+        before += abs2(rows[count, n])
+    for j in range(count):
+        overlap = 0j
+        for n in range(size):
+            overlap += rows[count, n] * rows[j, n].conjugate()
+        for n in range(size):
+            rows[count, n] -= overlap * rows[j, n]
+        lower[count, j] = overlap
+    after = 0.0
+    for n in range(size):
+        after += abs2(rows[count, n])
+    if not after > floor * before:
+        return False
+    norm = np.sqrt(after)
+    lower[count, count] = norm
+    for n in range(size):
+        rows[count, n] *= 1.0 / norm
+    return True
+
+
+@jit
+def pseudo_inverse(H: Array) -> tuple[bool, Array, Array]:
+    """Whether H has full row rank, Z with H Z = I, and an (Nt, Nt) array whose first K rows span H's."""
+    users, size = H.shape
+    rows = np.zeros((size, size), np.complex128)
+    lower = np.empty((users, users), np.complex128)
+    if users > size:
+        return False, rows, rows
+    add_to(rows, H, 1.0)
+    for k in range(users):
+        if not orthonormalise(rows, k, lower, 1e-16):
+            return False, rows, rows
+    return True, product(adjoint(rows[:users]), invert_lower(lower)), rows
+
+
+@jit
+def zero_force(Z: Array, thresholds: Array) -> tuple[Array, Array]:
+    """The zero-forcing beams that just meet the thresholds, and their Φ = −W Wᴴ Z."""
+    W = np.empty(Z.shape, np.complex128)
+    for k in range(Z.shape[1]):
+        root = np.sqrt(thresholds[k])
+        for n in range(len(Z)):
+            W[n, k] = Z[n, k] * root
+    return W, product(W, scaled(product(adjoint(W), Z), -1.0))
+
+
+@jit
+def _receive(H: Array, D: Array, thresholds: Array, multipliers: Array) -> Uplink:
+    """The best receivers for given λ. `ok` says whether they can meet the thresholds at some power."""
+    users, size = H.shape
+    columns = adjoint(H)
+    weighted = np.empty(H.shape, np.complex128)
+    for k in range(users):
+        for n in range(size):
+            weighted[k, n] = H[k, n] * multipliers[k]
+    C = product(columns, weighted)
+    add_to(C, D, 1.0)
+    costs, F = np.zeros(users), np.empty((users, users))
+    if not cholesky(C):
+        return Uplink(False, multipliers, columns, C, costs, F)
+    white = invert_lower(C)
+    U = product(adjoint(white), product(white, columns))
+    gains = product(H, U)
+    for k in range(users):
+        costs[k] = 1.0 / gains[k, k].real
+        # Dividing by the complex gain, not by its real part, keeps h_kᴴ u_k = 1 under rounding.
+        inverse = gains[k, k].conjugate() * (1.0 / abs2(gains[k, k]))
+        for n in range(size):
+            U[n, k] *= inverse
+        for j in range(users):
+            F[k, j] = -abs2(gains[j, k] * inverse)
+        F[k, k] = 1.0 / thresholds[k]
+    return Uplink(factor_lu(F), multipliers, U, white, costs, F)
+
+
+@jit
+def balance(H: Array, D: Array, thresholds: Array, start: Array) -> Uplink:
+    """Newton's method for the λ at which every uplink SINR is just met. Σλ is then min tr(D R).
+
+    After its first step the method falls monotonically to the answer, so a failure from there on
+    means that tr(D R) has no lower bound.
+    """
+    multipliers, last_change = start, np.inf
+    for iteration in range(60):
+        state = _receive(H, D, thresholds, multipliers)
+        if not state.ok:
+            return state
+        U = state.directions
+        pushed = product(D, U)
+        noise = np.zeros(len(H))
+        for n in range(len(U)):
+            for k in range(len(H)):
+                noise[k] += (U[n, k].conjugate() * pushed[n, k]).real
+        better = solve_lu(state.coupling, noise)
+        change = 0.0
+        for k in range(len(H)):
+            change = max(change, abs(better[k] / multipliers[k] - 1) if better[k] > 0 else np.inf)
+        if change == np.inf:
+            break
+        stalled = iteration > 1 and last_change <= change < 1e-3  # rounding has taken over
+        if change < 1e-9 or stalled:
+            return Uplink(True, better, U, state.whitener, state.costs, state.coupling)
+        multipliers, last_change = better, change
+    return Uplink(False, start, H, D, start, np.empty((0, 0)))
+
+
+@jit
+def _first_multipliers(H: Array, thresholds: Array) -> Array:
+    """A λ from which `balance` converges, wherever the thresholds can be met."""
+    multipliers = np.zeros(len(H))
+    full_rank, Z, _ = pseudo_inverse(H)
+    for k in range(len(H)):
+        for n in range(H.shape[1]):
+            multipliers[k] += abs2(Z[n, k]) if full_rank else abs2(H[k, n])
+        multipliers[k] = thresholds[k] * (multipliers[k] if full_rank else 1e6 / multipliers[k])
+    if full_rank:
+        return multipliers
+    # No zero-forcing start: iterate the power control at high power until the receivers suffice.
+    D = identity(H.shape[1])
+    for _ in range(500):
+        state = _receive(H, D, thresholds, multipliers)
+        if state.ok or not state.costs[0] > 0:
+            break
+        growth = 0.0
+        updated = np.empty(len(H))
+        for k in range(len(H)):
+            updated[k] = state.costs[k] / (1 + 1 / thresholds[k])
+            growth += updated[k] / multipliers[k] / len(H)
+        for k in range(len(H)):
+            multipliers[k] = updated[k] / growth
+    return multipliers
+
+
+@jit
+def downlink(state: Uplink, noise: Array) -> Array:
+    """Beams along the uplink's receivers that just meet each SINR over the given noise powers."""
+    powers = solve_lu_transposed(state.coupling, noise)
+    W = np.empty(state.directions.shape, np.complex128)
+    for k in range(len(powers)):
+        root = np.sqrt(powers[k])
+        for n in range(len(W)):
+            W[n, k] = state.directions[n, k] * root
+    return W
+
+
+@jit
+def sensitivity(H: Array, W: Array, R: Array, thresholds: Array, multipliers: Array) -> Array:
+    """Φ by the envelope theorem: column k is λ_k (R h_k − (1 + 1/γ_k) w_k w_kᴴ h_k)."""
+    phi = product(R, adjoint(H))
+    for k in range(len(H)):
+        own = 0j
+        for n in range(len(W)):
+            own += H[k, n] * W[n, k]
+        own = own.conjugate() * (1 + 1 / thresholds[k])
+        for n in range(len(W)):
+            phi[n, k] = (phi[n, k] - own * W[n, k]) * multipliers[k]
+    return phi
+
+
+@jit
+def least_power(H: Array, thresholds: Array, multipliers: Array) -> tuple[bool, Array, Array]:
+    """Whether the users can be served, the least-power beams, and Φ.
+
+    `multipliers` receives λ, or zeros where the beams are not known to be optimal.
+    """
+    D = identity(H.shape[1])
+    state = balance(H, D, thresholds, _first_multipliers(H, thresholds))
+    if state.ok:
+        assign(multipliers, state.multipliers)
+        W = downlink(state, np.ones(len(H)))
+        return True, W, sensitivity(H, W, gram(W), thresholds, multipliers)
+    multipliers.fill(0)
+    # Users so nearly parallel that C cannot be factorised are still served by zero-forcing.
+    full_rank, Z, _ = pseudo_inverse(H)
+    if full_rank:
+        W, phi = zero_force(Z, thresholds)
+        return True, W, phi
+    nothing = np.zeros((H.shape[1], len(H)), np.complex128)
+    return False, nothing, nothing

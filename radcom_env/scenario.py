@@ -1,0 +1,225 @@
+"""The scenario: every constant of the problem, validated once."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from radcom_env import checks
+from radcom_env.units import Array, from_db, to_watts
+
+if TYPE_CHECKING:
+    from radcom_env.channels import Channels
+
+Point = tuple[float, float, float]
+Check = Callable[[str, Any], Any]
+
+CASE_I: Mapping[str, Any] = {"irs_interference": False, "correlation_limit": None}
+CSI_ERROR_FIELDS = ("csi_error_bs_irs", "csi_error_irs_user", "csi_error_bs_user", "csi_error_irs_bs")
+
+
+def _count(low: int, high: int) -> Check:
+    return lambda name, value: checks.integer(name, value, low, high)
+
+
+def _real(low: float, high: float) -> Check:
+    return lambda name, value: checks.number(name, value, low, high)
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+    return bool(value)
+
+
+def _optional(check: Check, off: float | None = None) -> Check:
+    """Also allow None, and the infinity `off` that means the same."""
+    return lambda name, value: (
+        None if value is None or (isinstance(value, float) and value == off) else check(name, value)
+    )
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _several(check: Check, fewest: int, most: int) -> Check:
+    def several(name: str, value: Any) -> tuple[Any, ...]:
+        items = value if _is_list(value) else [value]
+        if not fewest <= len(items) <= most:
+            wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
+            raise ValueError(f"{name} must have {wanted} entries, got {len(items)}")
+        return tuple(check(name, item) for item in items)
+
+    return several
+
+
+def _thresholds(name: str, value: Any) -> float | tuple[float, ...]:
+    check = _real(-60, 80)
+    return _several(check, 1, checks.MAX_USERS)(name, value) if _is_list(value) else check(name, value)
+
+
+_point = _several(_real(-1e6, 1e6), 3, 3)
+
+
+def _field(default: Any, check: Check, text: str) -> Any:
+    return dataclasses.field(default=default, metadata={"check": check, "help": text})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Sizes, demands, geometry and hardware. The defaults are the paper's case II.
+
+    Each field's `metadata["help"]` describes it; `docs/model.md` has them as a table.
+    """
+
+    num_users: int = _field(5, _count(1, checks.MAX_USERS), "single-antenna users, K")
+    num_elements: int = _field(50, _count(1, checks.MAX_ELEMENTS), "elements of the surface, M")
+    num_tx: int = _field(8, _count(1, checks.MAX_ANTENNAS), "transmit antennas, Nt")
+    num_rx: int = _field(8, _count(1, checks.MAX_ANTENNAS), "radar receive antennas, Nr")
+    irs_distance_m: float = _field(50.0, _real(0.01, 1e6), "d_x: distance of surface and users along x")
+    user_sinr_db: float | tuple[float, ...] = _field(
+        20.0, _thresholds, "SINR demand: one number, or one for each user"
+    )
+    radar_sinr_db: float | None = _field(
+        10.0, _optional(_real(-60, 80), -math.inf), "radar SINR demand; none: no demand"
+    )
+    noise_dbm: float = _field(-80.0, _real(-300, 200), "noise power at each receiver")
+    target_gain_db: float = _field(-100.0, _real(-400, 200), "mean power gain of a target's echo")
+    target_angles_deg: tuple[float, ...] = _field(
+        (-40.0, 0.0, 40.0), _several(_real(-90, 90), 1, checks.MAX_TARGETS), "targets, from broadside"
+    )
+    irs_interference: bool = _field(True, _switch, "the surface's echo reaches the radar receiver")
+    correlation_limit: float | None = _field(
+        1.0, _optional(_real(1e-30, 1e30), math.inf), "cross-correlation limit ε in W²; none: no limit"
+    )
+
+    # Propagation
+    reference_gain_db: float = _field(-30.0, _real(-200, 100), "path gain at 1 m")
+    bs_irs_exponent: float = _field(2.2, _real(0, 10), "path-loss exponent between base station and surface")
+    irs_user_exponent: float = _field(2.2, _real(0, 10), "path-loss exponent from surface to user")
+    bs_user_exponent: float = _field(3.6, _real(0, 10), "path-loss exponent of the direct link")
+    rician_factor_db: float = _field(3.0, _real(-200, 200), "Rician factor of the surface's links")
+    direct_link: bool = _field(True, _switch, "false blocks the path from base station to users")
+    reciprocal_return: bool = _field(False, _switch, "G_r is the transpose of G_t, not drawn apart")
+    target_fading: bool = _field(True, _switch, "false fixes each target's gain at its RMS value")
+
+    # Geometry
+    spacing_wavelengths: float = _field(0.5, _real(0.01, 100), "spacing of antennas and of elements")
+    bs_position_m: Point = _field((0.0, 0.0, 3.5), _point, "base station, x y z")
+    irs_position_m: Point | None = _field(None, _optional(_point), "surface; none: (d_x, 0, 3.5)")
+    user_center_m: Point | None = _field(None, _optional(_point), "centre of the users; none: (d_x, 0, 1)")
+    user_radius_m: float = _field(2.0, _real(0, 1e6), "radius of the disc that users are drawn in")
+    user_positions_m: tuple[Point, ...] | None = _field(
+        None, _optional(_several(_point, 1, checks.MAX_USERS)), "a fixed x y z for each user"
+    )
+    bs_axis_deg: float = _field(90.0, _real(-360, 360), "azimuth of the base station's arrays; 90: along y")
+    irs_axis_deg: float = _field(90.0, _real(-360, 360), "azimuth of the surface's rows; 90: along y")
+    irs_rows: int = _field(1, _count(1, checks.MAX_ELEMENTS), "rows of a planar surface, stacked along z")
+
+    # Hardware
+    phase_bits: int | None = _field(None, _optional(_count(1, 16)), "bits of each phase; none: continuous")
+    amplitude_min: float = _field(1.0, _real(0, 1), "β_min of the phase-dependent amplitude; 1: lossless")
+    amplitude_exponent: float = _field(1.6, _real(0, 100), "α of the phase-dependent amplitude")
+    amplitude_shift_deg: float = _field(77.4, _real(-360, 360), "φ of the phase-dependent amplitude")
+    max_power_dbm: float | None = _field(
+        None, _optional(_real(-300, 300), math.inf), "transmit power cap; none: no cap"
+    )
+
+    # Channel knowledge
+    csi_error_bs_irs: float = _field(0.0, _real(0, 10), "error power over channel power in G_t's estimate")
+    csi_error_irs_user: float = _field(0.0, _real(0, 10), "the same, from surface to users")
+    csi_error_bs_user: float = _field(0.0, _real(0, 10), "the same, for the direct link")
+    csi_error_irs_bs: float = _field(0.0, _real(0, 10), "the same, for G_r")
+    backoff_db: float = _field(0.0, _real(-20, 40), "methods aim this far above every SINR demand")
+
+    # Motion
+    user_speed_mps: float = _field(0.0, _real(0, 1000), "speed of each user")
+    target_speed_dps: float = _field(0.0, _real(0, 1e4), "angular speed of each target, degrees a second")
+    carrier_ghz: float = _field(3.5, _real(0.01, 1e4), "carrier frequency, which sets the Doppler rate")
+    slot_ms: float = _field(1.0, _real(1e-3, 1e4), "duration of one step of a moving scenario")
+    csi_delay_slots: int = _field(0, _count(0, 1000), "age of the channel estimate in a moving scenario")
+    phase_change_cost_db: float = _field(0.0, _real(0, 1000), "cost of turning every phase by one radian")
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is not field.default:
+                object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
+        self._check_consistency()
+
+    def _check_consistency(self) -> None:
+        for name in ("user_sinr_db", "user_positions_m"):
+            value = getattr(self, name)
+            if isinstance(value, tuple) and len(value) != self.num_users:
+                raise ValueError(f"{name} has {len(value)} entries, but num_users is {self.num_users}")
+        if self.num_elements % self.irs_rows:
+            raise ValueError(f"irs_rows={self.irs_rows} does not divide num_elements={self.num_elements}")
+        if self.reciprocal_return and self.num_rx != self.num_tx:
+            raise ValueError("reciprocal_return needs num_rx equal to num_tx")
+        entries = self.num_elements * (self.num_tx + self.num_rx + self.num_users)
+        if entries > checks.MAX_ENTRIES_PER_DRAW:
+            raise ValueError(
+                f"num_elements × (num_tx + num_rx + num_users) is {entries:,}; "
+                f"the limit is {checks.MAX_ENTRIES_PER_DRAW:,}"
+            )
+        if math.dist(self.bs_position_m, self.surface_position_m) < 0.01:
+            raise ValueError("bs_position_m and irs_position_m must be at least 0.01 m apart")
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed. A misspelt name gets the nearest right one."""
+        for name in changes:
+            checks.one_of("scenario field", name, FIELD_NAMES)
+        return dataclasses.replace(self, **changes)
+
+    def case_i(self) -> Self:
+        """The same scenario without the surface's echo and the cross-correlation limit."""
+        return self.replace(**CASE_I)
+
+    def sized_for(self, channels: "Channels") -> Self:
+        """The same scenario with the sizes of `channels`."""
+        return self.replace(**channels.sizes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field by name; `Scenario(**fields)` restores it, also after a trip through JSON."""
+        return {name: getattr(self, name) for name in FIELD_NAMES}
+
+    @property
+    def noise_w(self) -> float:
+        return float(to_watts(self.noise_dbm))
+
+    @property
+    def user_thresholds(self) -> Array:
+        """Each user's linear SINR demand, shape (K,)."""
+        return np.full(self.num_users, from_db(self.user_sinr_db))
+
+    @property
+    def radar_threshold(self) -> float:
+        """The radar's linear SINR demand; 0 where there is none."""
+        return 0.0 if self.radar_sinr_db is None else float(from_db(self.radar_sinr_db))
+
+    @property
+    def num_targets(self) -> int:
+        return len(self.target_angles_deg)
+
+    @property
+    def surface_position_m(self) -> Point:
+        return self.irs_position_m or (self.irs_distance_m, 0.0, 3.5)
+
+    @property
+    def disc_center_m(self) -> Point:
+        return self.user_center_m or (self.irs_distance_m, 0.0, 1.0)
+
+    @property
+    def has_csi_error(self) -> bool:
+        return any(getattr(self, name) for name in CSI_ERROR_FIELDS)
+
+    @property
+    def is_moving(self) -> bool:
+        return bool(self.user_speed_mps or self.target_speed_dps)
+
+
+FIELD_NAMES = tuple(field.name for field in dataclasses.fields(Scenario))
