@@ -1,0 +1,107 @@
+"""`descent`: exact beams for given phases, and a quasi-Newton search over the phases."""
+
+import numpy as np
+
+from radcom_baselines.kernels.descent import descend, search_levels
+from radcom_baselines.result import History, Result, from_precoding, starting_phases
+from radcom_env import Channels, Design, Scenario, checks
+from radcom_env.kernels.beams import new_memory
+from radcom_env.precoding import Precoding, is_hopeless, precode
+from radcom_env.problem import Problem, pose
+from radcom_env.units import Array
+
+_RESCUE_STARTS = 6  # further random starts while nothing feasible has been found
+_DISCRETE_ROUNDS = 24
+_MAX_EVALUATIONS = 10_000_000
+
+
+class _Search:
+    """The evaluations that are left, and the best power after each one so far."""
+
+    def __init__(self, problem: Problem, budget: int, tolerance: float) -> None:
+        self.problem, self.left, self.tolerance = problem, budget, tolerance
+        self.history: History = []
+        self.memory = new_memory(*problem)
+        self._spent = 0
+
+    def continuous(self, phases: Array, budget: int) -> None:
+        links, setting = self.problem
+        budget = max(1, min(budget, self.left))
+        trail = descend(links, setting._replace(levels=0), phases, self.memory, budget, self.tolerance)
+        for power in np.exp(trail).tolist():
+            self._record(1, power)
+
+    def discrete(self, phases: Array, rng: np.random.Generator) -> Array:
+        """Iterated local search from the nearest levels. Each round rounds the best phases with fresh noise."""
+        step = 2 * np.pi / self.problem.setting.levels
+        best, best_value = _nearest_levels(self.problem, phases), np.inf
+        for round_ in range(_DISCRETE_ROUNDS):
+            if self.left <= 0:
+                break
+            centre = best if round_ % 2 else phases
+            trial = _nearest_levels(self.problem, centre + rng.normal(0, 0.4 * step, len(phases)) * (round_ > 0))
+            value, used = search_levels(*self.problem, trial, self.memory, self.left)
+            if value < best_value:
+                best, best_value = trial, value
+            self._record(used, float(np.exp(best_value)))
+        return best
+
+    def _record(self, evaluations: int, power: float) -> None:
+        self.left -= evaluations
+        self._spent += evaluations
+        if power < np.inf:
+            self.history.append({"evaluation": self._spent, "power_w": power})
+
+
+def _nearest_levels(problem: Problem, phases: Array) -> Array:
+    levels = problem.setting.levels
+    if levels:
+        phases = np.floor(phases * levels / (2 * np.pi) + 0.5) * (2 * np.pi / levels)
+    return (phases + np.pi) % (2 * np.pi) - np.pi
+
+
+def _power(precoding: Precoding) -> float:
+    return np.inf if precoding.design is None else float(np.linalg.norm(precoding.design.beams))
+
+
+def descent(
+    scenario: Scenario,
+    channels: Channels,
+    rng: np.random.Generator,
+    *,
+    start: Design | Array | None = None,
+    restarts: int = 0,
+    max_evaluations: int | None = None,
+    tolerance: float = 1e-6,
+    search_discrete: bool = True,
+) -> Result:
+    """A locally optimal design under every constraint.
+
+    Args:
+        start: a design or phases to start from; by default all phases are zero.
+        restarts: further runs from random phases, of which the best is kept.
+        max_evaluations: beam solves over all runs, not counting the one that ends each run.
+        tolerance: a run ends after three steps that each save less than this share of the power.
+        search_discrete: with `phase_bits`, false just rounds the continuous answer.
+    """
+    restarts = checks.integer("restarts", restarts, 0)
+    budget = _MAX_EVALUATIONS if max_evaluations is None else max_evaluations
+    budget = checks.integer("max_evaluations", budget, 1, _MAX_EVALUATIONS)
+    problem = pose(scenario, channels)
+    search = _Search(problem, budget, checks.number("tolerance", tolerance, 0, 1))
+    discrete = scenario.phase_bits is not None and search_discrete
+    phases = np.zeros(scenario.num_elements) if start is None else starting_phases(scenario, rng, start)
+    best = Precoding(None)
+    for run in range(1 + restarts + _RESCUE_STARTS):
+        if run:
+            phases = starting_phases(scenario, rng)
+        search.continuous(phases, min(2000, search.left // 2 if discrete else search.left))
+        phases = search.discrete(phases, rng) if discrete else _nearest_levels(problem, phases)
+        found = precode(problem, phases, memory=search.memory)
+        best = found if best.design is None else min(best, found, key=_power)
+        if search.left <= 0 or (run >= restarts and best.design is not None):
+            break
+        if best.design is None and is_hopeless(problem, np.vstack([channels.bs_irs, channels.bs_user])):
+            return Result(None, None, "infeasible", search.history)
+    # Beams that are infeasible at some phases prove nothing about other phases.
+    return from_precoding(best if best.design else Precoding(None), search.history)

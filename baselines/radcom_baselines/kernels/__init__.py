@@ -1,0 +1,1 @@
+"""Compiled solvers. Kernels trust their input: the Python layer above checks it."""

@@ -1,0 +1,135 @@
+"""L-BFGS on the phases, and local search where they are discrete."""
+
+import numpy as np
+
+from radcom_env.kernels.beams import Memory, best_beams
+from radcom_env.kernels.jit import jit
+from radcom_env.kernels.linalg import assign, dot
+from radcom_env.kernels.physics import Links, Setting, cascade, phase_slopes, pull_back, reflection
+from radcom_env.units import Array
+
+_ACCURACY = 1e-6  # of the beams during the search
+_PAIRS = 12  # of steps and gradient changes that L-BFGS remembers
+
+
+@jit
+def log_power(links: Links, setting: Setting, phases: Array, memory: Memory) -> tuple[float, Array]:
+    """The log of the least power at these phases, and its gradient. Infinite where there are no beams."""
+    v = reflection(phases, setting)
+    H, B = cascade(links, v, setting)
+    beams = best_beams(links, H, B, setting, memory, _ACCURACY, np.inf)
+    if not (beams.ok and 0 < beams.value < np.inf):
+        return np.inf, np.zeros(len(v))
+    z = np.zeros(len(v), np.complex128)
+    gain = setting.noise_gain / beams.value
+    pull_back(links, links.irs_user, beams.channel_sensitivity, gain, z)
+    if beams.echo_sensitivity.shape[1]:
+        pull_back(links, links.irs_bs, beams.echo_sensitivity, gain, z)
+    return np.log(beams.value), phase_slopes(z, phases, v, setting)
+
+
+@jit
+def _move(target: Array, direction: Array, length: float) -> None:
+    for m in range(len(target)):
+        target[m] += length * direction[m]
+
+
+@jit
+def _direction(gradient: Array, steps: Array, changes: Array, count: int) -> Array:
+    """The L-BFGS direction, from the last of `count` pairs kept in ring buffers."""
+    direction = np.zeros(len(gradient))
+    if count == 0:  # turn the phases by 0.7 radians RMS
+        _move(direction, gradient, -0.7 * np.sqrt(len(gradient) / dot(gradient, gradient)))
+        return direction
+    _move(direction, gradient, -1.0)
+    oldest, weights = max(0, count - _PAIRS), np.empty(_PAIRS)
+    for pair in range(count - 1, oldest - 1, -1):
+        i = pair % _PAIRS
+        weights[i] = dot(steps[i], direction) / dot(steps[i], changes[i])
+        _move(direction, changes[i], -weights[i])
+    i = (count - 1) % _PAIRS
+    _move(direction, direction, dot(steps[i], changes[i]) / dot(changes[i], changes[i]) - 1)
+    for pair in range(oldest, count):
+        i = pair % _PAIRS
+        _move(direction, steps[i], weights[i] - dot(changes[i], direction) / dot(steps[i], changes[i]))
+    return direction
+
+
+@jit
+def descend(links: Links, setting: Setting, phases: Array, memory: Memory, budget: int, tolerance: float) -> Array:
+    """Improve `phases` in place. Returns the best log power after each evaluation."""
+    size = len(phases)
+    trail = np.empty(budget)
+    steps, changes = np.empty((_PAIRS, size)), np.empty((_PAIRS, size))
+    value, gradient = log_power(links, setting, phases, memory)
+    trail[0], used, count, calm = value, 1, 0, 0
+    while used < budget and calm < 3 and dot(gradient, gradient) > 1e-24:
+        direction = _direction(gradient, steps, changes, count)
+        slope = dot(direction, gradient)
+        length = min(1.0, np.sqrt(size / dot(direction, direction)))  # one radian RMS at most
+        gained = 0.0
+        for _ in range(min(12, budget - used)):
+            trial = phases.copy()
+            _move(trial, direction, length)
+            reached, new_gradient = log_power(links, setting, trial, memory)
+            trail[used] = value
+            used += 1
+            if reached < value + 1e-4 * length * slope:
+                gained, value, trail[used - 1] = value - reached, reached, reached
+                if dot(new_gradient, direction) - slope > -1e-8 * slope:  # positive curvature
+                    for m in range(size):
+                        steps[count % _PAIRS, m] = trial[m] - phases[m]
+                        changes[count % _PAIRS, m] = new_gradient[m] - gradient[m]
+                    count += 1
+                else:
+                    count = 0
+                assign(phases, trial)
+                gradient = new_gradient
+                break
+            parabola = -slope * length / (2 * (reached - value - length * slope))
+            length *= min(max(parabola, 0.1), 0.5)
+        if gained == 0:
+            if count == 0:
+                break
+            count = 0
+        calm = calm + 1 if gained < tolerance else 0
+    return trail[:used]
+
+
+@jit
+def _shifted(matrix: Array, outgoing: Array, incident: Array, m: int, change: complex) -> Array:
+    """H or B after element m's coefficient changes."""
+    out = matrix.copy()
+    for k in range(len(out)):
+        for n in range(out.shape[1]):
+            out[k, n] += outgoing[k, m] * change * incident[m, n]
+    return out
+
+
+@jit
+def search_levels(links: Links, setting: Setting, phases: Array, memory: Memory, budget: int) -> tuple[float, int]:
+    """Move single elements to a neighbouring level while that saves power.
+
+    Returns the log power and the number of evaluations.
+    """
+    v = reflection(phases, setting)
+    H, B = cascade(links, v, setting)
+    beams = best_beams(links, H, B, setting, memory, _ACCURACY, np.inf)
+    best = beams.value if beams.ok else np.inf
+    used, unchanged, m = 1, 0, 0
+    candidate = np.empty(1)
+    while unchanged < len(v) and used < budget:
+        unchanged += 1
+        for side in range(min(2, setting.levels - 1, budget - used)):
+            candidate[0] = phases[m] + (1 - 2 * side) * 2 * np.pi / setting.levels
+            coefficient = reflection(candidate, setting)[0]
+            change = (coefficient - v[m]) * setting.noise_gain
+            new_H = _shifted(H, links.irs_user, links.bs_irs, m, change)
+            new_B = _shifted(B, links.irs_bs, links.bs_irs, m, change)
+            beams = best_beams(links, new_H, new_B, setting, memory, _ACCURACY, best)
+            used += 1
+            if beams.ok and beams.value < best * (1 - _ACCURACY):
+                best, H, B, v[m], phases[m], unchanged = beams.value, new_H, new_B, coefficient, candidate[0], 0
+                break
+        m = (m + 1) % len(v)
+    return np.log(best), used

@@ -1,0 +1,123 @@
+"""The methods by name, and `solve`."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from radcom_baselines.descent import descent
+from radcom_baselines.penalty import penalty, require_case_i
+from radcom_baselines.result import IDEAL_HARDWARE, Result, method_generator, run_judged
+from radcom_baselines.sdr.algorithm import require_small, sdr_ao
+from radcom_baselines.simple import no_irs, random_phases, zero_phases
+from radcom_env import Channels, Scenario, checks
+from radcom_env.channels import check_fit
+
+# Plans one slot of an episode from the channels that it is shown; it may remember earlier slots.
+Controller = Callable[[Channels], Result]
+
+
+class Solver:
+    """A method or a policy. Subclasses define `plan`, and may refine the rest.
+
+    Attributes:
+        name: its label in tables.
+        ignores: the hardware fields that it cannot model. It is still judged under them.
+    """
+
+    name: str
+    ignores: tuple[str, ...] = ()
+
+    def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
+        """Find a design, taking the channels as exact. Only its design, status and history are used."""
+        raise NotImplementedError
+
+    def check(self, scenario: Scenario) -> None:
+        """Raise a ValueError that says why, if this solver cannot serve the scenario."""
+
+    def controller(self, scenario: Scenario, seed: int) -> Controller:
+        """A fresh controller for one episode of a moving scenario."""
+        return partial(self.plan, scenario, seed=seed)
+
+    @property
+    def fingerprint(self) -> str:
+        """Text that changes when the solver's settings or weights do. Saved studies compare it."""
+        return self.name
+
+    def __call__(self, scenario: Scenario, channels: Channels, seed: int = 0) -> Result:
+        """Plan on the estimate of `channels`, and be judged on `channels` themselves."""
+        check_fit(scenario, channels)
+        self.check(scenario)
+        return run_judged(partial(self.plan, seed=seed), scenario, channels, seed, self.ignores)
+
+
+@dataclass(frozen=True)
+class _Entry:
+    function: Callable[..., Result]
+    options: Mapping[str, Any] = field(default_factory=dict)
+    ignores: tuple[str, ...] = ()
+    check: Callable[[Scenario], None] | None = None
+
+
+_IDEAL = tuple(IDEAL_HARDWARE)
+METHODS: Mapping[str, _Entry] = {
+    "descent": _Entry(descent),
+    "descent-rounded": _Entry(descent, {"search_discrete": False}),
+    "penalty": _Entry(penalty, {}, _IDEAL, require_case_i),
+    "penalty-radar": _Entry(penalty, {"radar_beams": True}, _IDEAL, require_case_i),
+    "sdr-ao": _Entry(sdr_ao, {}, _IDEAL, require_small),
+    "sdr-ao-comm": _Entry(sdr_ao, {"radar_beams": False}, _IDEAL, require_small),
+    "no-irs": _Entry(no_irs),
+    "random-phases": _Entry(random_phases),
+    "zero-phases": _Entry(zero_phases),
+}
+
+
+class Method(Solver):
+    """A named method with options, such as `Method("descent", restarts=7)`."""
+
+    def __init__(self, method: str, **options: Any) -> None:
+        self._entry = METHODS[checks.one_of("method", method, METHODS)]
+        for option in options:
+            known = list(inspect.signature(self._entry.function).parameters)[3:]
+            if not known:
+                raise ValueError(f"{method} takes no options, got {option!r}")
+            checks.one_of(f"{method} option", option, known)
+        self.options = {**self._entry.options, **options}
+        self.ignores = self._entry.ignores
+        labels = ", ".join(f"{key}={value}" for key, value in sorted(options.items()) if key != "start")
+        self.name = f"{method}({labels})" if labels else method
+
+    @property
+    def fingerprint(self) -> str:
+        start = self.options.get("start")
+        return self.name if start is None else f"{self.name} from {list(getattr(start, 'phases', start))}"
+
+    def check(self, scenario: Scenario) -> None:
+        if self._entry.check is not None:
+            self._entry.check(scenario)
+
+    def plan(self, scenario: Scenario, channels: Channels, seed: int, **options: Any) -> Result:
+        return self._entry.function(scenario, channels, method_generator(seed), **self.options | options)
+
+    def controller(self, scenario: Scenario, seed: int) -> Controller:
+        """Methods that take a `start` begin each slot from their last design."""
+        takes_start = "start" in inspect.signature(self._entry.function).parameters
+        warm: dict[str, Any] = {}
+
+        def plan_slot(channels: Channels) -> Result:
+            result = self.plan(scenario, channels, seed, **warm)
+            if takes_start and result.design is not None:
+                warm["start"] = result.design
+            return result
+
+        return plan_slot
+
+
+def solve(scenario: Scenario, channels: Channels, method: str = "descent", seed: int = 0, **options: Any) -> Result:
+    """Solve one draw. `seed` fixes the method's random choices and any channel-estimation error.
+
+    `docs/methods.md` lists the methods and their options. A problem with no solution is a status.
+    """
+    return Method(method, **options)(scenario, channels, seed)

@@ -1,0 +1,101 @@
+"""What every method and policy returns, and the one path by which it is judged."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from radcom_env import Channels, Design, Metrics, Scenario, estimate_channels, evaluate
+from radcom_env.channels import check_fit
+from radcom_env.design import check_phases
+from radcom_env.estimation import planning_scenario
+from radcom_env.fading import generator
+from radcom_env.precoding import Precoding
+from radcom_env.units import Array
+
+Status = Literal["solved", "violated", "infeasible", "not-found", "failed"]
+History = list[dict[str, float]]
+
+# Hardware that a method may be unable to model, and the value that switches it off.
+IDEAL_HARDWARE = {"phase_bits": None, "amplitude_min": 1.0}
+_METHOD_STREAM = 2
+
+
+@dataclass(frozen=True)
+class Result:
+    """Attributes:
+    design, metrics: both None where no design was found.
+    status: "solved"; "violated" (`evaluate` rejects the design); "infeasible" (the problem that
+        the method posed has no solution); "not-found" (its search ended without a feasible
+        design); "failed" (a numerical failure outlasted the retries).
+    history: a row for each iteration; `pandas.DataFrame(history)` makes it a table.
+    seconds: the method's own time.
+    duality_gap_db: where known, how far the beams are above the proven optimum for their phases.
+    """
+
+    design: Design | None
+    metrics: Metrics | None = None
+    status: Status = "solved"
+    history: History = field(default_factory=list, repr=False)
+    seconds: float = 0.0
+    duality_gap_db: float | None = None
+
+    @property
+    def feasible(self) -> bool:
+        return self.metrics is not None and self.metrics.feasible
+
+
+def from_precoding(precoding: Precoding, history: History | None = None) -> Result:
+    """The result of a method that ends with one exact beam solve."""
+    if precoding.design is None:
+        return Result(None, None, "infeasible" if precoding.infeasible else "not-found", history or [])
+    return Result(precoding.design, history=history or [], duality_gap_db=precoding.duality_gap_db)
+
+
+def judge(scenario: Scenario, channels: Channels, result: Result, seconds: float) -> Result:
+    """`result` with the metrics and status that `evaluate` gives it, whatever it claimed."""
+    if not isinstance(result, Result):
+        raise ValueError(f"a method must return a Result, got {type(result).__name__}")
+    if result.design is None:
+        status = "not-found" if result.status == "solved" else result.status
+        return Result(None, None, status, result.history, seconds)
+    metrics = evaluate(scenario, channels, result.design)
+    status = "solved" if metrics.feasible else "violated"
+    return Result(result.design, metrics, status, result.history, seconds, result.duality_gap_db)
+
+
+def run_judged(
+    plan: Callable[[Scenario, Channels], Result],
+    scenario: Scenario,
+    channels: Channels,
+    seed: int,
+    ignores: Iterable[str] = (),
+) -> Result:
+    """Run `plan` on what a method may know, without the hardware it `ignores`, and judge it on the truth."""
+    check_fit(scenario, channels)
+    known = estimate_channels(scenario, channels, seed)
+    planned = planning_scenario(scenario)
+    if unmodelled := unmodelled_fields(scenario, ignores):
+        planned = planned.replace(**{name: IDEAL_HARDWARE[name] for name in unmodelled})
+    started = time.perf_counter()
+    result = plan(planned, known)
+    return judge(scenario, channels, result, time.perf_counter() - started)
+
+
+def unmodelled_fields(scenario: Scenario, ignores: Iterable[str]) -> list[str]:
+    """Those of the ignored fields that this scenario switches on."""
+    return [name for name in ignores if getattr(scenario, name) != IDEAL_HARDWARE[name]]
+
+
+def method_generator(seed: int) -> np.random.Generator:
+    """A method's random numbers, independent of the channels drawn with the same seed."""
+    return generator(seed, _METHOD_STREAM)
+
+
+def starting_phases(scenario: Scenario, rng: np.random.Generator, start: Design | Array | None = None) -> Array:
+    """The phases of `start`, or random ones."""
+    if start is None:
+        return rng.uniform(-np.pi, np.pi, scenario.num_elements)
+    return check_phases(scenario, start.phases if isinstance(start, Design) else start)

@@ -1,0 +1,1 @@
+"""Algorithm 2 of the paper: alternating optimisation with semidefinite relaxation."""
