@@ -1,6 +1,8 @@
 """One draw of every channel."""
 
 import dataclasses
+import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,3 +96,15 @@ def check_fit(scenario: Scenario, channels: Channels) -> None:
             f"the channels have {len(channels.target_gains)} target_gains "
             f"but the scenario has {scenario.num_targets} target_angles_deg"
         )
+
+
+def digest_of(draws: Sequence[Channels] | None) -> str | None:
+    """A short text that changes when any gain of any draw does."""
+    if draws is None:
+        return None
+    digest = hashlib.sha256()
+    for draw in draws:
+        for name in (*LINK_NAMES, "target_gains", "target_angles_deg"):
+            if (array := getattr(draw, name)) is not None:
+                digest.update(array.tobytes())
+    return digest.hexdigest()[:16]

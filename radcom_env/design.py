@@ -72,3 +72,8 @@ def check_phases(scenario: Scenario, phases: Array) -> Array:
     if len(angles) != scenario.num_elements:
         raise ValueError(f"phases must have shape (M,) = ({scenario.num_elements},), got {angles.shape}")
     return angles.copy()
+
+
+def mean_turn(before: Array, after: Array) -> float:
+    """The mean size, in radians, of the shortest turns from one set of phases to another."""
+    return float(np.abs(np.angle(np.exp(1j * (after - before)))).mean())

@@ -1,0 +1,21 @@
+"""Learned policies, their training, and the pieces for bringing one's own agent."""
+
+from radcom_agents import twin
+from radcom_agents.env_policy import EnvPolicy
+from radcom_agents.loading import load
+from radcom_agents.model_free.shared_policies import SharedPPOPolicy, SharedSACPolicy, SharedTD3Policy
+from radcom_agents.model_free.vec_env import RadcomVecEnv
+from radcom_agents.training import train
+from radcom_agents.untrained import GradientSteps
+
+__all__ = [
+    "EnvPolicy",
+    "GradientSteps",
+    "RadcomVecEnv",
+    "SharedPPOPolicy",
+    "SharedSACPolicy",
+    "SharedTD3Policy",
+    "load",
+    "train",
+    "twin",
+]

@@ -1,2 +1,2 @@
-from radcom_baselines.methods import Method, Solver, solve
+from radcom_baselines.methods import METHODS, Method, Solver, solve
 from radcom_baselines.result import Result

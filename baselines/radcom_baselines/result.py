@@ -76,12 +76,16 @@ def run_judged(
     """Run `plan` on what a method may know, without the hardware it `ignores`, and judge it on the truth."""
     check_fit(scenario, channels)
     known = estimate_channels(scenario, channels, seed)
-    planned = planning_scenario(scenario)
-    if unmodelled := unmodelled_fields(scenario, ignores):
-        planned = planned.replace(**{name: IDEAL_HARDWARE[name] for name in unmodelled})
+    planned = method_scenario(scenario, ignores)
     started = time.perf_counter()
     result = plan(planned, known)
     return judge(scenario, channels, result, time.perf_counter() - started)
+
+
+def method_scenario(scenario: Scenario, ignores: Iterable[str]) -> Scenario:
+    """The problem that a method is handed."""
+    planned, unmodelled = planning_scenario(scenario), unmodelled_fields(scenario, ignores)
+    return planned.replace(**{name: IDEAL_HARDWARE[name] for name in unmodelled}) if unmodelled else planned
 
 
 def unmodelled_fields(scenario: Scenario, ignores: Iterable[str]) -> list[str]:

@@ -1,0 +1,66 @@
+"""Any agent that acts in the environment, as a solver that the benchmark takes."""
+
+from collections.abc import Callable
+from typing import Any
+
+from radcom_baselines import Result, Solver
+from radcom_baselines.methods import Controller
+from radcom_env import Channels, Scenario, checks
+from radcom_env.envs.batch import Batch
+from radcom_env.envs.options import Options
+from radcom_env.envs.registry import EPISODE_STEPS
+from radcom_env.envs.spaces import row_of
+
+Act = Callable[[Any], Any]
+
+
+class EnvPolicy(Solver):
+    """Plays one episode with `act(observation) -> action`, and answers with the last design as it is.
+
+    In a moving scenario it takes one action in each slot.
+    """
+
+    def __init__(
+        self,
+        act: Act | None,
+        name: str = "agent",
+        action_mode: str = "joint",
+        obs_mode: str = "features",
+        episode_steps: int = EPISODE_STEPS,
+    ) -> None:
+        self._act, self.name = act, name
+        self.action_mode, self.obs_mode = action_mode, obs_mode
+        self.episode_steps = checks.integer("episode_steps", episode_steps)
+
+    def actor(self, options: Options) -> Act:
+        """The function that acts in this environment. Subclasses that pass no `act` define it."""
+        if self._act is None:
+            raise ValueError("EnvPolicy needs a function from an observation to an action")
+        return self._act
+
+    def check(self, scenario: Scenario) -> None:
+        self.actor(self._options(scenario))
+
+    def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
+        return self._player(scenario, self.episode_steps)(channels)
+
+    def controller(self, scenario: Scenario, seed: int) -> Controller:
+        return self._player(scenario, 1)
+
+    def _options(self, scenario: Scenario) -> Options:
+        return Options(scenario, None, self.action_mode, self.obs_mode)
+
+    def _player(self, scenario: Scenario, steps: int) -> Controller:
+        batch = Batch(self._options(scenario), 1)
+        act, shape = self.actor(batch.options), batch.action_space.shape or ()
+
+        def play(channels: Channels) -> Result:
+            batch.load(0, channels, channels)
+            (batch.look if batch.started else batch.start)(batch.everyone)
+            history = []
+            for step in range(1, steps + 1):
+                batch.step(batch.everyone, batch.check_actions(act(row_of(batch.observations(), 0)), shape))
+                history.append({"iteration": step, "power_w": batch.state.reports.item(0)})
+            return Result(batch.design(0), history=history)
+
+        return play

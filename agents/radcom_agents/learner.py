@@ -1,0 +1,44 @@
+"""What the training loop needs of an algorithm, and what the algorithms share."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+import torch
+from stable_baselines3.common.logger import Logger
+
+from radcom_agents.run import Run
+from radcom_env import Channels
+
+Weights = Mapping[str, torch.Tensor]
+
+
+class Learner(Protocol):
+    """Attributes:
+    network: everything that is learned. Its state is what `policy.safetensors` holds.
+    """
+
+    network: torch.nn.Module
+    optimisers: Sequence[torch.optim.Optimizer]
+
+    def __init__(
+        self, run: Run, draws: Sequence[Channels] | None, device: torch.device, steps_done: int, logger: Logger
+    ) -> None: ...
+
+    def advance(self, learning_rate: float) -> int:
+        """Learn for a moment, and return the number of steps that this took."""
+        ...
+
+
+def digest(weights: Weights) -> str:
+    return hashlib.sha256(b"".join(weights[name].numpy().tobytes() for name in sorted(weights))).hexdigest()[:16]
+
+
+def descend_loss(optimiser: torch.optim.Optimizer, loss: torch.Tensor, learning_rate: float) -> None:
+    """One clipped gradient step. A gradient that is not finite is skipped."""
+    group = optimiser.param_groups[0]
+    group["lr"] = learning_rate
+    optimiser.zero_grad()
+    loss.backward()
+    if torch.nn.utils.clip_grad_norm_(group["params"], 0.3).isfinite():
+        optimiser.step()

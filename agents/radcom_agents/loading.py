@@ -1,0 +1,55 @@
+"""Policies by name or from a run's folder."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+import safetensors.torch
+
+from radcom_agents.learner import Learner, Weights
+from radcom_agents.model_free.agent import ModelFreeLearner, ModelFreePolicy
+from radcom_agents.run import MODEL_FREE, RUN_FILE, WEIGHTS_FILE, Run
+from radcom_agents.tracking.agent import TrackingLearner, TrackingPolicy
+from radcom_agents.unrolled.agent import UnrolledLearner, UnrolledPolicy
+from radcom_agents.untrained import GradientSteps
+from radcom_baselines import Solver
+from radcom_env import checks
+from radcom_env.files.storage import PathLike, reading
+
+# Each algorithm's learner, and the policy that plays its weights.
+AGENTS: Mapping[str, tuple[type[Learner], Callable[[Run, Weights, str], Solver]]] = {
+    **dict.fromkeys(MODEL_FREE, (ModelFreeLearner, ModelFreePolicy)),
+    "unrolled": (UnrolledLearner, UnrolledPolicy),
+    "tracking": (TrackingLearner, TrackingPolicy),
+}
+SHIPPED = ("ppo", "unrolled", "tracking")
+UNTRAINED: Mapping[str, Callable[[], Solver]] = {
+    "zero-action": partial(GradientSteps, 0.0),
+    "gradient-steps": GradientSteps,
+    "gradient-steps-exact": partial(GradientSteps, exact_beams=True),
+}
+
+
+def load(policy: PathLike) -> Solver:
+    """A shipped policy by name, or the best policy of a training run's folder.
+
+    A name wins over a folder that is called the same; write "./ppo" for the folder.
+    """
+    if isinstance(policy, str) and policy in UNTRAINED:
+        return UNTRAINED[policy]()
+    shipped = isinstance(policy, str) and policy in SHIPPED
+    folder = Path(__file__).parent / "weights" / policy if shipped else Path(policy)
+    if not folder.exists():
+        checks.one_of("policy or run folder", str(policy), (*SHIPPED, *UNTRAINED))
+    if not (folder / RUN_FILE).exists():
+        runs = sorted(str(path.parent) for path in folder.glob(f"*/{RUN_FILE}"))
+        hint = f"; choose one of {', '.join(runs)}" if runs else ""
+        raise ValueError(f"{folder} is not a run folder: it has no {RUN_FILE}{hint}")
+    run = Run.load(folder)
+    with reading(folder / WEIGHTS_FILE):
+        weights = safetensors.torch.load((folder / WEIGHTS_FILE).read_bytes())
+        if not all(tensor.isfinite().all() for tensor in weights.values()):
+            raise ValueError("it holds NaN or infinity")
+        loaded = AGENTS[run.algorithm][1](run, weights, str(policy) if shipped else folder.as_posix())
+        loaded.check(run.scenario)
+    return loaded

@@ -1,0 +1,109 @@
+"""Training with PPO, SAC, TD3 and DDPG, and playing what they learned."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import stable_baselines3 as sb3
+import torch
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.noise import NormalActionNoise
+
+from radcom_agents.env_policy import Act, EnvPolicy
+from radcom_agents.learner import Weights, digest
+from radcom_agents.model_free.shared_policies import SharedPPOPolicy, SharedSACPolicy, SharedTD3Policy
+from radcom_agents.model_free.vec_env import RadcomVecEnv
+from radcom_agents.run import Run
+from radcom_env import Channels, Scenario
+from radcom_env.envs.options import Options
+from radcom_env.envs.spaces import action_space, observation_space
+from radcom_env.seeds import training_seed
+
+_CLASSES: dict[str, tuple[Any, Any]] = {
+    "ppo": (sb3.PPO, SharedPPOPolicy),
+    "sac": (sb3.SAC, SharedSACPolicy),
+    "td3": (sb3.TD3, SharedTD3Policy),
+    "ddpg": (sb3.DDPG, SharedTD3Policy),
+}
+_OFF_POLICY_CHUNK = 64  # steps of the batch between two looks at the clock
+
+
+def _policy_of(run: Run, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
+    """The policy's class and its arguments."""
+    algorithm, shared = _CLASSES[run.algorithm]
+    arguments: dict[str, Any] = {"n_critics": 1} if run.algorithm == "ddpg" else {}
+    if run.algorithm == "ppo":
+        arguments["log_std_init"] = run.settings["log_std_init"]
+    if run.network == "shared":
+        return shared, arguments | {"num_users": scenario.num_users, "discount": run.settings["gamma"]}
+    return algorithm.policy_aliases["MlpPolicy" if run.obs_mode == "features" else "MultiInputPolicy"], arguments
+
+
+class ModelFreeLearner:
+    def __init__(
+        self, run: Run, draws: Sequence[Channels] | None, device: torch.device, steps_done: int, logger: Logger
+    ) -> None:
+        settings = {name: value for name, value in run.settings.items() if name not in ("steps", "log_std_init")}
+        env = RadcomVecEnv(
+            num_envs=settings.pop("num_envs"),
+            scenario=run.scenario,
+            channels=draws,
+            action_mode=run.action_mode,
+            obs_mode=run.obs_mode,
+            max_episode_steps=run.episode_steps,
+            **{name: settings.pop(name) for name in list(settings) if name.endswith("_weight")},
+        )
+        if "action_noise" in settings:
+            zeros = np.zeros(env.action_space.shape or ())
+            settings["action_noise"] = NormalActionNoise(zeros, zeros + settings["action_noise"])
+        if run.algorithm != "ppo":
+            settings["learning_starts"] = 0
+        self._rate = settings.pop("learning_rate")
+        self._chunk = env.num_envs * settings.get("n_steps", _OFF_POLICY_CHUNK)
+        policy, arguments = _policy_of(run, run.scenario)
+        self._model = _CLASSES[run.algorithm][0](
+            policy, env, lambda _: self._rate, policy_kwargs=arguments, seed=run.seed, device=device, **settings
+        )
+        env.seed(training_seed(run.seed, steps_done))
+        self._model.set_logger(logger)
+        self.network: torch.nn.Module = self._model.policy
+        owners = [self.network] if run.algorithm == "ppo" else [self._model.actor, self._model.critic]
+        self.optimisers: Sequence[torch.optim.Optimizer] = [owner.optimizer for owner in owners]  # type: ignore[misc]
+
+    def advance(self, learning_rate: float) -> int:
+        self._rate = learning_rate
+        self._model.learn(self._chunk, reset_num_timesteps=False, log_interval=None)
+        return int(self._chunk)
+
+
+class ModelFreePolicy(EnvPolicy):
+    """A trained Stable-Baselines3 policy, acting deterministically."""
+
+    def __init__(self, run: Run, weights: Weights, name: str) -> None:
+        super().__init__(None, name, run.action_mode, run.obs_mode, run.episode_steps)
+        self.run, self.weights = run, weights
+        self._built: tuple[Any, Any] = (None, None)
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self.weights)
+
+    def actor(self, options: Options) -> Act:
+        scenario, trained = options.scenario, self.run.scenario
+        fixed = ["num_users", "num_elements", "num_tx"] + ["num_rx"] * (self.obs_mode == "channels")
+        fixed += ["phase_bits"] * (self.action_mode == "discrete")
+        sizes = [getattr(scenario, name) for name in fixed]
+        for name, size in zip(fixed, sizes, strict=True):
+            if self.run.network == "mlp" and size != getattr(trained, name):
+                raise ValueError(
+                    f"{self.name} is an mlp trained for {name}={getattr(trained, name)}, so it cannot serve "
+                    f"{name}={size}; the shared network runs at any size"
+                )
+        if self._built[0] != sizes:
+            policy_class, arguments = _policy_of(self.run, scenario)
+            with torch.random.fork_rng([]):
+                built = policy_class(observation_space(options), action_space(options), lambda _: 0.0, **arguments)
+            built.load_state_dict(self.weights)
+            self._built = sizes, built
+        policy = self._built[1]
+        return lambda observation: policy.predict(observation, deterministic=True)[0]

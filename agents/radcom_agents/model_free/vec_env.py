@@ -1,0 +1,77 @@
+"""The compiled batch as a Stable-Baselines3 `VecEnv`."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from radcom_env.envs.registry import DEFAULT_ID
+from radcom_env.envs.spaces import info_of, row_of
+from radcom_env.envs.vector import RadcomVectorEnv
+from radcom_env.kernels.step import REWARD
+from radcom_env.units import Array
+
+
+class RadcomVecEnv(VecEnv):
+    """`num_envs` environments in one compiled step. After `seed(s)`, entry i plays seed s + i.
+
+    Takes the arguments of `gym.make`.
+    """
+
+    def __init__(self, env_id: str = DEFAULT_ID, num_envs: int = 64, **arguments: Any) -> None:
+        native = gym.make_vec(env_id, num_envs, "vector_entry_point", autoreset_mode="Disabled", **arguments)
+        if not isinstance(native, RadcomVectorEnv):
+            raise ValueError(f"{env_id} is not an irs-radcom environment")
+        self.native, self.scenario = native, native.scenario
+        super().__init__(num_envs, native.single_observation_space, native.single_action_space)
+
+    def reset(self) -> Any:
+        options: dict[str, Any] = {name: [one[name] for one in self._options] for name in self._options[0]}
+        observations, _ = self.native.reset(seed=self._seeds, options=options)
+        self._reset_seeds()
+        self._reset_options()
+        self.reset_infos = self._infos()
+        return observations
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        batch = self.native.batch
+        batch.step(batch.everyone, batch.check_actions(self._actions, self.native.action_space.shape or ()))
+        observations, infos = batch.observations(), self._infos()
+        rewards = batch.state.reports[:, REWARD].astype(np.float32)
+        ended = batch.state.steps >= self.native.max_episode_steps
+        for i, info in enumerate(infos):
+            info["TimeLimit.truncated"] = bool(ended[i])
+            if ended[i]:
+                info["terminal_observation"] = row_of(observations, i)
+        if ended.any():
+            observations, _ = self.native.reset(options={"reset_mask": ended})
+            self.reset_infos = self._infos()
+        return observations, rewards, ended, infos
+
+    def close(self) -> None:
+        self.native.close()
+
+    def get_images(self) -> Any:
+        return self.native.render()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.native, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if indices is not None:
+            raise ValueError("the environments share their attributes, so set_attr takes no indices")
+        setattr(self.native, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        raise ValueError(f"cannot call {method_name!r} on one entry of a batch: use DummyVecEnv for that")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _infos(self) -> list[dict[str, Any]]:
+        return [info_of(report) for report in self.native.batch.state.reports]

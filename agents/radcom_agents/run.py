@@ -1,0 +1,86 @@
+"""What a training run is: its algorithm, problem and settings, as `policy.json` stores them."""
+
+import dataclasses
+import json
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from radcom_env import Scenario, checks
+from radcom_env.envs.options import Options
+from radcom_env.files.storage import package_version, read_stamped_json, reading, stamp, write_json
+
+MODEL_FREE = ("ppo", "sac", "td3", "ddpg")
+ALGORITHMS = (*MODEL_FREE, "unrolled", "tracking")
+NETWORKS = ("shared", "mlp")
+RUN_FILE = "policy.json"
+WEIGHTS_FILE = "policy.safetensors"
+
+_SHARES = ("gamma", "gae_lambda", "tau", "variety", "outage")
+_LARGEST = {"updates": 16, "width": 1024, "taps": 64, "num_envs": 65_536}
+
+
+def tuned_settings(algorithm: str, network: str) -> dict[str, Any]:
+    table = tomllib.loads(resources.files("radcom_agents").joinpath("settings.toml").read_text("utf-8"))[algorithm]
+    return {name: value for name, value in table.items() if name not in NETWORKS} | table.get(network, {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """Attributes:
+    network: "shared" or "mlp". By default shared, where the action and observation allow it.
+    minutes: the run ends after this long, or after its `steps` if that is sooner.
+    settings: changes to the tuned settings; after construction, all of them.
+    channels_digest: identifies the user's channels, where training used any.
+    """
+
+    algorithm: str = "ppo"
+    scenario: Scenario = field(default_factory=Scenario)
+    network: str | None = None
+    action_mode: str = "joint"
+    obs_mode: str = "features"
+    episode_steps: int = 16
+    seed: int = 0
+    minutes: float | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    channels_digest: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.one_of("algorithm", self.algorithm, ALGORITHMS)
+        Options(self.scenario, None, self.action_mode, self.obs_mode)
+        checks.integer("episode_steps", self.episode_steps)
+        checks.integer("seed", self.seed, 0, 2**31)
+        if self.minutes is not None:
+            checks.number("minutes", self.minutes, 1e-3, 1e6)
+        shareable = self.action_mode in ("joint", "phases") and self.obs_mode == "features"
+        network = checks.one_of("network", self.network or ("shared" if shareable else "mlp"), NETWORKS)
+        if network == "shared" and not shareable:
+            raise ValueError("the shared network needs obs_mode 'features' and action_mode 'joint' or 'phases'")
+        if self.action_mode == "discrete" and self.algorithm != "ppo":
+            raise ValueError(f"{self.algorithm} cannot take the discrete action: use ppo")
+        if self.algorithm not in MODEL_FREE and (network, self.action_mode) != ("shared", "joint"):
+            raise ValueError(f"{self.algorithm} has its own network, and no action or observation mode")
+        settings = tuned_settings(self.algorithm, network)
+        for name, value in self.settings.items():
+            default = settings[checks.one_of(f"{self.algorithm} setting", name, settings)]
+            if isinstance(default, int):
+                settings[name] = checks.integer(name, value, 1, _LARGEST.get(name, 10**11))
+            else:
+                settings[name] = checks.number(name, value, -20 * (default < 0), 1 if name in _SHARES else 1e6)
+        object.__setattr__(self, "network", network)
+        object.__setattr__(self, "settings", settings)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(json.loads(json.dumps(dataclasses.asdict(self))))
+
+    def save(self, folder: Path) -> None:
+        write_json(folder / RUN_FILE, {**stamp("policy"), "package": package_version(), "run": self.to_dict()})
+
+    @classmethod
+    def load(cls, folder: Path) -> "Run":
+        stored = read_stamped_json(folder / RUN_FILE, "policy")
+        with reading(folder / RUN_FILE):
+            return cls(**{**stored["run"], "scenario": Scenario().replace(**stored["run"]["scenario"])})

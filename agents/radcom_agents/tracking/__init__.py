@@ -1,0 +1,1 @@
+"""The `tracking` policy: a learned channel predictor and learned margins around `descent`."""

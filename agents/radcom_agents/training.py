@@ -1,0 +1,168 @@
+"""The training loop that every algorithm shares."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import wait
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import safetensors.torch
+import torch
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+
+from radcom_agents.checkpoint import Progress, read_progress, restore, save_checkpoint, weights_of
+from radcom_agents.loading import AGENTS
+from radcom_agents.run import RUN_FILE, WEIGHTS_FILE, Run
+from radcom_agents.validation import Validation, split
+from radcom_baselines.study.store import exclusive, require_same
+from radcom_baselines.study.workers import local_pool, progress_bars
+from radcom_env import Channels, Scenario, checks
+from radcom_env.channels import digest_of
+from radcom_env.envs.options import Options
+from radcom_env.files.storage import PathLike, write_bytes
+
+CURVE_FILE = "curve.csv"
+_CHECKPOINT_SECONDS = 10.0
+
+
+@dataclasses.dataclass(frozen=True)
+class _Job:
+    folder: Path
+    run: Run
+    channels: Sequence[Channels] | None
+    device: torch.device
+    evaluations: int
+    evaluation_draws: int
+
+
+def _device(name: str) -> torch.device:
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        return torch.zeros(1, device=name).add(1).cpu().to(name).device
+    except Exception as error:
+        raise ValueError(f"device {name!r} cannot be used here: {str(error).splitlines()[0][:120]}") from error
+
+
+def _check_folder(folder: Path, run: Run) -> None:
+    if (folder / RUN_FILE).exists():
+        require_same(folder, Run.load(folder).to_dict(), run.to_dict())
+    elif folder.exists() and (folder.is_file() or any(not entry.name.startswith(".") for entry in folder.iterdir())):
+        raise ValueError(f"{folder} exists and is not a training run: choose another folder")
+
+
+def _loop(job: _Job, logger: Logger, report: Callable[[Progress], None]) -> None:
+    folder, run, progress = job.folder, job.run, read_progress(job.folder)
+    training, validating = (
+        None if job.channels is None else [job.channels[i] for i in part] for part in split(len(job.channels or ()))[:2]
+    )
+    torch.manual_seed(run.seed + progress.steps)
+    learner_class, policy_class = AGENTS[run.algorithm]
+    learner = learner_class(run, training, job.device, progress.steps, logger)
+    if progress.steps:
+        restore(folder, learner)
+    run.save(folder)
+    logger.output_formats = [TensorBoardOutputFormat(str(folder / "tensorboard"))]
+    validate = Validation(run.scenario, validating, job.evaluation_draws)
+    saved = time.monotonic()
+    started = saved - progress.seconds
+    while progress.share < 1:
+        due = int(progress.share * job.evaluations)
+        progress.steps += learner.advance(run.settings["learning_rate"] * (1 - progress.share))
+        progress.seconds = time.monotonic() - started
+        timed = progress.seconds / (60 * run.minutes) if run.minutes else 0.0
+        progress.share = min(1.0, max(progress.steps / run.settings["steps"], timed))
+        evaluating = int(progress.share * job.evaluations) > due
+        if evaluating:
+            weights = weights_of(learner)
+            figures = validate(policy_class(run, weights, run.algorithm))
+            if all(figures["score"] <= row["score"] for row in progress.curve):
+                write_bytes(folder / WEIGHTS_FILE, safetensors.torch.save(weights))
+            progress.curve.append({"steps": progress.steps, "seconds": round(progress.seconds, 1), **figures})
+            write_bytes(folder / CURVE_FILE, pd.DataFrame(progress.curve).to_csv(index=False).encode())
+            for name, value in figures.items():
+                logger.record(f"validation/{name}", value)
+            logger.dump(progress.steps)
+        if evaluating or time.monotonic() - saved > _CHECKPOINT_SECONDS:
+            save_checkpoint(folder, learner, progress)
+            saved = time.monotonic()
+        report(progress)
+
+
+def _train_one(job: _Job, report: Callable[[Progress], None] = lambda _: None) -> None:
+    threads, logger = torch.get_num_threads(), Logger(None, [])
+    torch.set_num_threads(1)  # networks this small lose time to a second thread
+    try:
+        with exclusive(job.folder):
+            if read_progress(job.folder).share < 1:
+                _loop(job, logger, report)
+    finally:
+        logger.close()
+        torch.set_num_threads(threads)
+
+
+def _status(progress: Progress) -> str:
+    last = progress.curve[-1] if progress.curve else None
+    return f"{last['gap_db']:+.2f} dB on descent, {last['feasible']:.0%} feasible" if last else ""
+
+
+def train(
+    folder: PathLike,
+    algorithm: str = "ppo",
+    scenario: Scenario | None = None,
+    *,
+    channels: Sequence[Channels] | None = None,
+    seeds: Sequence[int] = (0,),
+    steps: int | None = None,
+    device: str = "cpu",
+    evaluations: int = 12,
+    evaluation_draws: int = 128,
+    workers: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> list[Path]:
+    """Train, and return the run folder of each seed. The same call resumes a run that was cut off.
+
+    Args:
+        folder: the run folder; with several seeds, the parent of `seed-0`, `seed-1` and so on.
+        channels: draws to use in place of the scenario's. The last fifth stays unseen.
+        steps: the length of the run; by default the algorithm's tuned one.
+        evaluations: how often the policy is compared with `descent`. The best one is kept.
+        options: the other fields of `Run`: network, action_mode, obs_mode, episode_steps, minutes, settings.
+    """
+    for name in options:
+        checks.one_of("argument", name, ("network", "action_mode", "obs_mode", "episode_steps", "minutes", "settings"))
+    if not seeds or len(set(seeds)) < len(seeds):
+        raise ValueError(f"seeds must be different whole numbers, got {seeds!r}")
+    scenario = scenario or (Scenario().sized_for(channels[0]) if channels else Scenario())
+    Options(scenario, channels)
+    if steps is not None:
+        options["settings"] = {**options.get("settings", {}), "steps": steps}
+    counts = checks.integer("evaluations", evaluations), checks.integer("evaluation_draws", evaluation_draws)
+    jobs = []
+    for seed in seeds:
+        run = Run(algorithm=algorithm, scenario=scenario, seed=seed, channels_digest=digest_of(channels), **options)
+        place = Path(folder) / f"seed-{seed}" if len(seeds) > 1 else Path(folder)
+        _check_folder(place, run)
+        jobs.append(_Job(place, run, channels, _device(device), *counts))
+    with progress_bars(progress) as bars:
+        tasks = [bars.add_task(f"{algorithm}, seed {seed}", total=1.0, status="") for seed in seeds]
+
+        def show(index: int, state: Progress) -> None:
+            bars.update(tasks[index], completed=state.share, status=_status(state))
+
+        if len(jobs) == 1 or workers == 1:
+            for index, job in enumerate(jobs):
+                _train_one(job, lambda state, index=index: show(index, state))  # type: ignore[misc]
+        else:
+            with local_pool(workers) as (pool, _):
+                pending = {pool.submit(_train_one, job) for job in jobs}
+                while pending:
+                    done, pending = wait(pending, timeout=1)
+                    for future in done:
+                        future.result()
+                    for index, job in enumerate(jobs):
+                        show(index, read_progress(job.folder))
+    return [job.folder for job in jobs]

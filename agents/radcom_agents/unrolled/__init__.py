@@ -1,0 +1,1 @@
+"""The `unrolled` policy: learned phase updates, then one exact beam solve."""

@@ -1,0 +1,112 @@
+"""Training the unrolled network without labels, and solving with it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger
+
+from radcom_agents.learner import Weights, descend_loss, digest
+from radcom_agents.run import Run
+from radcom_agents.twin import stack_channels
+from radcom_agents.unrolled.network import UnrolledNetwork
+from radcom_baselines import Result, Solver
+from radcom_baselines.kernels.descent import log_power
+from radcom_baselines.result import IDEAL_HARDWARE
+from radcom_env import Channels, Scenario, draw_channels, least_power_beams
+from radcom_env.kernels.beams import new_memory
+from radcom_env.problem import pose
+from radcom_env.seeds import training_seed
+from radcom_env.units import Array
+
+_TRAIL_WEIGHT = 0.02  # of the powers on the way, which steady the first updates
+
+
+def _require_zero_forcing(scenario: Scenario) -> None:
+    if scenario.num_users > scenario.num_tx:
+        raise ValueError(
+            f"unrolled steers by zero-forcing beams, so it needs num_users ({scenario.num_users}) "
+            f"at most num_tx ({scenario.num_tx}); use 'descent'"
+        )
+
+
+def _varied(scenario: Scenario, rng: np.random.Generator) -> Scenario:
+    """A neighbouring problem, so that one set of weights serves many."""
+    antennas = int(rng.choice([scenario.num_tx, scenario.num_tx, max(2, scenario.num_tx - 2)]))
+    changes = {
+        "num_elements": int(np.exp(rng.uniform(np.log(12), np.log(200)))),
+        "num_tx": antennas,
+        "num_users": int(rng.integers(min(2, antennas - 1), antennas)) or 1,
+        "user_sinr_db": float(np.mean(scenario.user_sinr_db)),
+        "user_positions_m": None,
+        "irs_rows": 1,
+        "reciprocal_return": False,
+    }
+    kinds = (
+        {"radar_sinr_db": None},
+        {"radar_sinr_db": None, "rician_factor_db": rng.uniform(-20, 6), "bs_user_exponent": rng.uniform(3, 4.5)},
+        {"radar_sinr_db": rng.uniform(12, 22)},
+        {"irs_distance_m": rng.uniform(17, 35)},
+        {"correlation_limit": 10 ** rng.uniform(-3, 0)},
+    )
+    return scenario.replace(**changes, **kinds[rng.choice(len(kinds), p=[0.35, 0.25, 0.17, 0.17, 0.06])])
+
+
+def _exact_slopes(scenario: Scenario, draws: Sequence[Channels], phases: Array) -> Array:
+    """The gradient of the log of the true least power, by the envelope theorem."""
+    problems = (pose(scenario, draw) for draw in draws)
+    slopes = np.stack([log_power(*one, row, new_memory(*one))[1] for one, row in zip(problems, phases, strict=True)])
+    return slopes / np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True) / 0.3, 1)
+
+
+class UnrolledLearner:
+    """Minimises the true power at the final phases. No optimiser's phases are used as labels."""
+
+    def __init__(
+        self, run: Run, draws: Sequence[Channels] | None, device: torch.device, steps_done: int, logger: Logger
+    ) -> None:
+        _require_zero_forcing(run.scenario)
+        self._run, self._draws, self._device = run, draws, device
+        self._rng = np.random.default_rng(training_seed(run.seed, steps_done))
+        self.network: torch.nn.Module = UnrolledNetwork(run.settings["updates"], run.settings["width"]).to(device)
+        self.optimisers: Sequence[torch.optim.Optimizer] = [torch.optim.Adam(self.network.parameters())]
+
+    def advance(self, learning_rate: float) -> int:
+        scenario, size, rng = self._run.scenario.replace(**IDEAL_HARDWARE), self._run.settings["batch_size"], self._rng
+        if self._draws is not None:
+            draws = [self._draws[i] for i in rng.integers(len(self._draws), size=size)]
+        else:
+            scenario = _varied(scenario, rng) if rng.random() < self._run.settings["variety"] else scenario
+            draws = [draw_channels(scenario, rng) for _ in range(size)]
+        phases, probes = self.network(scenario, stack_channels(scenario, draws, self._device))
+        slopes = _exact_slopes(scenario, draws, phases.detach().cpu().double().numpy())
+        trail = torch.stack([one.log_power * (one.extra == 0) for one in probes]).mean()
+        loss = (phases * phases.new_tensor(slopes)).sum(1).mean() + _TRAIL_WEIGHT * trail
+        descend_loss(self.optimisers[0], loss, learning_rate)
+        return int(size)
+
+
+class UnrolledPolicy(Solver):
+    """The updates assume ideal elements; the final beams are exact for the real ones."""
+
+    def __init__(self, run: Run, weights: Weights, name: str) -> None:
+        self.name, self.run = name, run
+        with torch.random.fork_rng([]):
+            self.network = UnrolledNetwork(run.settings["updates"], run.settings["width"])
+        self.network.load_state_dict(weights)
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self.network.state_dict())
+
+    def check(self, scenario: Scenario) -> None:
+        _require_zero_forcing(scenario)
+
+    def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
+        with torch.no_grad():
+            phases, probes = self.network(scenario, stack_channels(scenario, [channels]))
+        powers = (float((one.log_power + one.extra).exp()) for one in probes)
+        history = [{"iteration": i, "estimated_power_w": power} for i, power in enumerate(powers)]
+        angles = np.angle(np.exp(1j * np.nan_to_num(phases[0].double().numpy())))
+        found = least_power_beams(scenario, channels, angles)
+        return Result(found.design, history=history, duality_gap_db=found.duality_gap_db)

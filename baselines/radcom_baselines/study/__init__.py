@@ -1,0 +1,1 @@
+"""The benchmark: trials, the workers that run them, their store and their summary."""

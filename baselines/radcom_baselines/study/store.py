@@ -1,0 +1,70 @@
+"""A study's folder: its settings, and a line for each finished trial."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from filelock import FileLock, Timeout
+
+from radcom_env.files.storage import read_stamped_json, stamp, write_json
+
+SETTINGS_FILE = "study.json"
+ROWS_FILE = "rows.jsonl"
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Hold `folder` against other processes. A killed holder lets go."""
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        held = FileLock(folder / ".lock").acquire(timeout=2)
+    except Timeout as error:
+        raise ValueError(f"another run is writing to {folder}") from error
+    with held:
+        yield
+
+
+def _first_difference(stored: Any, wanted: Any, name: str) -> str | None:
+    if isinstance(stored, dict) and isinstance(wanted, dict) and stored.keys() == wanted.keys():
+        return next(filter(None, (_first_difference(stored[key], wanted[key], key) for key in wanted)), None)
+    return None if stored == wanted else f"{name} is {stored!r:.80} there and {wanted!r:.80} here"
+
+
+def require_same(folder: Path, stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
+    """Refuse to mix a run into a folder that holds one with other settings."""
+    if difference := _first_difference(*json.loads(json.dumps([stored, wanted])), "the settings"):
+        raise ValueError(f"{folder} holds a run with other settings ({difference}): choose another folder")
+
+
+def read_settings(folder: Path) -> dict[str, Any]:
+    return read_stamped_json(folder / SETTINGS_FILE, "study")
+
+
+def write_settings(folder: Path, settings: Mapping[str, Any]) -> None:
+    write_json(folder / SETTINGS_FILE, {**stamp("study"), **settings})
+
+
+def read_rows(folder: Path) -> Iterator[dict[str, Any]]:
+    """Every whole row. A line that a kill or a full disk cut short is skipped, so its trial runs again."""
+    if (folder / ROWS_FILE).exists():
+        with (folder / ROWS_FILE).open("rb") as lines:
+            for line in lines:
+                try:
+                    row = json.loads(line)
+                except ValueError:
+                    continue
+                if isinstance(row, dict):
+                    yield row
+
+
+@contextmanager
+def appending(folder: Path) -> Iterator[TextIO]:
+    """The rows' file, flushed at each line's end and placed at the start of a line."""
+    with (folder / ROWS_FILE).open("ab+") as file:
+        if file.tell():
+            file.seek(-1, 2)
+            file.write(b"" if file.read(1) == b"\n" else b"\n")
+    with (folder / ROWS_FILE).open("a", buffering=1, encoding="ascii", newline="\n") as rows:
+        yield rows

@@ -1,0 +1,123 @@
+"""Run tasks in this process, on local cores or on a Dask cluster, a bounded number at a time."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, TypeVar
+
+import joblib
+from joblib.externals import loky
+from rich.console import Console
+from rich.progress import Progress, TextColumn
+
+from radcom_env import checks
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+Outcomes = Iterator[tuple[Task, Outcome | BaseException]]
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_QUEUED_PER_WORKER = 4
+
+
+def progress_bars(shown: bool) -> Progress:
+    """Bars on standard error; each task has a `status` text."""
+    status = TextColumn("{task.fields[status]}", markup=False)
+    return Progress(*Progress.get_default_columns(), status, console=Console(stderr=True), disable=not shown)
+
+
+def _serve(parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and ends when the parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def worker_count(workers: int | None) -> int:
+    return int(joblib.cpu_count()) if workers is None else checks.integer("workers", workers, 1, 4096)
+
+
+@contextmanager
+def local_pool(workers: int | None) -> Iterator[tuple[Any, int]]:
+    """An executor of processes with one BLAS thread each, and their number."""
+    count = worker_count(workers)
+    pool = loky.ProcessPoolExecutor(count, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),))
+    try:
+        yield pool, count
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def run_here(function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Outcomes[Task, Outcome]:
+    return ((task, function(task)) for task in tasks)
+
+
+def run_locally(function: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int) -> Outcomes[Task, Outcome]:
+    """Outcomes as they finish. When a worker dies, the tasks then running are tried again one by one."""
+    remaining = iter(tasks)
+    suspects: deque[Task] = deque()
+    while True:
+        with local_pool(workers) as (pool, _):
+            running: dict[Future[Outcome], Task] = {}
+            try:
+                while suspects:
+                    outcome = pool.submit(function, suspects[0]).result()
+                    yield suspects.popleft(), outcome
+            except BrokenExecutor:
+                yield suspects.popleft(), RuntimeError("the worker process died")
+                continue
+            try:
+                while True:
+                    for task in islice(remaining, _QUEUED_PER_WORKER * workers - len(running)):
+                        suspects.append(task)
+                        running[pool.submit(function, task)] = task
+                        suspects.pop()
+                    if not running:
+                        return
+                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                        outcome = future.result()
+                        yield running.pop(future), outcome
+            except BrokenExecutor:
+                suspects.extend(running.values())
+
+
+def run_on_cluster(function: Callable[[Task], Outcome], tasks: Iterable[Task], scheduler: Any) -> Outcomes[Task, Outcome]:
+    """Outcomes as they finish. Dask gives a lost worker's tasks to the others."""
+    try:
+        import distributed
+    except ImportError as error:
+        raise ValueError("a scheduler needs Dask: install irs-radcom with its [cluster] extra") from error
+    try:
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {scheduler}: {error}") from error
+    with client:
+        remaining, running = iter(tasks), {}
+        finished, capacity, counted = distributed.as_completed(loop=client.loop), 0, -float("inf")
+        while True:
+            if time.monotonic() - counted > 5:  # workers come and go
+                capacity, counted = _QUEUED_PER_WORKER * max(1, sum(client.nthreads().values())), time.monotonic()
+            for task in islice(remaining, max(0, capacity - len(running))):
+                future = client.submit(function, task, pure=False)
+                running[future] = task
+                finished.add(future)
+            if not running:
+                return
+            future = next(finished)
+            try:
+                outcome = future.result()
+            except distributed.KilledWorker:
+                outcome = RuntimeError("the worker process died")
+            yield running.pop(future), outcome

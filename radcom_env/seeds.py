@@ -1,0 +1,9 @@
+"""Ranges of seeds that keep reporting, tuning and training apart. Reports count up from 0."""
+
+TUNING_SEED = 10**9
+_TRAINING_STRIDE = 10**12
+
+
+def training_seed(run_seed: int, steps_done: int = 0) -> int:
+    """Where a training run's draws start; a resumed run starts further on."""
+    return (run_seed + 1) * _TRAINING_STRIDE + steps_done
