@@ -61,6 +61,11 @@ def energy(matrices: Tensor, axes: tuple[int, ...] = (-2, -1)) -> Tensor:
     return (matrices * matrices.conj()).real.sum(axes)
 
 
+def inner(first: Tensor, second: Tensor) -> Tensor:
+    """Re tr(firstᴴ second)."""
+    return (first.conj() * second).real.sum((-2, -1))
+
+
 def reflection(scenario: Scenario, phases: Tensor) -> Tensor:
     """v. Gradients pass straight through the rounding to `phase_bits`."""
     setting = setting_of(scenario)
@@ -90,7 +95,7 @@ def radar_filter(A: Tensor, B: Tensor | None, W: Tensor) -> tuple[Tensor, Tensor
     if B is not None:
         heard = B @ W
         filtered = torch.linalg.solve_ex(heard @ heard.mH + torch.eye(B.shape[1], device=B.device), A)[0]
-    return ((A @ W).conj() * (filtered @ W)).real.sum((1, 2)), filtered
+    return inner(A @ W, filtered @ W), filtered
 
 
 def cross_terms(steering: Tensor, W: Tensor) -> Tensor:

@@ -6,20 +6,11 @@ They read the "features" observation and set the live part of an action: M turns
 import torch
 from torch import Tensor, nn
 
+from radcom_agents.layers import mlp
+
 _SUMMARY = 11
 _WIDTH = 64
 _UNITS = 8  # of the layer that each element applies to its slope
-
-
-def mlp(*sizes: int, output_scale: float = 1.0) -> nn.Sequential:
-    """SiLU layers. A small `output_scale` starts the network near zero."""
-    layers: list[nn.Module] = []
-    for inputs, outputs in zip(sizes, sizes[1:], strict=False):
-        layers += [last := nn.Linear(inputs, outputs), nn.SiLU()]
-    with torch.no_grad():
-        last.weight *= output_scale
-        last.bias.zero_()
-    return nn.Sequential(*layers[:-1])
 
 
 def summarise(observations: Tensor, num_users: int) -> tuple[Tensor, Tensor, Tensor]:

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from radcom_agents.model_free.networks import mlp
+from radcom_agents.layers import mlp
 from radcom_agents.twin import ChannelBatch, energy, radar_filter, reflection
 from radcom_agents.twin import echo as echo_of
 from radcom_env import Scenario

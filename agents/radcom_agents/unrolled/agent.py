@@ -80,7 +80,7 @@ class UnrolledLearner:
             draws = [draw_channels(scenario, rng) for _ in range(size)]
         phases, probes = self.network(scenario, stack_channels(scenario, draws, self._device))
         slopes = _exact_slopes(scenario, draws, phases.detach().cpu().double().numpy())
-        trail = torch.stack([one.log_power * (one.extra == 0) for one in probes]).mean()
+        trail = torch.stack([one.log_power for one in probes]).mean()
         loss = (phases * phases.new_tensor(slopes)).sum(1).mean() + _TRAIL_WEIGHT * trail
         descend_loss(self.optimisers[0], loss, learning_rate)
         return int(size)
@@ -105,7 +105,7 @@ class UnrolledPolicy(Solver):
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
         with torch.no_grad():
             phases, probes = self.network(scenario, stack_channels(scenario, [channels]))
-        powers = (float((one.log_power + one.extra).exp()) for one in probes)
+        powers = (float(one.log_power.exp()) for one in probes)
         history = [{"iteration": i, "estimated_power_w": power} for i, power in enumerate(powers)]
         angles = np.angle(np.exp(1j * np.nan_to_num(phases[0].double().numpy())))
         found = least_power_beams(scenario, channels, angles)

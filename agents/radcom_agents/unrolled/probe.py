@@ -1,7 +1,7 @@
-"""A closed-form estimate of the least power at given phases, and its slope: what the network sees.
+"""An estimate of the least power at given phases, and its slope: what the network sees.
 
-The estimate is the zero-forcing power, plus the cost of bending those beams, in directions that no
-user hears, until the radar demand and the cross-correlation limit hold.
+The estimate is the power of zero-forcing beams that are bent, in directions that no user hears,
+until the radar demand holds, plus a closed-form cost of any excess cross-correlation.
 """
 
 from typing import NamedTuple
@@ -10,95 +10,127 @@ import torch
 from torch import Tensor
 
 from radcom_agents import twin
-from radcom_agents.twin import ChannelBatch, energy
+from radcom_agents.twin import ChannelBatch, energy, inner
 from radcom_env import Scenario
 
 _TINY = 1e-100
+_GRID = 32  # points in each of the three rounds that locate the radar's multiplier
+_LINEARISATIONS = 2
 
 
 class Probe(NamedTuple):
-    """A slope z means that the log of a power changes by 2 Re Σ z_m dv_m / v_m."""
+    """A slope z means that the log of the power changes by 2 Re Σ z_m dv_m / v_m."""
 
     log_power: Tensor
-    users_slope: Tensor  # of the zero-forcing power; differentiable
-    extra: Tensor  # the log of the estimate over the zero-forcing power
-    extra_slope: Tensor
+    slope: Tensor
+    extra_slope: Tensor  # the part of the slope that the radar and the cross-correlation cause
 
 
-def _zero_forcing(H: Tensor) -> tuple[Tensor, Tensor]:
-    """Z with H Z = I, and (H Hᴴ)⁻¹."""
+def _each(values: Tensor) -> Tensor:
+    return values[:, None, None]
+
+
+def _zero_forcing(channels: ChannelBatch, v: Tensor) -> tuple[Tensor, Tensor]:
+    """Z with H Z = I, and the projector on the directions that no user hears."""
+    H = twin.user_channels(channels, v)
     gram = H @ H.mH
     ridge = torch.diag_embed(1e-10 * gram.detach().diagonal(dim1=1, dim2=2) + 1e-30)
-    inverse = torch.linalg.inv_ex(gram + ridge)[0]
-    return H.mH @ inverse, inverse
+    Z = torch.linalg.solve_ex(gram + ridge, H)[0].mH
+    return Z, torch.eye(H.shape[2], device=H.device) - Z @ H
 
 
-def _radar_cost(demand: float, A: Tensor, B: Tensor | None, W: Tensor, unheard: Tensor) -> tuple[Tensor, Tensor]:
-    """The power that the radar adds, and the bent beams. Bending and turning up share the work."""
+def _pull_back(channels: ChannelBatch, outgoing: Tensor, sensitivity: Tensor, v: Tensor) -> Tensor:
+    return ((channels.bs_irs @ sensitivity) * outgoing.mT).sum(2) * v
+
+
+def _linearise(A: Tensor, B: Tensor | None, W: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+    """The radar SINR f, Q and Ψ, where df = tr(Q dR) − 2 Re tr(dB Ψ)."""
     sinr, filtered = twin.radar_filter(A, B, W)
-    Q = A.mH @ filtered
-    X = unheard @ (Q @ W)
-    lack, slope = (demand - sinr).clamp(min=0), energy(X) + _TINY
-    curve = (X.conj() * (Q @ X)).real.sum((1, 2))
-    length = lack / (slope + (slope.square() + curve * lack).sqrt())
-    bending, raising = length.square() * slope, energy(W) * lack / (sinr + _TINY)
-    bent = W + X * (length * raising / (bending + raising + _TINY))[:, None, None]
-    reached, _ = twin.radar_filter(A, B, bent)
-    bent = bent * (demand / (reached + _TINY)).clamp(min=1).sqrt()[:, None, None]
-    return energy(bent) - energy(W), bent
+    if B is None:
+        return sinr, A.mH @ A, None
+    heard = filtered @ W
+    back = B.mH @ heard
+    return sinr, A.mH @ filtered - back @ back.mH, W @ (W.mH @ back) @ heard.mH
 
 
-def _correlation_cost(limit: float, steering: Tensor, W: Tensor, unheard: Tensor) -> Tensor:
+def _multiplier(curvature: Tensor, pull: Tensor, need: Tensor, most: Tensor) -> Tensor:
+    """The μ up to `most` at which the bend X = μ (I − μ curvature)⁻¹ pull adds `need` to the radar SINR."""
+    values, vectors = torch.linalg.eigh(curvature.nan_to_num(0, 0, 0))
+    strengths, values = energy(vectors.mH @ pull, (2,))[:, None], values[:, None]
+    low, width = torch.zeros_like(need), torch.minimum(most, 0.9999 / values[:, 0, -1].clamp(min=_TINY))
+    steps = torch.arange(1, _GRID + 1, device=need.device)
+    for _ in range(3):
+        width = width / _GRID
+        tried = (low[:, None] + width[:, None] * steps)[..., None]
+        lengths = tried / (1 - tried * values)
+        short = (strengths * lengths * (2 + values * lengths)).sum(2) < need[:, None]
+        low = low + width * short[:, :-1].sum(1)
+    return low + width
+
+
+def _bend(demand: float, A: Tensor, B: Tensor | None, start: Tensor, unheard: Tensor) -> tuple[Tensor, Tensor]:
+    """The least bend of `start` that meets the radar demand, and its multiplier μ."""
+    W, eye = start, torch.eye(start.shape[1], device=start.device)
+    for _ in range(_LINEARISATIONS):
+        sinr, Q, _ = _linearise(A, B, W)
+        goal, pull, curvature = demand - sinr + inner(W, Q @ W), unheard @ (Q @ start), unheard @ Q @ unheard
+        most = energy(W) / (sinr + _TINY)  # above this price, turning every beam up is cheaper
+        with torch.no_grad():
+            mu = _multiplier(curvature, pull, goal - inner(start, Q @ start), most)
+        inverse = torch.linalg.inv_ex(eye - _each(mu) * curvature)[0]
+        W = start + _each(mu) * (inverse @ pull)
+        if W.requires_grad:  # a Newton step of length zero carries μ's derivative
+            drift = (inverse @ inverse @ pull).detach()
+            rate, lack = 2 * inner(drift, Q @ W).detach().abs() + _TINY, goal - inner(W, Q @ W)
+            shift = torch.where(mu < 0.999 * most, (lack - lack.detach()) / rate, most - most.detach())
+            W, mu = W + _each(shift) * drift, mu + shift
+    return W, mu
+
+
+def _with_radar(
+    demand: float, channels: ChannelBatch, B: Tensor | None, v: Tensor, Z: Tensor, start: Tensor, unheard: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Beams that also meet the radar demand, and the slope of their power by the envelope theorem."""
+    W, mu = _bend(demand, channels.response, B, start, unheard)
+    W = W * _each((demand / (twin.radar_filter(channels.response, B, W)[0] + _TINY)).clamp(min=1).sqrt())
+    _, Q, psi = _linearise(channels.response, B, W)
+    slope = -_pull_back(channels, channels.irs_user, W @ (W.mH @ (Z - _each(mu) * (Q @ Z))), v)
+    return W, slope if psi is None else slope + _pull_back(channels, channels.irs_bs, _each(mu) * psi, v)
+
+
+def _correlation_cost(limit: float, channels: ChannelBatch, v: Tensor, roots: Tensor, beams: Tensor) -> Tensor:
     """Quadratic in the excess while bending is cheap, and linear once radar beams must cancel it."""
+    Z, unheard = _zero_forcing(channels, v)
+    W, steering = Z * roots + unheard @ beams, channels.steering
     cross = twin.cross_terms(steering, W)
     size = (energy(cross) + _TINY).sqrt()
     excess = (size - limit**0.5).clamp(min=0)
-    slope = energy(unheard @ (steering.mH @ ((cross + cross.mH) @ (steering @ W)))) / size.square()
-    return excess.square() / (slope + excess * (energy(steering @ unheard) / steering.shape[1] + 0.3) / 2 + _TINY)
-
-
-def _extra(scenario: Scenario, channels: ChannelBatch, v: Tensor, roots: Tensor) -> Tensor:
-    H = twin.user_channels(channels, v)
-    Z, _ = _zero_forcing(H)
-    W, unheard = Z * roots, torch.eye(H.shape[2], device=H.device) - Z @ H
-    base = energy(W)
-    cost = torch.zeros_like(base)
-    if scenario.radar_sinr_db is not None:
-        B = twin.echo(scenario, channels, v)
-        cost, W = _radar_cost(scenario.radar_threshold, channels.response, B, W, unheard)
-    if scenario.correlation_limit is not None:
-        cost = cost + _correlation_cost(scenario.correlation_limit, channels.steering, W, unheard)
-    return torch.log1p(cost / base)
-
-
-def _falls_short(scenario: Scenario, channels: ChannelBatch, v: Tensor, W: Tensor) -> Tensor:
-    short = torch.zeros(len(W), dtype=torch.bool, device=W.device)
-    if scenario.radar_sinr_db is not None:
-        sinr, _ = twin.radar_filter(channels.response, twin.echo(scenario, channels, v), W)
-        short |= sinr < scenario.radar_threshold
-    if scenario.correlation_limit is not None:
-        short |= energy(twin.cross_terms(channels.steering, W)) > scenario.correlation_limit
-    return short
+    ease = energy(unheard @ (steering.mH @ ((cross + cross.mH) @ (steering @ W)))) / size.square()
+    reach = (energy(steering @ unheard) / steering.shape[1] + 0.3) / 2
+    return excess.square() / (ease + excess * reach + _TINY)
 
 
 def probe(scenario: Scenario, channels: ChannelBatch, phases: Tensor) -> Probe:
     """The estimate for ideal elements at `phases`, shape (batch, M)."""
-    angles = phases.double()
+    angles, demand, limit = phases.double(), scenario.radar_threshold, scenario.correlation_limit
     v = torch.complex(angles.cos(), angles.sin())
     roots = angles.new_tensor(scenario.user_thresholds).sqrt()
-    Z, inverse = _zero_forcing(twin.user_channels(channels, v))
+    Z, unheard = _zero_forcing(channels, v)
     W = Z * roots
+    slope = plain = -_pull_back(channels, channels.irs_user, W @ (W.mH @ Z), v)
+    if demand:
+        B = twin.echo(scenario, channels, v)
+        if (rows := twin.radar_filter(channels.response, B, W)[0] < demand).any():
+            parts = (None if B is None else B[rows], v[rows], Z[rows], W[rows], unheard[rows])
+            bent, bent_slope = _with_radar(demand, channels.take(rows), *parts)
+            W, slope = W.index_put((rows,), bent), slope.index_put((rows,), bent_slope)
     power = energy(W) + _TINY
-    sensitivity = (W * roots) @ inverse / -power[:, None, None]
-    users_slope = ((channels.bs_irs @ sensitivity) * channels.irs_user.mT).sum(2) * v
-    extra, extra_slope = torch.zeros_like(power), torch.zeros_like(v)
-    with torch.no_grad():
-        short = _falls_short(scenario, channels, v, W)
-    if short.any():
+    if limit is not None and (rows := energy(twin.cross_terms(channels.steering, W)) > limit).any():
         with torch.enable_grad():
-            point = v.detach()[short].requires_grad_()
-            values = _extra(scenario, channels.take(short), point, roots)
-            (gradient,) = torch.autograd.grad(values.sum(), point)
-        extra[short] = values.detach().nan_to_num(0, 0, 0)
-        extra_slope[short] = (gradient.conj() * point.detach() / 2).nan_to_num(0, 0, 0)
-    return Probe(power.log(), users_slope, extra, extra_slope)
+            point = v[rows] if v.requires_grad else v[rows].requires_grad_()
+            cost = _correlation_cost(limit, channels.take(rows), point, roots, W[rows].detach())
+            (gradient,) = torch.autograd.grad(cost.sum(), point, create_graph=v.requires_grad)
+        power = power.index_put((rows,), cost if v.requires_grad else cost.detach(), accumulate=True)
+        slope = slope.index_put((rows,), gradient.conj() * v[rows] / 2, accumulate=True)
+    slopes = ((one / power[:, None]).to(torch.complex64) for one in (slope, slope - plain))
+    return Probe(power.log().float(), *slopes)

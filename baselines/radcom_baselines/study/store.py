@@ -8,7 +8,9 @@ from typing import Any, TextIO
 
 from filelock import FileLock, Timeout
 
+from radcom_baselines.study.trial import BLANK
 from radcom_env.files.storage import read_stamped_json, stamp, write_json
+from radcom_env.units import Array
 
 SETTINGS_FILE = "study.json"
 ROWS_FILE = "rows.jsonl"
@@ -46,17 +48,27 @@ def write_settings(folder: Path, settings: Mapping[str, Any]) -> None:
     write_json(folder / SETTINGS_FILE, {**stamp("study"), **settings})
 
 
-def read_rows(folder: Path) -> Iterator[dict[str, Any]]:
-    """Every whole row. A line that a kill or a full disk cut short is skipped, so its trial runs again."""
+def read_rows(folder: Path) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Every whole row and its offset. A line that a kill cut short is skipped, so its trial runs again."""
     if (folder / ROWS_FILE).exists():
         with (folder / ROWS_FILE).open("rb") as lines:
+            offset = 0
             for line in lines:
                 try:
                     row = json.loads(line)
                 except ValueError:
-                    continue
-                if isinstance(row, dict):
-                    yield row
+                    row = None
+                if isinstance(row, dict) and row.keys() >= BLANK.keys():
+                    yield offset, row
+                offset += len(line)
+
+
+def rows_at(folder: Path, offsets: Array) -> Iterator[dict[str, Any]]:
+    if len(offsets):
+        with (folder / ROWS_FILE).open("rb") as lines:
+            for offset in offsets:
+                lines.seek(offset)
+                yield json.loads(lines.readline())
 
 
 @contextmanager

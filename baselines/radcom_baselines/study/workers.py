@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
@@ -20,7 +20,7 @@ from radcom_env import checks
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
-Outcomes = Iterator[tuple[Task, Outcome | BaseException]]
+Outcomes = Generator[tuple[Task, Outcome | BaseException], None, None]
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _QUEUED_PER_WORKER = 4

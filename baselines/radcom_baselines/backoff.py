@@ -1,0 +1,53 @@
+"""The back-off that keeps a method's outage at a chosen level."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from radcom_baselines.study.run import benchmark
+from radcom_baselines.study.trial import MethodLike
+from radcom_env import Channels, Scenario, checks
+from radcom_env.envs.registry import TRACKING_STEPS
+from radcom_env.seeds import TUNING_SEED
+
+_COARSE_DB = (-4.0, -2.0, 0.0, 1.0, 2.0, 4.0, 7.0, 11.0, 16.0)
+_BISECTIONS = 5
+
+
+def calibrate_backoff(
+    scenario: Scenario,
+    method: MethodLike = "descent",
+    outage: float = 0.05,
+    draws: int | None = None,
+    *,
+    channels: Sequence[Channels] | None = None,
+    slots: int = TRACKING_STEPS,
+    workers: int | None = 1,
+) -> float:
+    """The least `backoff_db` at which the method's outage is at most `outage`, on tuning draws.
+
+    By default 200 draws, or 20 episodes of a moving scenario. With `channels` it uses those, so
+    report on others. Raises a ValueError where the errors leave a floor above `outage`.
+    """
+    outage = checks.number("outage", outage, 0, 1)
+    count = draws or (len(channels) if channels else 20 if scenario.is_moving else 200)
+    options = {"channels": channels} if channels else {"first_draw": TUNING_SEED}
+    measured: dict[float, float] = {}
+
+    def suffices(backoff_db: float) -> bool:
+        tried = scenario.replace(backoff_db=backoff_db)
+        results = benchmark(tried, [method], count, slots=slots, workers=workers, progress=False, **options)  # type: ignore[arg-type]
+        measured[backoff_db] = 1 - float(np.mean([row["feasible"] for row in results.records()]))
+        return measured[backoff_db] <= outage + 1e-12
+
+    high = next(filter(suffices, _COARSE_DB), None)
+    if high is None:
+        raise ValueError(
+            f"no back-off up to {_COARSE_DB[-1]:g} dB reaches an outage of {outage:.1%}; "
+            f"the lowest was {min(measured.values()):.1%}"
+        )
+    low = max((tried for tried in measured if tried < high), default=high)
+    for _ in range(_BISECTIONS if low < high else 0):
+        middle = (low + high) / 2
+        low, high = (low, middle) if suffices(middle) else (middle, high)
+    return high

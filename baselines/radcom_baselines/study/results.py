@@ -1,0 +1,115 @@
+"""A study's results. They stay on disk, and are read when asked for."""
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from radcom_baselines.study import store, tables
+from radcom_baselines.study.statistics import summarise
+from radcom_baselines.study.trial import BLANK, Row
+from radcom_env import Scenario, checks
+from radcom_env.files.arrays import save_arrays
+from radcom_env.files.storage import PathLike, reading, replacing, write_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUFFIXES = (".csv", ".md", ".tex", ".npz", ".mat", ".png", ".pdf", ".svg")
+
+
+def _hashable(value: Any) -> Any:
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value
+
+
+class Results:
+    """`Results(folder)` opens a saved study, finished or not; `print` shows its table.
+
+    Attributes:
+        scenario: the scenario before any sweep.
+        methods: the methods' names.
+        points: the swept fields' values at each point.
+    """
+
+    def __init__(self, folder: PathLike, draws: int | None = None, owner: object = None) -> None:
+        self.folder, self._owner = Path(folder), owner  # a temporary folder lasts as long as its owner
+        self._settings = store.read_settings(self.folder)
+        with reading(self.folder / store.SETTINGS_FILE):
+            identity = self._settings["identity"]
+            self.scenario = Scenario().replace(**identity["scenario"])
+            self.methods: list[str] = [name for name, _ in identity["methods"]]
+            self.points = [{name: _hashable(value) for name, value in one.items()} for one in identity["points"]]
+            self.draws = range(identity["first_draw"], identity["first_draw"] + (draws or self._settings["draws"]))
+            self.swept = list(self.points[0])
+
+    def placed_rows(self) -> Iterator[tuple[tuple[int, int, int], int, Row]]:
+        """In the order of finishing: each row's point, draw and method as indices, its offset, and itself."""
+        points = range(len(self.points))
+        for offset, row in store.read_rows(self.folder):
+            point, draw, method = row.pop("point", None), row.get("draw"), row.get("method")
+            if point in points and isinstance(draw, int) and draw in self.draws and method in self.methods:
+                yield (point, draw - self.draws.start, self.methods.index(method)), offset, row
+
+    def records(self) -> Iterator[Row]:
+        """A dict for each trial, with the swept fields, sorted by point, draw and method."""
+        offsets = np.full((len(self.points), len(self.draws), len(self.methods)), -1)
+        for place, offset, _ in self.placed_rows():
+            offsets[place] = offset
+        for row in store.rows_at(self.folder, offsets[offsets >= 0]):
+            yield {**self.points[row.pop("point")], **row}
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """`records()` as a table."""
+        table = pd.DataFrame(self.records(), columns=[*self.swept, "draw", "method", *BLANK])
+        return table.astype({name: float for name, blank in BLANK.items() if not isinstance(blank, str)})
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each point and method: power, gap and feasible share with 95% intervals, and median time."""
+        figures = np.full((len(self.points), 3, len(self.draws), len(self.methods)), np.nan)
+        errors = np.zeros((len(self.points), len(self.methods)), int)
+        for (index, draw, method), _, row in self.placed_rows():
+            figures[index, :, draw, method] = row["power_dbm"], row["feasible"], row["seconds"]
+            errors[index, method] += row["status"] == "failed"
+        rows = []
+        for i, point in enumerate(self.points):
+            power, feasible, seconds = figures[i]
+            summary = summarise(self.methods, power, feasible, seconds, self.scenario.replace(**point).is_moving)
+            for row, failed, unmodelled in zip(summary, errors[i], self._settings["unmodelled"][i], strict=True):
+                rows.append({**point, **row, "failures": int(failed), "unmodelled": unmodelled})
+        return pd.DataFrame(rows)
+
+    def markdown(self) -> str:
+        return tables.markdown(*tables.cells(self.summary, self.swept))
+
+    def latex(self) -> str:
+        """A `tabular` that needs the booktabs package."""
+        return tables.latex(*tables.cells(self.summary, self.swept))
+
+    def __str__(self) -> str:
+        return tables.plain(*tables.cells(self.summary, self.swept))
+
+    def plot(self) -> "Figure":
+        """Power and feasible share; for moving scenarios swept in `backoff_db`, power against outage."""
+        from radcom_baselines.study.plots import summary_figure
+
+        return summary_figure(self.summary, self.swept)
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """By suffix: the rows (.csv, .npz, .mat), the table (.md, .tex) or the plot (.png, .pdf, .svg)."""
+        suffix = checks.one_of("file type", Path(path).suffix.lower(), SUFFIXES)
+        if suffix in (".md", ".tex"):
+            write_bytes(path, (self.markdown() if suffix == ".md" else self.latex()).encode(), overwrite)
+        elif suffix == ".csv":
+            tables.write_csv(path, [*self.swept, "draw", "method", *BLANK], self.records(), overwrite)
+        elif suffix in (".npz", ".mat"):
+            columns = {name: tables.as_array(column) for name, column in self.rows.items()}
+            save_arrays(path, "results", columns | {"settings": json.dumps(self._settings)}, overwrite)
+        else:
+            with replacing(path, overwrite) as scratch:
+                self.plot().savefig(scratch, dpi=150)

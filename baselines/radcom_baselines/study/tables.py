@@ -1,0 +1,116 @@
+"""A summary as plain text, Markdown or LaTeX, and rows as CSV. Users' names stay text in each."""
+
+import csv
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from radcom_env.files.storage import VERSIONS, PathLike, replacing
+from radcom_env.units import Array
+
+Cells = list[list[str]]
+
+_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+}
+
+
+def label(value: Any) -> str:
+    """A swept value or a name, on one line."""
+    if value is None or value != value:
+        return "none"
+    return f"{value:g}" if isinstance(value, float) else re.sub(r"[\x00-\x1f\x7f]+", " ", str(value))
+
+
+def with_interval(mean: float, low: float, high: float, form: str = ".2f") -> str:
+    if np.isnan(mean):
+        return "n/a"
+    return f"{mean:{form}}" + ("" if np.isnan(low) or low == high else f" [{low:{form}}, {high:{form}}]")
+
+
+def _duration(seconds: float) -> str:
+    return "n/a" if np.isnan(seconds) else f"{seconds:.1f} s" if seconds >= 1 else f"{1000 * seconds:.1f} ms"
+
+
+def _note(row: Any) -> str:
+    notes = [f"cannot model {row.unmodelled}"] * bool(row.unmodelled)
+    notes += [f"{row.failures} failed"] * bool(row.failures)
+    if np.isnan(row.power_dbm):
+        notes.append("too few feasible draws for a mean")
+    elif row.common_draws < row.draws:
+        notes.append(f"mean of {row.common_draws} common draws")
+    return "; ".join(notes)
+
+
+def cells(summary: pd.DataFrame, swept: Sequence[str]) -> tuple[Cells, str]:
+    """The table's header and rows, and its caption."""
+    references = set(summary["reference"])
+    reference = label(references.pop()) if len(references) == 1 else "the best"
+    table = [[*swept, "method", "power (dBm)", f"gap to {reference} (dB)", "feasible", "time", "note"]]
+    for row in summary.itertuples():
+        table.append(
+            [
+                *(label(getattr(row, name)) for name in swept),
+                label(row.method),
+                with_interval(row.power_dbm, row.power_low_dbm, row.power_high_dbm),
+                with_interval(row.gap_db, row.gap_low_db, row.gap_high_db, "+.2f"),
+                "n/a" if np.isnan(row.feasible) else f"{row.feasible:.1%}",
+                _duration(row.seconds),
+                _note(row),
+            ]
+        )
+    if not any(row[-1] for row in table[1:]):
+        table = [row[:-1] for row in table]
+    draws = summary["draws"].max()
+    return table, f"{draws:,} draw{'s' * int(draws != 1)}. Brackets are 95% bootstrap intervals; time is the median."
+
+
+def plain(table: Cells, caption: str) -> str:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = [table[0], ["-" * width for width in widths], *table[1:]]
+    return "\n".join([*("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines), caption])
+
+
+def markdown(table: Cells, caption: str = "") -> str:
+    special = re.compile(r"[\\`*|<>&$~]|(?<![^\W_])_|_(?![^\W_])|\](?=[(\[])")
+    lines = [[special.sub(lambda match: "\\" + match[0], cell) for cell in row] for row in table]
+    lines.insert(1, ["---"] * len(table[0]))
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines) + (f"\n{caption}\n" if caption else "")
+
+
+def latex(table: Cells, caption: str) -> str:
+    header, *body = (" & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in table)
+    opening = [f"% {caption}", rf"\begin{{tabular}}{{{'l' * len(table[0])}}}", r"\toprule", header, r"\midrule"]
+    return "\n".join([*opening, *body, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _csv_cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
+    if isinstance(value, str):
+        return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r") else value
+    return json.dumps(value) if isinstance(value, tuple) else None if value != value else value
+
+
+def write_csv(path: PathLike, columns: Sequence[str], rows: Iterable[Mapping[str, Any]], overwrite: bool) -> None:
+    with replacing(path, overwrite) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow([*columns, "format_version"])
+        writer.writerows([*(_csv_cell(row.get(name)) for name in columns), VERSIONS["results"]] for row in rows)
+
+
+def as_array(column: pd.Series) -> Array:
+    """Numbers, or else text, so that no pickle is needed."""
+    if pd.api.types.is_numeric_dtype(column):
+        return np.asarray(column)
+    return np.array([value if isinstance(value, str) else json.dumps(value) for value in column], str)
