@@ -8,6 +8,7 @@ from typing import Any
 
 from radcom_env import checks
 from radcom_env.channels import Channels, check_fit
+from radcom_env.files.channel_files import load_with_fields
 from radcom_env.scenario import FIELD_NAMES, Scenario
 
 ACTION_MODES = ("joint", "raw", "phases", "discrete")
@@ -61,8 +62,5 @@ def parse_options(arguments: Mapping[str, Any]) -> Options:
         raise ValueError("channels must be a path, several paths, or a non-empty sequence of Channels")
     if isinstance(draws[0], Channels):
         return Options(base.replace(**{**draws[0].sizes, **fields}), draws, **options)
-
-    from radcom_env.files.channel_files import load_with_fields
-
-    scenario, draws = load_with_fields(draws, base, fields, **(arguments.get("channel_options") or {}))
-    return Options(scenario, draws, **options)
+    loaded = load_with_fields(draws, base, fields, **(arguments.get("channel_options") or {}))
+    return Options(loaded.scenario, loaded, **options)

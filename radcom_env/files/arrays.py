@@ -14,7 +14,7 @@ from radcom_env.files.variable import Variable, check_size
 from radcom_env.units import Array
 
 SUFFIXES = (".npz", ".mat")
-_MAX_VARIABLES = 10_000
+_MAX_VARIABLES = 20_000
 
 
 def _npy_header(file: IO[bytes], name: str) -> tuple[tuple[int, ...], np.dtype[Any]]:
@@ -26,7 +26,7 @@ def _npy_header(file: IO[bytes], name: str) -> tuple[tuple[int, ...], np.dtype[A
     return shape, dtype
 
 
-def _numpy_variables(path: Path, member: str | None) -> Variable:
+def _numpy_variable(path: Path, member: str | None) -> Variable:
     def opened() -> IO[bytes]:
         if member is None:
             return path.open("rb")
@@ -49,7 +49,7 @@ def _variables(path: Path) -> Iterator[Variable]:
     with path.open("rb") as file:
         start = file.read(128)
     if start.startswith(b"\x93NUMPY"):
-        yield _numpy_variables(path, None)
+        yield _numpy_variable(path, None)
     elif start.startswith(b"PK"):
         with zipfile.ZipFile(path) as archive:
             members = archive.namelist()
@@ -57,8 +57,8 @@ def _variables(path: Path) -> Iterator[Variable]:
             raise ValueError("it holds a pickle, and pickles can run code; save plain numeric arrays")
         if len(members) > _MAX_VARIABLES:
             raise ValueError(f"it has more than {_MAX_VARIABLES:,} variables")
-        yield from (_numpy_variables(path, member) for member in members if member.endswith(".npy"))
-    elif start.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        yield from (_numpy_variable(path, member) for member in members if member.endswith(".npy"))
+    elif start.startswith(b"MATLAB 7.3"):
         from radcom_env.files.matlab_v73 import variables
 
         yield from variables(path)

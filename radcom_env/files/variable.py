@@ -9,6 +9,7 @@ from radcom_env.files.storage import reading
 from radcom_env.units import Array
 
 MAX_ARRAY_BYTES = 200_000_000  # counted as complex128, which channels become
+MAX_DEPTH = 8  # of cells and structs inside one another
 
 
 def check_size(name: str, shape: tuple[int, ...], item_bytes: int = 16) -> None:

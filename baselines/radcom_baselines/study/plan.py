@@ -22,6 +22,7 @@ MAX_TRIALS = 100_000_000
 MAX_POINTS = 10_000
 
 Methods = Sequence[MethodLike] | Mapping[str, MethodLike]
+Sweep = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -87,19 +88,26 @@ def _named(methods: Methods) -> dict[str, Solver]:
     return dict(pairs)
 
 
-def _grid(scenario: Scenario, sweep: Mapping[str, Iterable[Any]]) -> tuple[list[Scenario], list[dict[str, Any]]]:
-    axes, count = [], 1
+def _grid(sweep: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    axes = []
     for name, values in sweep.items():
         if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
             raise ValueError(f"the sweep of {name} needs a list of values, got {values!r}")
         axes.append(listed)
-        count *= len(listed)
-    if count > MAX_POINTS:
-        raise ValueError(f"the sweep has {count:,} points; the limit is {MAX_POINTS:,}")
-    scenarios = [scenario.replace(**dict(zip(sweep, values, strict=True))) for values in itertools.product(*axes)]
+    return [dict(zip(sweep, values, strict=True)) for values in itertools.islice(itertools.product(*axes), MAX_POINTS + 1)]
+
+
+def _points(scenario: Scenario, sweep: Sweep) -> tuple[list[Scenario], list[dict[str, Any]]]:
+    changes = _grid(sweep) if isinstance(sweep, Mapping) else list(sweep)
+    if not all(isinstance(one, Mapping) for one in changes):
+        raise ValueError("sweep must be a dict of lists of values, or a list of dicts of fields")
+    if len(changes) > MAX_POINTS:
+        raise ValueError(f"the sweep has more than {MAX_POINTS:,} points")
+    scenarios = [scenario.replace(**one) for one in changes]
     if len(set(scenarios)) < len(scenarios):
         raise ValueError("the sweep names a value twice")
-    return scenarios, [{name: getattr(one, name) for name in sweep} for one in scenarios]
+    names = dict.fromkeys(name for one in changes for name in one)
+    return scenarios, [{name: getattr(one, name) for name in names} for one in scenarios]
 
 
 class Plan:
@@ -111,12 +119,12 @@ class Plan:
         methods: Methods,
         draws: int | None,
         first_draw: int,
-        sweep: Mapping[str, Iterable[Any]],
+        sweep: Sweep,
         channels: Sequence[Channels] | None,
         slots: int,
     ) -> None:
         self.scenario, self.channels, self.solvers = scenario, channels, _named(methods)
-        self.scenarios, self.points = _grid(scenario, sweep)
+        self.scenarios, self.points = _points(scenario, sweep)
         self.slots = checks.integer("slots", slots, 1, 1_000_000)
         first = checks.integer("first_draw", first_draw, 0, 2**62 if channels is None else len(channels) - 1)
         available = MAX_TRIALS if channels is None else len(channels) - first

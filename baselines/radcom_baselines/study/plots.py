@@ -20,9 +20,9 @@ def styles() -> Iterator[dict[str, Any]]:
         yield {"color": colour, "marker": marker, "linestyle": dashes, "markersize": 4.5, "linewidth": 1.3}
 
 
-def legend(figure: Figure, axes: Axes, columns: int = 3) -> None:
-    """The labelled lines of `axes`, below the figure and as literal text."""
-    lines = [line for line in axes.lines if line.get_gid()]
+def legend(figure: Figure, *panels: Axes, columns: int = 3) -> None:
+    """The labelled lines of the panels, below the figure and as literal text."""
+    lines = list({line.get_gid(): line for axes in panels for line in axes.lines if line.get_gid()}.values())
     box = figure.legend(lines, [" "] * len(lines), loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
     for text, line in zip(box.get_texts(), lines, strict=True):
         text.set(text=label(line.get_gid()), parse_math=False)

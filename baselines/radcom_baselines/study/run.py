@@ -4,7 +4,7 @@ import json
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from radcom_baselines.study import store
-from radcom_baselines.study.plan import Methods, Plan, failure, run_task
+from radcom_baselines.study.plan import Methods, Plan, Sweep, failure, run_task
 from radcom_baselines.study.results import Results
-from radcom_baselines.study.workers import progress_bars, run_here, run_locally, run_on_cluster, worker_count
+from radcom_baselines.study.workers import progress_bars, run_tasks, worker_count
 from radcom_env import Channels, Scenario
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.files.storage import PathLike
@@ -42,10 +42,7 @@ def _run(folder: Path, plan: Plan, workers: int, scheduler: Any, progress: bool)
         return
     workers = min(workers, done.size - int(done.sum()))
     tasks = plan.tasks(done, travelling=scheduler is not None or workers > 1)
-    if scheduler is not None:
-        outcomes = run_on_cluster(run_task, tasks, scheduler)
-    else:
-        outcomes = run_locally(run_task, tasks, workers) if workers > 1 else run_here(run_task, tasks)
+    outcomes = run_tasks(run_task, tasks, workers, scheduler)
     with store.appending(folder) as rows, progress_bars(progress) as bars, threadpool_limits(1):
         bar = bars.add_task("trials", total=done.size, completed=int(done.sum()), status="")
         try:
@@ -64,7 +61,7 @@ def benchmark(
     draws: int | None = None,
     *,
     first_draw: int = 0,
-    sweep: Mapping[str, Iterable[Any]] | None = None,
+    sweep: Sweep | None = None,
     channels: Sequence[Channels] | None = None,
     slots: int = TRACKING_STEPS,
     out: PathLike | None = None,
@@ -78,7 +75,7 @@ def benchmark(
         methods: names, policies and callables `(scenario, channels) -> Result`; a dict names them.
         draws: how many. By default 20, or all of `channels`.
         first_draw: the first seed, or the first index into `channels`.
-        sweep: values for `Scenario` fields; several fields make a grid.
+        sweep: values for `Scenario` fields; several fields make a grid. Or a list of dicts, one a point.
         channels: given draws, in place of random ones.
         slots: the length of each episode, where the scenario moves.
         out: a folder that keeps each trial as it ends. The same call resumes there.

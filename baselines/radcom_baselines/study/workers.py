@@ -60,12 +60,17 @@ def local_pool(workers: int | None) -> Iterator[tuple[Any, int]]:
         pool.shutdown(kill_workers=True)
 
 
-def run_here(function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Outcomes[Task, Outcome]:
-    return ((task, function(task)) for task in tasks)
+def run_tasks(
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int, scheduler: Any
+) -> Outcomes[Task, Outcome]:
+    """Each task with its outcome, as they finish. A task that kills its worker gets an exception."""
+    if scheduler is not None:
+        return _run_on_cluster(function, tasks, scheduler)
+    return _run_locally(function, tasks, workers) if workers > 1 else ((task, function(task)) for task in tasks)
 
 
-def run_locally(function: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int) -> Outcomes[Task, Outcome]:
-    """Outcomes as they finish. When a worker dies, the tasks then running are tried again one by one."""
+def _run_locally(function: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int) -> Outcomes[Task, Outcome]:
+    """When a worker dies, the tasks then running are tried again one by one."""
     remaining = iter(tasks)
     suspects: deque[Task] = deque()
     while True:
@@ -93,8 +98,8 @@ def run_locally(function: Callable[[Task], Outcome], tasks: Iterable[Task], work
                 suspects.extend(running.values())
 
 
-def run_on_cluster(function: Callable[[Task], Outcome], tasks: Iterable[Task], scheduler: Any) -> Outcomes[Task, Outcome]:
-    """Outcomes as they finish. Dask gives a lost worker's tasks to the others."""
+def _run_on_cluster(function: Callable[[Task], Outcome], tasks: Iterable[Task], scheduler: Any) -> Outcomes[Task, Outcome]:
+    """Dask gives a lost worker's tasks to the others."""
     try:
         import distributed
     except ImportError as error:

@@ -1,0 +1,1 @@
+"""The experiments of the paper, their pictures, and the check of its claims."""

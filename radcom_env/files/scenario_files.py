@@ -1,0 +1,53 @@
+"""Scenarios in TOML and JSON."""
+
+import json
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from radcom_env import checks
+from radcom_env.files.storage import PathLike, check_stamp, read_text, reading, stamp, write_bytes, write_json
+from radcom_env.scenario import FIELD_NAMES, Scenario
+
+_MAX_BYTES = 1_000_000
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"{key} is given twice")
+        table[key] = value
+    return table
+
+
+def read_fields(path: PathLike) -> dict[str, Any]:
+    """The fields that a file sets. TOML has no null, so the text "none" stands for it."""
+    text = read_text(path, _MAX_BYTES).replace("\xa0", " ").rstrip("\x1a")
+    with reading(path):
+        is_json = text.lstrip().startswith("{") or Path(path).suffix.lower() == ".json"
+        fields = json.loads(text, object_pairs_hook=_no_repeats) if is_json and text.strip() else tomllib.loads(text)
+        if not isinstance(fields, dict) or not (fields or text.strip()):
+            raise ValueError("it holds no table of scenario fields")
+        marks = {key: fields.pop(key, value) for key, value in stamp("scenario").items()}
+        check_stamp(path, marks, "scenario")
+        for name in fields:
+            checks.one_of("scenario field", name, FIELD_NAMES)
+    return {name: None if isinstance(value, str) and value.lower() == "none" else value for name, value in fields.items()}
+
+
+def load_scenario(path: PathLike) -> Scenario:
+    """The defaults, with the fields that the file sets."""
+    fields = read_fields(path)
+    with reading(path):
+        return Scenario(**fields)
+
+
+def save_scenario(path: PathLike, scenario: Scenario, overwrite: bool = False) -> None:
+    """Write every field to a .toml or .json file."""
+    content = stamp("scenario") | scenario.to_dict()
+    if checks.one_of("file type", Path(path).suffix.lower(), (".toml", ".json")) == ".json":
+        write_json(path, content, overwrite)
+    else:
+        lines = (f"{name} = {json.dumps('none' if value is None else value)}\n" for name, value in content.items())
+        write_bytes(path, "".join(lines).encode(), overwrite)

@@ -1,0 +1,103 @@
+"""The picture of a design: floor plan, beampattern, phases and margins."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from radcom_env.channels import Channels
+from radcom_env.design import Design
+from radcom_env.kernels.physics import TOLERANCE_DB
+from radcom_env.metrics import beampattern, evaluate, margins_db
+from radcom_env.problem import pose, target_angles_deg
+from radcom_env.scenario import Scenario
+from radcom_env.units import Array, to_dbm
+
+_BLUE, _RED, _GREEN, _ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+_MARGIN_RANGE_DB = 12
+
+
+def _floor_plan(axes: Axes, scenario: Scenario, channels: Channels) -> None:
+    axes.set_title("floor plan")
+    if channels.user_positions_m is None:
+        axes.text(0.5, 0.5, "these channels carry no positions", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    bs, irs = np.array(scenario.bs_position_m[:2]), np.array(scenario.surface_position_m[:2])
+    reach = max(float(np.linalg.norm(irs - bs)), 1.0)
+    for i, angle in enumerate(target_angles_deg(scenario, channels)):
+        azimuth = np.deg2rad(scenario.bs_axis_deg - 90 + angle)
+        ray = np.stack([bs, bs + 0.5 * reach * np.array([np.cos(azimuth), np.sin(azimuth)])])
+        axes.plot(*ray.T, ":*", color=_ORANGE, markevery=[1], markersize=10, label=None if i else "targets")
+    along = 0.1 * reach * np.array([np.cos(axis := np.deg2rad(scenario.irs_axis_deg)), np.sin(axis)])
+    axes.plot(*np.stack([irs - along, irs + along]).T, color=_GREEN, linewidth=3, label="surface")
+    axes.plot(*channels.user_positions_m[:, :2].T, "o", color=_BLUE, markersize=3.5, label="users")
+    axes.plot(*bs, "^", color="black", markersize=9, label="base station")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.legend(fontsize=7, loc="upper right", frameon=False, ncols=2, columnspacing=0.8, handlelength=1.2)
+    axes.margins(0.08, 0.2)
+
+
+def _beampattern(axes: Axes, scenario: Scenario, channels: Channels, design: Design) -> None:
+    angles = np.linspace(-90, 90, 361)
+    pattern = to_dbm(np.maximum(beampattern(scenario, design, angles), 1e-30))
+    axes.plot(angles, pattern, color=_BLUE)
+    for angle in target_angles_deg(scenario, channels):
+        axes.axvline(angle, color=_ORANGE, linestyle=":")
+    limits = (max(pattern.min(), pattern.max() - 40) - 2, pattern.max() + 2)
+    axes.set(title="beampattern and targets", xlabel="angle (degrees)", ylabel="dBm", xlim=(-90, 90), ylim=limits)
+
+
+def _phases(axes: Axes, scenario: Scenario, channels: Channels, design: Design) -> None:
+    axes.set(title="surface phases", xlabel="element")
+    if not design.uses_surface:
+        axes.text(0.5, 0.5, "no surface", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[], xlabel="")
+        return
+    degrees = np.angle(pose(scenario, channels).reflection(design.phases), deg=True)
+    degrees[degrees < -179.99] = 180
+    if scenario.irs_rows > 1:
+        image = axes.imshow(degrees.reshape(scenario.irs_rows, -1), "hsv", vmin=-180, vmax=180, origin="lower", aspect="auto")
+        axes.figure.colorbar(image, ax=axes, ticks=(-180, 0, 180), label="degrees")
+        axes.set(xlabel="column", ylabel="row")
+        axes.locator_params(integer=True)
+    else:
+        axes.scatter(np.arange(len(degrees)), degrees, s=14, color=_GREEN)
+        axes.set(ylabel="degrees", ylim=(-195, 195), yticks=(-180, -90, 0, 90, 180))
+
+
+def _margins(axes: Axes, margins: dict[str, float]) -> None:
+    users = [name for name in margins if name.startswith("user")]
+    if len(users) > 8:
+        margins = {"worst user": min(margins[name] for name in users)} | dict(list(margins.items())[len(users) :])
+    values = np.array(list(margins.values()))
+    shown = values.clip(-_MARGIN_RANGE_DB, _MARGIN_RANGE_DB)
+    colours = np.where(values >= -TOLERANCE_DB, _GREEN, _RED)
+    axes.barh(list(margins), shown, color=colours)
+    for place, (value, end, colour) in enumerate(zip(values, shown, colours, strict=True)):
+        axes.text(max(end, 0) + 0.4, place, f"{round(value, 2) + 0:+.2f}", va="center", fontsize=8, color=colour)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set(title="margins", xlabel="dB", xlim=(-_MARGIN_RANGE_DB, _MARGIN_RANGE_DB + 5))
+    axes.invert_yaxis()
+
+
+def design_figure(scenario: Scenario, channels: Channels, design: Design) -> Figure:
+    """The figure that the environments render and `radcom solve --plot` saves."""
+    metrics = evaluate(scenario, channels, design)
+    figure = Figure((8, 5.6), dpi=100)
+    spacing = {"left": 0.09, "right": 0.97, "bottom": 0.09, "top": 0.88, "wspace": 0.36, "hspace": 0.45}
+    (plan, pattern), (phases, margins) = figure.subplots(2, 2, gridspec_kw=spacing)
+    _floor_plan(plan, scenario, channels)
+    _beampattern(pattern, scenario, channels, design)
+    _phases(phases, scenario, channels, design)
+    _margins(margins, margins_db(scenario, metrics))
+    figure.suptitle(f"{metrics.power_dbm:.2f} dBm, {'feasible' if metrics.feasible else 'not feasible'}")
+    return figure
+
+
+def pixels(figure: Figure) -> Array:
+    """The figure as RGB bytes, shape (height, width, 3)."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
