@@ -1,0 +1,77 @@
+"""`radcom solve`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from radcom_cli import problem
+from radcom_cli.values import print_json
+from radcom_env import checks, draw_channels, load_design, margins_db, save_channels, save_design
+from radcom_env.files.arrays import SUFFIXES
+from radcom_env.files.storage import check_target, replacing
+
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("--method", "--methods", default="descent", metavar="NAME", help="a method, policy or run folder (default: descent)")
+    source.add_argument("--design", metavar="FILE", help="judge this design (.npz or .mat) and solve nothing")
+    add("--seed", "--draw", type=int, default=0, metavar="N", help="the draw: a seed, or an index into --channels")
+    add("--out", metavar="FILE", help="save the design (.npz or .mat)")
+    add("--save-channels", metavar="FILE", help="save the draw (.npz or .mat)")
+    add("--plot", nargs="?", const="design.png", metavar="FILE", help="save the picture (default: design.png)")
+    add("--overwrite", action="store_true", help="replace those files if they exist")
+    add("--json", action="store_true", help="print the result row as JSON, and nothing else")
+    problem.add_channel_flags(parser)
+    problem.add_scenario_flags(parser)
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    outputs = [(arguments.out, SUFFIXES), (arguments.save_channels, SUFFIXES), (arguments.plot, _PICTURES)]
+    for path, suffixes in outputs:
+        if path:
+            checks.one_of("file type", check_target(path, arguments.overwrite).suffix.lower(), suffixes)
+    if arguments.out and arguments.save_channels and Path(arguments.out).resolve() == Path(arguments.save_channels).resolve():
+        raise ValueError("--out and --save-channels name the same file")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    _check_outputs(arguments)
+    scenario, draws = problem.problem_from(arguments)
+    seed = checks.integer("--seed", arguments.seed, 0, 2**62 if draws is None else len(draws) - 1)
+    channels = draw_channels(scenario, seed) if draws is None else draws[seed]
+
+    from radcom_baselines.result import Result, judge
+    from radcom_baselines.study.trial import row_of
+    from radcom_cli.solvers import solvers_named
+
+    if arguments.design:
+        name, result = arguments.design, judge(scenario, channels, Result(load_design(arguments.design)), 0.0)
+    else:
+        solver, *others = solvers_named(arguments.method)
+        if others:
+            raise ValueError(f"{arguments.method} holds several runs: choose one, such as {solver.name}")
+        name, result = solver.name, solver(scenario, channels, seed)
+    if arguments.json:
+        print_json([{"draw": seed, "method": name, **row_of(scenario, result)}])
+    elif result.metrics is None:
+        print(f"{name}: {result.status}")
+    else:
+        print(f"{name}: {result.status}, {result.metrics.power_dbm:.3f} dBm")
+        for constraint, margin in margins_db(scenario, result.metrics).items():
+            print(f"  {constraint:<12} margin {round(margin, 3) + 0:+.3f} dB")
+    if arguments.save_channels:
+        save_channels(arguments.save_channels, channels, arguments.overwrite)
+    if result.design is None:
+        if arguments.out or arguments.plot:
+            print("radcom: warning: there is no design to save or draw", file=sys.stderr)
+        return
+    if arguments.out:
+        save_design(arguments.out, result.design, arguments.overwrite)
+    if arguments.plot:
+        from radcom_env.pictures import design_figure
+
+        with replacing(arguments.plot, arguments.overwrite) as scratch:
+            design_figure(scenario, channels, result.design).savefig(scratch)
