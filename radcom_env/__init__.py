@@ -15,6 +15,30 @@ from radcom_env.precoding import least_power_beams
 from radcom_env.raytracing import RayPaths, channels_from_paths
 from radcom_env.scenario import Scenario
 
-__all__ = ['Channels', 'CustomReward', 'Design', 'ExtraConstraint', 'Metrics', 'RayPaths', 'Scenario', 'beampattern', 'channels_from_paths', 'correlation_coefficients', 'draw_channels', 'estimate_channels', 'evaluate', 'least_power_beams', 'load_channels', 'load_design', 'load_scenario', 'margins_db', 'save_channels', 'save_design', 'save_scenario', 'scenario_of', 'trajectory']
+__all__ = [
+    "Channels",
+    "CustomReward",
+    "Design",
+    "ExtraConstraint",
+    "Metrics",
+    "RayPaths",
+    "Scenario",
+    "beampattern",
+    "channels_from_paths",
+    "correlation_coefficients",
+    "draw_channels",
+    "estimate_channels",
+    "evaluate",
+    "least_power_beams",
+    "load_channels",
+    "load_design",
+    "load_scenario",
+    "margins_db",
+    "save_channels",
+    "save_design",
+    "save_scenario",
+    "scenario_of",
+    "trajectory",
+]
 
 register()

@@ -47,7 +47,9 @@ class Channels:
                 if array.size == 0:
                     raise ValueError(f"{name} is empty: its shape is {array.shape}")
                 if array.shape != wanted:
-                    raise ValueError(f"{name} must have shape ({', '.join(axes)}) = {wanted}, got {array.shape}")
+                    raise ValueError(
+                        f"{name} must have shape ({', '.join(axes)}) = {wanted}, got {array.shape}"
+                    )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Channels) and checks.same_fields(self, other)

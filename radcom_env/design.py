@@ -31,7 +31,9 @@ class Design:
         comm = checks.finite_array("comm_beams", comm_beams, complex, 2)
         square = (len(comm), len(comm))
         if len(comm) > checks.MAX_ANTENNAS:
-            raise ValueError(f"comm_beams has {len(comm):,} rows; the limit is {checks.MAX_ANTENNAS} antennas")
+            raise ValueError(
+                f"comm_beams has {len(comm):,} rows; the limit is {checks.MAX_ANTENNAS} antennas"
+            )
         radar = np.zeros(square) if radar_beams is None else radar_beams
         radar = checks.finite_array("radar_beams", radar, complex, 2)
         if radar.shape != square:

@@ -41,7 +41,9 @@ def _true_channels(scenario: Scenario, rng: np.random.Generator) -> Iterator[Cha
         positions = start + directions * (scenario.user_speed_mps * slot_s * slot)
         extra_path = np.linalg.norm(positions - surface, axis=1) - first_distances
         angles = scenario.target_angles_deg + turning * slot
-        yield build_channels(scenario, positions, normals, -2 * np.pi * extra_path / wavelength_m(scenario), angles)
+        yield build_channels(
+            scenario, positions, normals, -2 * np.pi * extra_path / wavelength_m(scenario), angles
+        )
         ageing *= kept
         ageing += np.sqrt(1 - kept**2) * rng.standard_normal(len(ageing))
 

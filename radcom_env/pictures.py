@@ -46,7 +46,9 @@ def _beampattern(axes: Axes, scenario: Scenario, channels: Channels, design: Des
     for angle in target_angles_deg(scenario, channels):
         axes.axvline(angle, color=_ORANGE, linestyle=":")
     limits = (max(pattern.min(), pattern.max() - 40) - 2, pattern.max() + 2)
-    axes.set(title="beampattern and targets", xlabel="angle (degrees)", ylabel="dBm", xlim=(-90, 90), ylim=limits)
+    axes.set(
+        title="beampattern and targets", xlabel="angle (degrees)", ylabel="dBm", xlim=(-90, 90), ylim=limits
+    )
 
 
 def _phases(axes: Axes, scenario: Scenario, channels: Channels, design: Design) -> None:
@@ -58,7 +60,9 @@ def _phases(axes: Axes, scenario: Scenario, channels: Channels, design: Design) 
     degrees = np.angle(pose(scenario, channels).reflection(design.phases), deg=True)
     degrees[degrees < -179.99] = 180
     if scenario.irs_rows > 1:
-        image = axes.imshow(degrees.reshape(scenario.irs_rows, -1), "hsv", vmin=-180, vmax=180, origin="lower", aspect="auto")
+        image = axes.imshow(
+            degrees.reshape(scenario.irs_rows, -1), "hsv", vmin=-180, vmax=180, origin="lower", aspect="auto"
+        )
         axes.figure.colorbar(image, ax=axes, ticks=(-180, 0, 180), label="degrees")
         axes.set(xlabel="column", ylabel="row")
         axes.locator_params(integer=True)
@@ -70,13 +74,17 @@ def _phases(axes: Axes, scenario: Scenario, channels: Channels, design: Design) 
 def _margins(axes: Axes, margins: dict[str, float]) -> None:
     users = [name for name in margins if name.startswith("user")]
     if len(users) > 8:
-        margins = {"worst user": min(margins[name] for name in users)} | dict(list(margins.items())[len(users) :])
+        margins = {"worst user": min(margins[name] for name in users)} | dict(
+            list(margins.items())[len(users) :]
+        )
     values = np.array(list(margins.values()))
     shown = values.clip(-_MARGIN_RANGE_DB, _MARGIN_RANGE_DB)
     colours = np.where(values >= -TOLERANCE_DB, _GREEN, _RED)
     axes.barh(list(margins), shown, color=colours)
     for place, (value, end, colour) in enumerate(zip(values, shown, colours, strict=True)):
-        axes.text(max(end, 0) + 0.4, place, f"{round(value, 2) + 0:+.2f}", va="center", fontsize=8, color=colour)
+        axes.text(
+            max(end, 0) + 0.4, place, f"{round(value, 2) + 0:+.2f}", va="center", fontsize=8, color=colour
+        )
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set(title="margins", xlabel="dB", xlim=(-_MARGIN_RANGE_DB, _MARGIN_RANGE_DB + 5))
     axes.invert_yaxis()

@@ -38,7 +38,9 @@ def least_power_beams(
     return precode(problem, check_phases(scenario, phases), uses_surface)
 
 
-def precode(problem: Problem, phases: Array, uses_surface: bool = True, memory: Memory | None = None) -> Precoding:
+def precode(
+    problem: Problem, phases: Array, uses_surface: bool = True, memory: Memory | None = None
+) -> Precoding:
     """`least_power_beams` for a posed problem; `memory` is a warm start."""
     links, setting = problem
     H, B = problem.matrices(problem.reflection(phases, uses_surface))
@@ -77,7 +79,9 @@ def _without_radar_demand(problem: Problem, H: Array, B: Array, accuracy: float,
     links, setting = problem
     relaxed = setting._replace(radar_threshold=0.0)
     convex = best_beams(links, H, B, relaxed, new_memory(links, relaxed), accuracy, np.inf)
-    return convex if convex.ok and radar_sinr(links.response, B, convex.W) >= setting.radar_threshold else beams
+    return (
+        convex if convex.ok and radar_sinr(links.response, B, convex.W) >= setting.radar_threshold else beams
+    )
 
 
 def _tidy(problem: Problem, H: Array, B: Array, W: Array) -> Array | None:

@@ -31,19 +31,25 @@ class RayPaths:
         for name in ("departure_deg", "arrival_deg"):
             angles = checks.finite_array(name, getattr(self, name), float, 2)
             if angles.shape != (len(self.gains), 2):
-                raise ValueError(f"{name} must have shape (P, 2) = ({len(self.gains)}, 2), got {angles.shape}")
+                raise ValueError(
+                    f"{name} must have shape (P, 2) = ({len(self.gains)}, 2), got {angles.shape}"
+                )
             object.__setattr__(self, name, angles)
 
 
 def _response(offsets: Array, angles_deg: Array) -> Array:
     """An element that lies further along a path's direction shortens it. Shape (elements, P)."""
     azimuth, elevation = np.deg2rad(angles_deg).T
-    directions = np.stack([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)])
+    directions = np.stack(
+        [np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)]
+    )
     return np.exp(1j * offsets @ directions)
 
 
 def _matrix(paths: RayPaths, source: Array, destination: Array) -> Array:
-    return (_response(destination, paths.arrival_deg) * paths.gains) @ _response(source, paths.departure_deg).T
+    return (_response(destination, paths.arrival_deg) * paths.gains) @ _response(
+        source, paths.departure_deg
+    ).T
 
 
 def channels_from_paths(
@@ -59,14 +65,20 @@ def channels_from_paths(
     """
     for name, users in (("irs_user", irs_user), ("bs_user", bs_user)):
         if users is not None and len(users) != scenario.num_users:
-            raise ValueError(f"{name} has paths for {len(users)} users, but num_users is {scenario.num_users}")
-    transmit, receive = (array_offsets(scenario, n, scenario.bs_axis_deg) for n in (scenario.num_tx, scenario.num_rx))
+            raise ValueError(
+                f"{name} has paths for {len(users)} users, but num_users is {scenario.num_users}"
+            )
+    transmit, receive = (
+        array_offsets(scenario, n, scenario.bs_axis_deg) for n in (scenario.num_tx, scenario.num_rx)
+    )
     surface = array_offsets(scenario, scenario.num_elements, scenario.irs_axis_deg, scenario.irs_rows)
     antenna, blocked = np.zeros((1, 3)), np.zeros((scenario.num_users, scenario.num_tx))
     return Channels(
         bs_irs=_matrix(bs_irs, transmit, surface),
         irs_user=np.vstack([_matrix(paths, surface, antenna) for paths in irs_user]),
-        bs_user=blocked if bs_user is None else np.vstack([_matrix(paths, transmit, antenna) for paths in bs_user]),
+        bs_user=blocked
+        if bs_user is None
+        else np.vstack([_matrix(paths, transmit, antenna) for paths in bs_user]),
         irs_bs=_matrix(bs_irs, receive, surface).T,
         target_gains=draw_channels(scenario, seed).target_gains,
     )

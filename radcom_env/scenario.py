@@ -19,6 +19,13 @@ Check = Callable[[str, Any], Any]
 
 CASE_I: Mapping[str, Any] = {"irs_interference": False, "correlation_limit": None}
 CSI_ERROR_FIELDS = ("csi_error_bs_irs", "csi_error_irs_user", "csi_error_bs_user", "csi_error_irs_bs")
+# Fields that act only while channels are drawn.
+DRAWING_FIELDS = (
+    "irs_distance_m", "target_gain_db", "reference_gain_db", "bs_irs_exponent", "irs_user_exponent",
+    "bs_user_exponent", "rician_factor_db", "reciprocal_return", "target_fading", "bs_position_m",
+    "irs_position_m", "user_center_m", "user_radius_m", "user_positions_m", "bs_axis_deg", "irs_axis_deg",
+    "irs_rows",
+)  # fmt: skip
 
 
 def _count(low: int, high: int) -> Check:
@@ -144,6 +151,11 @@ class Scenario:
     csi_delay_slots: int = _field(0, _count(0, 1000), "age of the channel estimate in a moving scenario")
     phase_change_cost_db: float = _field(0.0, _real(0, 1000), "cost of turning every phase by one radian")
 
+    def __new__(cls, **fields: Any) -> Self:
+        for name in fields.keys() - FIELD_NAMES:
+            checks.one_of("scenario field", name, FIELD_NAMES)
+        return super().__new__(cls)
+
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
@@ -170,9 +182,7 @@ class Scenario:
             raise ValueError("bs_position_m and irs_position_m must be at least 0.01 m apart")
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed. A misspelt name gets the nearest right one."""
-        for name in changes:
-            checks.one_of("scenario field", name, FIELD_NAMES)
+        """A copy with some fields changed."""
         return dataclasses.replace(self, **changes)
 
     def case_i(self) -> Self:

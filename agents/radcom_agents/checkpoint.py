@@ -30,7 +30,9 @@ def save_checkpoint(folder: Path, learner: Learner, progress: Progress) -> None:
     tensors = {f"network/{name}": tensor for name, tensor in weights_of(learner).items()}
     for i, optimiser in enumerate(learner.optimisers):
         for parameter, moments in optimiser.state_dict()["state"].items():
-            tensors |= {f"{i}/{parameter}/{name}": value.cpu().contiguous() for name, value in moments.items()}
+            tensors |= {
+                f"{i}/{parameter}/{name}": value.cpu().contiguous() for name, value in moments.items()
+            }
     header = json.dumps({**stamp("checkpoint"), "progress": asdict(progress)})
     write_bytes(folder / CHECKPOINT_FILE, safetensors.torch.save(tensors, {"header": header}))
 

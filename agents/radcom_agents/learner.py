@@ -22,7 +22,12 @@ class Learner(Protocol):
     optimisers: Sequence[torch.optim.Optimizer]
 
     def __init__(
-        self, run: Run, draws: Sequence[Channels] | None, device: torch.device, steps_done: int, logger: Logger
+        self,
+        run: Run,
+        draws: Sequence[Channels] | None,
+        device: torch.device,
+        steps_done: int,
+        logger: Logger,
     ) -> None: ...
 
     def advance(self, learning_rate: float) -> int:
@@ -31,7 +36,9 @@ class Learner(Protocol):
 
 
 def digest(weights: Weights) -> str:
-    return hashlib.sha256(b"".join(weights[name].numpy().tobytes() for name in sorted(weights))).hexdigest()[:16]
+    return hashlib.sha256(b"".join(weights[name].numpy().tobytes() for name in sorted(weights))).hexdigest()[
+        :16
+    ]
 
 
 def descend_loss(optimiser: torch.optim.Optimizer, loss: torch.Tensor, learning_rate: float) -> None:

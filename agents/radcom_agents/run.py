@@ -24,7 +24,9 @@ _LARGEST = {"updates": 16, "width": 1024, "taps": 64, "num_envs": 65_536}
 
 
 def tuned_settings(algorithm: str, network: str) -> dict[str, Any]:
-    table = tomllib.loads(resources.files("radcom_agents").joinpath("settings.toml").read_text("utf-8"))[algorithm]
+    table = tomllib.loads(resources.files("radcom_agents").joinpath("settings.toml").read_text("utf-8"))[
+        algorithm
+    ]
     return {name: value for name, value in table.items() if name not in NETWORKS} | table.get(network, {})
 
 
@@ -58,7 +60,9 @@ class Run:
         shareable = self.action_mode in ("joint", "phases") and self.obs_mode == "features"
         network = checks.one_of("network", self.network or ("shared" if shareable else "mlp"), NETWORKS)
         if network == "shared" and not shareable:
-            raise ValueError("the shared network needs obs_mode 'features' and action_mode 'joint' or 'phases'")
+            raise ValueError(
+                "the shared network needs obs_mode 'features' and action_mode 'joint' or 'phases'"
+            )
         if self.action_mode == "discrete" and self.algorithm != "ppo":
             raise ValueError(f"{self.algorithm} cannot take the discrete action: use ppo")
         if self.algorithm not in MODEL_FREE and (network, self.action_mode) != ("shared", "joint"):
@@ -69,7 +73,9 @@ class Run:
             if isinstance(default, int):
                 settings[name] = checks.integer(name, value, 1, _LARGEST.get(name, 10**11))
             else:
-                settings[name] = checks.number(name, value, -20 * (default < 0), 1 if name in _SHARES else 1e6)
+                settings[name] = checks.number(
+                    name, value, -20 * (default < 0), 1 if name in _SHARES else 1e6
+                )
         object.__setattr__(self, "network", network)
         object.__setattr__(self, "settings", settings)
 
@@ -77,7 +83,9 @@ class Run:
         return dict(json.loads(json.dumps(dataclasses.asdict(self))))
 
     def save(self, folder: Path) -> None:
-        write_json(folder / RUN_FILE, {**stamp("policy"), "package": package_version(), "run": self.to_dict()})
+        write_json(
+            folder / RUN_FILE, {**stamp("policy"), "package": package_version(), "run": self.to_dict()}
+        )
 
     @classmethod
     def load(cls, folder: Path) -> "Run":

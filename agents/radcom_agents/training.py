@@ -43,20 +43,25 @@ def _device(name: str) -> torch.device:
     try:
         return torch.zeros(1, device=name).add(1).cpu().to(name).device
     except Exception as error:
-        raise ValueError(f"device {name!r} cannot be used here: {str(error).splitlines()[0][:120]}") from error
+        raise ValueError(
+            f"device {name!r} cannot be used here: {str(error).splitlines()[0][:120]}"
+        ) from error
 
 
 def _check_folder(folder: Path, run: Run) -> None:
     if (folder / RUN_FILE).exists():
         require_same(folder, Run.load(folder).to_dict(), run.to_dict())
-    elif folder.exists() and (folder.is_file() or any(not entry.name.startswith(".") for entry in folder.iterdir())):
+    elif folder.exists() and (
+        folder.is_file() or any(not entry.name.startswith(".") for entry in folder.iterdir())
+    ):
         raise ValueError(f"{folder} exists and is not a training run: choose another folder")
 
 
 def _loop(job: _Job, logger: Logger, report: Callable[[Progress], None]) -> None:
     folder, run, progress = job.folder, job.run, read_progress(job.folder)
     training, validating = (
-        None if job.channels is None else [job.channels[i] for i in part] for part in split(len(job.channels or ()))[:2]
+        None if job.channels is None else [job.channels[i] for i in part]
+        for part in split(len(job.channels or ()))[:2]
     )
     torch.manual_seed(run.seed + progress.steps)
     learner_class, policy_class = AGENTS[run.algorithm]
@@ -133,7 +138,9 @@ def train(
         options: the other fields of `Run`: network, action_mode, obs_mode, episode_steps, minutes, settings.
     """
     for name in options:
-        checks.one_of("argument", name, ("network", "action_mode", "obs_mode", "episode_steps", "minutes", "settings"))
+        checks.one_of(
+            "argument", name, ("network", "action_mode", "obs_mode", "episode_steps", "minutes", "settings")
+        )
     if not seeds or len(set(seeds)) < len(seeds):
         raise ValueError(f"seeds must be different whole numbers, got {seeds!r}")
     scenario = scenario or (Scenario().sized_for(channels[0]) if channels else Scenario())
@@ -143,7 +150,9 @@ def train(
     counts = checks.integer("evaluations", evaluations), checks.integer("evaluation_draws", evaluation_draws)
     jobs = []
     for seed in seeds:
-        run = Run(algorithm=algorithm, scenario=scenario, seed=seed, channels_digest=digest_of(channels), **options)
+        run = Run(
+            algorithm=algorithm, scenario=scenario, seed=seed, channels_digest=digest_of(channels), **options
+        )
         place = Path(folder) / f"seed-{seed}" if len(seeds) > 1 else Path(folder)
         _check_folder(place, run)
         jobs.append(_Job(place, run, channels, _device(device), *counts))

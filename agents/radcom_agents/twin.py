@@ -52,7 +52,9 @@ def stack_channels(
         raise ValueError("draws must be a non-empty sequence of Channels")
     links, setting = [pose(scenario, draw).links for draw in draws], setting_of(scenario)
     gains = {"irs_user": setting.noise_gain, "irs_bs": setting.noise_gain, "bs_user": setting.direct_gain}
-    arrays = (np.stack([getattr(one, name) for one in links]) * gains.get(name, 1) for name in ChannelBatch._fields)
+    arrays = (
+        np.stack([getattr(one, name) for one in links]) * gains.get(name, 1) for name in ChannelBatch._fields
+    )
     return ChannelBatch(*(torch.as_tensor(array, dtype=dtype, device=device) for array in arrays))
 
 

@@ -24,12 +24,20 @@ def split(count: int) -> tuple[range, range, range]:
 class Validation:
     def __init__(self, scenario: Scenario, draws: Sequence[Channels] | None, count: int) -> None:
         self._scenario = scenario
-        self._draws = [None] * (max(1, count // 16) if scenario.is_moving else count) if draws is None else draws[:count]
+        self._draws = (
+            [None] * (max(1, count // 16) if scenario.is_moving else count)
+            if draws is None
+            else draws[:count]
+        )
         self._descent, _ = self._play(Method("descent"))
 
     def _play(self, solver: Solver) -> tuple[np.ndarray, float]:
-        rows = [run_trial(solver, self._scenario, TUNING_SEED + i, draw) for i, draw in enumerate(self._draws)]
-        return np.array([row["power_dbm"] for row in rows], float), float(np.mean([row["feasible"] for row in rows]))
+        rows = [
+            run_trial(solver, self._scenario, TUNING_SEED + i, draw) for i, draw in enumerate(self._draws)
+        ]
+        return np.array([row["power_dbm"] for row in rows], float), float(
+            np.mean([row["feasible"] for row in rows])
+        )
 
     def __call__(self, policy: Solver) -> dict[str, float]:
         """Power and gap are over all designs, feasible or not; `score` adds a price for outages."""

@@ -1,6 +1,7 @@
 """The back-off that keeps a method's outage at a chosen level."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -31,12 +32,12 @@ def calibrate_backoff(
     """
     outage = checks.number("outage", outage, 0, 1)
     count = draws or (len(channels) if channels else 20 if scenario.is_moving else 200)
-    options = {"channels": channels} if channels else {"first_draw": TUNING_SEED}
+    options: dict[str, Any] = {"channels": channels} if channels else {"first_draw": TUNING_SEED}
     measured: dict[float, float] = {}
 
     def suffices(backoff_db: float) -> bool:
         tried = scenario.replace(backoff_db=backoff_db)
-        results = benchmark(tried, [method], count, slots=slots, workers=workers, progress=False, **options)  # type: ignore[arg-type]
+        results = benchmark(tried, [method], count, slots=slots, workers=workers, progress=False, **options)
         measured[backoff_db] = 1 - float(np.mean([row["feasible"] for row in results.records()]))
         return measured[backoff_db] <= outage + 1e-12
 

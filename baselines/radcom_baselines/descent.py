@@ -32,14 +32,16 @@ class _Search:
             self._record(1, power)
 
     def discrete(self, phases: Array, rng: np.random.Generator) -> Array:
-        """Iterated local search from the nearest levels. Each round rounds the best phases with fresh noise."""
+        """Iterated local search. Each round starts from good phases, rounded with fresh noise."""
         step = 2 * np.pi / self.problem.setting.levels
         best, best_value = _nearest_levels(self.problem, phases), np.inf
         for round_ in range(_DISCRETE_ROUNDS):
             if self.left <= 0:
                 break
             centre = best if round_ % 2 else phases
-            trial = _nearest_levels(self.problem, centre + rng.normal(0, 0.4 * step, len(phases)) * (round_ > 0))
+            trial = _nearest_levels(
+                self.problem, centre + rng.normal(0, 0.4 * step, len(phases)) * (round_ > 0)
+            )
             value, used = search_levels(*self.problem, trial, self.memory, self.left)
             if value < best_value:
                 best, best_value = trial, value

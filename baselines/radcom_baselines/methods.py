@@ -115,7 +115,9 @@ class Method(Solver):
         return plan_slot
 
 
-def solve(scenario: Scenario, channels: Channels, method: str = "descent", seed: int = 0, **options: Any) -> Result:
+def solve(
+    scenario: Scenario, channels: Channels, method: str = "descent", seed: int = 0, **options: Any
+) -> Result:
     """Solve one draw. `seed` fixes the method's random choices and any channel-estimation error.
 
     `docs/methods.md` lists the methods and their options. A problem with no solution is a status.

@@ -59,7 +59,7 @@ def judge(scenario: Scenario, channels: Channels, result: Result, seconds: float
     if not isinstance(result, Result):
         raise ValueError(f"a method must return a Result, got {type(result).__name__}")
     if result.design is None:
-        status = "not-found" if result.status == "solved" else result.status
+        status: Status = "not-found" if result.status == "solved" else result.status
         return Result(None, None, status, result.history, seconds)
     metrics = evaluate(scenario, channels, result.design)
     status = "solved" if metrics.feasible else "violated"
@@ -98,7 +98,9 @@ def method_generator(seed: int) -> np.random.Generator:
     return generator(seed, _METHOD_STREAM)
 
 
-def starting_phases(scenario: Scenario, rng: np.random.Generator, start: Design | Array | None = None) -> Array:
+def starting_phases(
+    scenario: Scenario, rng: np.random.Generator, start: Design | Array | None = None
+) -> Array:
     """The phases of `start`, or random ones."""
     if start is None:
         return rng.uniform(-np.pi, np.pi, scenario.num_elements)

@@ -6,7 +6,9 @@ from radcom_baselines.result import Result, from_precoding, starting_phases
 from radcom_env import Channels, Scenario, least_power_beams
 
 
-def _with_best_beams(scenario: Scenario, channels: Channels, phases: np.ndarray, uses_surface: bool) -> Result:
+def _with_best_beams(
+    scenario: Scenario, channels: Channels, phases: np.ndarray, uses_surface: bool
+) -> Result:
     precoding = least_power_beams(scenario, channels, phases, uses_surface)
     if precoding.design is None:
         return from_precoding(precoding)

@@ -1,6 +1,7 @@
 """The state of one or many environments. Every environment class is a thin shell around this."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -10,6 +11,7 @@ from radcom_env.channels import Channels, check_fit
 from radcom_env.design import Design
 from radcom_env.envs import spaces
 from radcom_env.envs.options import ACTION_MODES, Options
+from radcom_env.envs.threads import SMALLEST_SHARE, share_out
 from radcom_env.estimation import estimate_channels
 from radcom_env.fading import draw_channels, geometry_of, normals_needed
 from radcom_env.kernels.fading import draw_many
@@ -35,7 +37,9 @@ class Batch:
         K, M, Nt = scenario.num_users, scenario.num_elements, scenario.num_tx
         numbers = sum(normals_needed(scenario))
         if size * (numbers // 2 + Nt * (K + Nt)) > MAX_BATCH_ENTRIES:
-            raise ValueError(f"{size:,} environments of this size exceed {MAX_BATCH_ENTRIES:,} channel entries")
+            raise ValueError(
+                f"{size:,} environments of this size exceed {MAX_BATCH_ENTRIES:,} channel entries"
+            )
         self.options, self.scenario, self.size = options, scenario, size
         self.action_space = spaces.action_space(options)
         self.observation_space = spaces.observation_space(options)
@@ -62,8 +66,7 @@ class Batch:
         self.everyone = np.arange(size)
         self.started = False
         self._positions = np.zeros((size, K, 3))
-        self._uniforms = np.empty((min(size, _DRAWS_AT_ONCE), 2 * K))
-        self._normals = np.empty((min(size, _DRAWS_AT_ONCE), numbers))
+        self._numbers = numbers
         self._no_actions = np.zeros((size, *(self.action_space.shape or ())), np.float32)
         # (true, seen) channels of the environments that were not drawn by the compiled path
         self._loaded: dict[int, tuple[Channels, Channels]] = {}
@@ -86,7 +89,7 @@ class Batch:
         """Start an episode in each of `indices`; `rngs` and `given` have an entry for every environment."""
         pool = self.options.channels
         if given is None and pool is None and not self.rules.estimated:
-            self._draw(indices, rngs)
+            share_out(partial(self._draw, rngs), indices)
         else:
             for i in indices.tolist():
                 if self.scenario.is_moving:
@@ -138,7 +141,7 @@ class Batch:
                 raise ValueError(f"the action must hold whole numbers from 0 to {self.setting.levels - 1}")
         elif array.dtype != np.float32:
             array = np.where(np.isfinite(array), np.clip(array.astype(float), -1, 1), np.nan)
-        return np.require(array, np.float32, "CW").reshape(self.size, -1)
+        return np.require(array, np.float32, ["C", "W"]).reshape(self.size, -1)
 
     def observations(self) -> Any:
         """Fresh arrays with a row for each environment."""
@@ -172,15 +175,23 @@ class Batch:
         self.require_reset()
         return Design.from_beams(self.state.phases[index], self.state.beams[index])
 
-    def _draw(self, indices: Array, rngs: Sequence[np.random.Generator]) -> None:
-        geometry = geometry_of(self.scenario)
+    def _draw(self, rngs: Sequence[np.random.Generator], indices: Array) -> None:
+        geometry, rows = geometry_of(self.scenario), min(len(indices), _DRAWS_AT_ONCE)
+        uniforms, normals = np.empty((rows, 2 * self.scenario.num_users)), np.empty((rows, self._numbers))
         for first in range(0, len(indices), _DRAWS_AT_ONCE):
             chunk = indices[first : first + _DRAWS_AT_ONCE]
             for row, i in enumerate(chunk.tolist()):
                 self._loaded.pop(i, None)
-                rngs[i].random(out=self._uniforms[row])
-                rngs[i].standard_normal(out=self._normals[row])
-            draw_many(geometry, chunk, self._uniforms, self._normals, self._positions, self.truth)
+                rngs[i].random(out=uniforms[row])
+                rngs[i].standard_normal(out=normals[row])
+            draw_many(geometry, chunk, uniforms, normals, self._positions, self.truth)
 
     def _run(self, indices: Array, actions: Array, task: int) -> bool:
-        return advance(self.setting, self.rules, self.truth, self.seen, self.state, indices, actions, task)
+        arguments = self.setting, self.rules, self.truth, self.seen, self.state, actions, task
+        if len(indices) < 2 * SMALLEST_SHARE:
+            return advance(*arguments, indices)
+        # One thread must not start while another would refuse its actions.
+        if task == PLAY and not np.isfinite(actions[indices]).all():
+            return False
+        share_out(partial(advance, *arguments), indices)
+        return True

@@ -67,7 +67,9 @@ class RadcomEnv(gym.Env[Any, Array]):
         self.observation_space = self._batch.observation_space
         self._action_shape = self.action_space.shape or ()
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
         batch, given = self._batch, None
         for name in options or ():
             checks.one_of("reset option", name, ["channels"])

@@ -60,7 +60,7 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
         """Options: `channels` (one draw, or one for each environment) and Gymnasium's `reset_mask`."""
         mask, given = self._read_options(options or {})
         if seed is None or isinstance(seed, Sequence):
-            seeds = [None] * self.num_envs if seed is None else list(seed)
+            seeds: Sequence[int | None] = [None] * self.num_envs if seed is None else list(seed)
         else:
             seeds = [checks.integer("seed", seed, 0) + i for i in range(self.num_envs)]
         if len(seeds) != self.num_envs:
@@ -99,7 +99,12 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
         for i in np.flatnonzero(ended).tolist():
             last[i] = row_of(observations, i)
         infos = infos_of(self.batch.state.reports, ended)
-        return {"final_obs": last, "_final_obs": ended.copy(), "final_info": infos, "_final_info": ended.copy()}
+        return {
+            "final_obs": last,
+            "_final_obs": ended.copy(),
+            "final_info": infos,
+            "_final_info": ended.copy(),
+        }
 
     def _read_options(self, options: dict[str, Any]) -> tuple[Array, Sequence[Channels] | None]:
         for name in options:

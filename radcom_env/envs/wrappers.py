@@ -26,7 +26,7 @@ def _apply(rule: Rule, env: gym.Env[Any, Any], name: str) -> float:
 
 
 class CustomReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Replaces the reward by `reward(scenario, channels, design)`; `info["default_reward"]` keeps the usual one."""
+    """Pays `reward(scenario, channels, design)`; `info["default_reward"]` keeps the usual reward."""
 
     def __init__(self, env: gym.Env[Any, Any], reward: Rule) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, reward=reward)
@@ -35,7 +35,13 @@ class CustomReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
     def step(self, action: Any) -> Step:
         observation, usual, terminated, truncated, info = self.env.step(action)
-        return observation, _apply(self._reward, self, "reward"), terminated, truncated, info | {"default_reward": usual}
+        return (
+            observation,
+            _apply(self._reward, self, "reward"),
+            terminated,
+            truncated,
+            info | {"default_reward": usual},
+        )
 
 
 class ExtraConstraint(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -44,12 +50,16 @@ class ExtraConstraint(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
     A shortfall costs `weight` times its dB over 10, as the built-in ones do, and clears `is_success`.
     """
 
-    def __init__(self, env: gym.Env[Any, Any], margin_db: Rule, weight: float = 2.0, name: str = "extra") -> None:
+    def __init__(
+        self, env: gym.Env[Any, Any], margin_db: Rule, weight: float = 2.0, name: str = "extra"
+    ) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, margin_db=margin_db, weight=weight, name=name)
         gym.Wrapper.__init__(self, env)
         self._margin_db, self._weight, self._name = margin_db, checks.number("weight", weight, 0, 1e6), name
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         self._judge(info)
         return observation, info

@@ -105,5 +105,9 @@ def save_arrays(path: PathLike, kind: str, arrays: Mapping[str, Any], overwrite:
             from scipy.io import savemat
 
             # A list of texts becomes a cell array; a character matrix would pad them.
-            cells = {name: value.astype(object) for name, value in arrays.items() if getattr(value, "dtype", None) is not None and value.dtype.kind == "U"}
+            cells = {
+                name: value.astype(object)
+                for name, value in arrays.items()
+                if getattr(value, "dtype", None) is not None and value.dtype.kind == "U"
+            }
             savemat(scratch, content | cells, oned_as="column", long_field_names=True)

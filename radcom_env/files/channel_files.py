@@ -31,7 +31,9 @@ _SENSIBLE_DBM = (-40, 80)
 
 def save_channels(path: PathLike, channels: Channels | Sequence[Channels], overwrite: bool = False) -> None:
     """Write one draw or several to a .npz or .mat file, with the draws on the first axis."""
-    save_arrays(path, "channels", stacked([channels] if isinstance(channels, Channels) else list(channels)), overwrite)
+    save_arrays(
+        path, "channels", stacked([channels] if isinstance(channels, Channels) else list(channels)), overwrite
+    )
 
 
 def _own(named: Mapping[str, Variable]) -> Loaded:
@@ -42,7 +44,9 @@ def _own(named: Mapping[str, Variable]) -> Loaded:
                 array = named[name].read()
                 if array.dtype.kind not in "iufc" or array.ndim > len(axes) + 1 or array.size == 0:
                     raise ValueError(f"{name} must be numbers with the axes draws, {', '.join(axes)}")
-                arrays[name] = array.reshape(array.shape + (1,) * (len(axes) + 1 - array.ndim))  # MATLAB drops these
+                arrays[name] = array.reshape(
+                    array.shape + (1,) * (len(axes) + 1 - array.ndim)
+                )  # MATLAB drops these
     return arrays, ["an irs-radcom file, read as it was saved"]
 
 
@@ -53,13 +57,21 @@ def _foreign(variables: list[Variable], names: Any, axes: Any, conjugate: Mappin
         if not isinstance(conjugated, bool):
             raise ValueError(f"conjugate must say true or false for {link}, got {conjugated!r}")
         arrays[link] = view.array(conjugated)
-        how = ("as it is", "conjugated", "transposed, not conjugated", "conjugate-transposed")[2 * view.transposed + conjugated]
+        how = ("as it is", "conjugated", "transposed, not conjugated", "conjugate-transposed")[
+            2 * view.transposed + conjugated
+        ]
         meaning = (", each user's h" if conjugated else ", each user's h^H") * ("K" in view.axes)
         notes.append(f"{link} = {view.variable} with axes {','.join(view.axes)}{meaning}: {how}")
     for variable in variables:
-        if variable.name.split(".")[-1] == "target_gains" and variable.kind in "iufc" and min(variable.shape, default=0):
+        if (
+            variable.name.split(".")[-1] == "target_gains"
+            and variable.kind in "iufc"
+            and min(variable.shape, default=0)
+        ):
             gains, draws = np.atleast_2d(variable.read()), len(arrays["irs_user"])
-            arrays["target_gains"] = gains.reshape(1, -1) if draws == 1 else gains if len(gains) in (1, draws) else gains.T
+            arrays["target_gains"] = (
+                gains.reshape(1, -1) if draws == 1 else gains if len(gains) in (1, draws) else gains.T
+            )
             notes.append(f"target_gains = {variable}")
     return arrays, notes
 
@@ -74,7 +86,10 @@ def _read(paths: list[Path], seed: int, scenario: Scenario, *options: Any) -> li
         raise ValueError("conjugate does not apply to a file that irs-radcom saved")
 
     def each() -> list[Loaded]:
-        return [_own(own) if own else _foreign(variables, *options) for own, variables in zip(owns, files, strict=True)]
+        return [
+            _own(own) if own else _foreign(variables, *options)
+            for own, variables in zip(owns, files, strict=True)
+        ]
 
     if any(owns) or len(files) == 1:
         return each()
@@ -90,11 +105,16 @@ def _read(paths: list[Path], seed: int, scenario: Scenario, *options: Any) -> li
 def _join(parts: list[Loaded]) -> Loaded:
     if len(parts) == 1:
         return parts[0]
-    layouts = [{name: array.shape[1:] for name, array in arrays.items() if name != "user_positions_m"} for arrays, _ in parts]
+    layouts = [
+        {name: array.shape[1:] for name, array in arrays.items() if name != "user_positions_m"}
+        for arrays, _ in parts
+    ]
     if any(layout != layouts[0] for layout in layouts):
         raise ValueError(f"the files hold different links or sizes: {layouts}")
     joined = {
-        name: np.concatenate([np.broadcast_to(arrays[name], (len(arrays["irs_user"]), *shape)) for arrays, _ in parts])
+        name: np.concatenate(
+            [np.broadcast_to(arrays[name], (len(arrays["irs_user"]), *shape)) for arrays, _ in parts]
+        )
         for name, shape in layouts[0].items()
     }
     return joined, [f"file {i}: {note}" for i, (_, notes) in enumerate(parts, 1) for note in notes]
@@ -127,7 +147,11 @@ def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **
     for name in options:
         checks.one_of("channel option", name, _OPTIONS)
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
-    if not isinstance(listed, Sequence) or not listed or not all(isinstance(one, str | os.PathLike) for one in listed):
+    if (
+        not isinstance(listed, Sequence)
+        or not listed
+        or not all(isinstance(one, str | os.PathLike) for one in listed)
+    ):
         raise ValueError(f"paths must be one path or several, got {paths!r:.80}")
     tables = [options.get(name) or {} for name in _OPTIONS[:3]]
     if not all(isinstance(table, Mapping) for table in tables):
@@ -135,7 +159,9 @@ def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **
     for link in tables[2]:
         checks.one_of("link", link, LINK_NAMES)
     seed, is_folder = options.get("seed", 0), Path(listed[0]).is_dir()
-    arrays, notes = _join(_read([Path(one) for one in listed], seed, base.replace(**fields) if is_folder else base, *tables))
+    arrays, notes = _join(
+        _read([Path(one) for one in listed], seed, base.replace(**fields) if is_folder else base, *tables)
+    )
     scenario = base.replace(**{**fields, **_sizes(arrays, fields)})
     if (unit := options.get("normalised")) is not None:
         amplitude = (scenario.noise_w / _WATTS[checks.one_of("unit of normalised", unit, _WATTS)]) ** 0.5
@@ -145,9 +171,12 @@ def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **
     lacking = {"irs_bs": "the return link", "target_gains": "the targets"}
     if drawn := [text for name, text in lacking.items() if name not in arrays]:
         notes.append(f"drawn from the scenario with seed {seed}, not read: {' and '.join(drawn)}")
-    sizes = f"K={scenario.num_users}, M={scenario.num_elements}, Nt={scenario.num_tx}, noise {scenario.noise_dbm:g} dBm"
+    sizes = f"K={scenario.num_users}, M={scenario.num_elements}, Nt={scenario.num_tx}, "
+    sizes += f"noise {scenario.noise_dbm:g} dBm"
     count = len(arrays["irs_user"])
-    draws = ChannelSet(arrays, scenario, seed, "\n  ".join([f"Read {count:,} draw{'s' * (count > 1)} ({sizes}):", *notes]))
+    draws = ChannelSet(
+        arrays, scenario, seed, "\n  ".join([f"Read {count:,} draw{'s' * (count > 1)} ({sizes}):", *notes])
+    )
     if options.get("verbose", True):
         print(draws.reading, file=sys.stderr)
     _warn_if_absurd(scenario, draws[0])

@@ -13,7 +13,7 @@ def save_design(path: PathLike, design: Design, overwrite: bool = False) -> None
 
 
 def load_design(path: PathLike) -> Design:
-    """A saved design, or one's own: `phases` in radians, `comm_beams` (Nt, K) in √W, and perhaps `radar_beams`."""
+    """A saved design, or one's own: `phases` in radians, `comm_beams` in √W, perhaps `radar_beams`."""
     variables = list_variables(path)
     named = own_format(variables, "design") or {one.name.split(".")[-1]: one for one in variables}
     with reading(path):
@@ -23,6 +23,15 @@ def load_design(path: PathLike) -> Design:
         phases, comm = named["phases"].read(), named["comm_beams"].read()
         if phases.dtype.kind == "c":
             raise ValueError("phases must be real angles in radians: save angle(diag(Theta))")
-        radar = named["radar_beams"].read() if "radar_beams" in named and min(named["radar_beams"].shape, default=1) else None
+        radar = (
+            named["radar_beams"].read()
+            if "radar_beams" in named and min(named["radar_beams"].shape, default=1)
+            else None
+        )
         uses_surface = "uses_surface" not in named or bool(named["uses_surface"].read().item())
-        return Design(phases.ravel() if phases.ndim == 2 and 1 in phases.shape else phases, comm[:, None] if comm.ndim == 1 else comm, radar, uses_surface)
+        return Design(
+            phases.ravel() if phases.ndim == 2 and 1 in phases.shape else phases,
+            comm[:, None] if comm.ndim == 1 else comm,
+            radar,
+            uses_surface,
+        )

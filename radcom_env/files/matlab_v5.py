@@ -20,7 +20,21 @@ from radcom_env.units import Array
 
 _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
-_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8", 16: "u1", 17: "u2", 18: "u4"}
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+    16: "u1",
+    17: "u2",
+    18: "u4",
+}
 _HEADER_BYTES = 1024
 _MAX_BYTES = MAX_ARRAY_BYTES + _HEADER_BYTES
 _DAMAGED = "it is truncated or damaged"
@@ -65,7 +79,9 @@ def _header(data: memoryview, order: str) -> _Header | None:
     _, name, end = _element(data, end, order)
     if not 2 <= len(shape) <= 32 or shape.min() < 0:
         raise ValueError(_DAMAGED)
-    return _Header(kind, bool(int(flags[0]) & 0x800), tuple(map(int, shape)), bytes(name).decode("latin-1"), end)
+    return _Header(
+        kind, bool(int(flags[0]) & 0x800), tuple(map(int, shape)), bytes(name).decode("latin-1"), end
+    )
 
 
 def _array(name: str, header: _Header, content: Callable[[], memoryview], order: str) -> Array:
@@ -101,7 +117,7 @@ def _walk(
     for label in labels:
         _, entry, end = _element(data, end, order)
         if depth < MAX_DEPTH and (inner := _header(entry, order)):
-            yield from _walk(path, label, inner, partial(memoryview, entry), order, depth + 1)
+            yield from _walk(path, label, inner, entry.toreadonly, order, depth + 1)
         else:
             yield Variable(label, (0, 0), "O", path, partial(np.zeros, 0))
 
@@ -131,7 +147,9 @@ def variables(path: Path) -> Iterator[Variable]:
             if header.kind in (_CELL, _STRUCT):
                 whole = content(_MAX_BYTES)
                 if (unpacked := unpacked + len(whole)) >= _MAX_BYTES:
-                    raise ValueError(f"its cells and structs exceed {MAX_ARRAY_BYTES:,} bytes; save the channels alone")
-                yield from _walk(path, header.name, header, partial(memoryview, whole), order, 0)
+                    raise ValueError(
+                        f"its cells and structs exceed {MAX_ARRAY_BYTES:,} bytes; save the channels alone"
+                    )
+                yield from _walk(path, header.name, header, whole.toreadonly, order, 0)
             else:
                 yield from _walk(path, header.name, header, partial(content, _MAX_BYTES), order, 0)

@@ -36,14 +36,19 @@ def read_paths(path: PathLike) -> list[RayPaths]:
             except ValueError:
                 values = []
             if len(values) != 7 or not all(abs(value) < 1e6 for value in values) or values[2] > 300:
-                raise ValueError(f"{path}, line {number}: expected seven finite numbers or <ue>, got {line[:60]!r}")
+                raise ValueError(
+                    f"{path}, line {number}: expected seven finite numbers or <ue>, got {line[:60]!r}"
+                )
             blocks[-1].append(values)
         if len(blocks) > _MAX_RECEIVERS or len(blocks[-1]) > _MAX_PATHS:
             raise ValueError(f"{path} exceeds {_MAX_RECEIVERS:,} receivers, or {_MAX_PATHS:,} paths for one")
     if not any(blocks):
         raise ValueError(f"{path} holds no paths")
     tables = (np.array(block).reshape(-1, 7) for block in blocks)
-    return [RayPaths(np.sqrt(from_db(t[:, 2] - 30)) * np.exp(1j * np.deg2rad(t[:, 0])), t[:, 5:], t[:, 3:5]) for t in tables]
+    return [
+        RayPaths(np.sqrt(from_db(t[:, 2] - 30)) * np.exp(1j * np.deg2rad(t[:, 0])), t[:, 5:], t[:, 3:5])
+        for t in tables
+    ]
 
 
 def read_ray_folder(folder: Path, scenario: Scenario, seed: int) -> tuple[dict[str, Array], list[str]]:
@@ -52,13 +57,24 @@ def read_ray_folder(folder: Path, scenario: Scenario, seed: int) -> tuple[dict[s
         raise ValueError(f"{folder} is a folder without {_FILES[0]}: name the channel files themselves")
     surface, reflected, direct = (read_paths(folder / name) for name in _FILES)
     if len(reflected) != len(direct):
-        raise ValueError(f"{folder}: {_FILES[1]} has {len(reflected)} receivers and {_FILES[2]} has {len(direct)}")
-    order = generator(seed, _GROUPING_STREAM).permutation([i for i, one in enumerate(reflected) if len(one.gains) + len(direct[i].gains)])
+        raise ValueError(
+            f"{folder}: {_FILES[1]} has {len(reflected)} receivers and {_FILES[2]} has {len(direct)}"
+        )
+    order = generator(seed, _GROUPING_STREAM).permutation(
+        [i for i, one in enumerate(reflected) if len(one.gains) + len(direct[i].gains)]
+    )
     count, users = len(order) // scenario.num_users, scenario.num_users
     if count == 0:
         raise ValueError(f"{folder} has {len(order)} receivers, but num_users is {users}")
-    check_size("the ray-traced set", (count, scenario.num_elements, max(users, scenario.num_tx, scenario.num_rx)))
+    check_size(
+        "the ray-traced set", (count, scenario.num_elements, max(users, scenario.num_tx, scenario.num_rx))
+    )
     groups = order[: count * users].reshape(count, users)
-    arrays = stacked([channels_from_paths(scenario, surface[0], [reflected[i] for i in row], [direct[i] for i in row]) for row in groups])
+    arrays = stacked(
+        [
+            channels_from_paths(scenario, surface[0], [reflected[i] for i in row], [direct[i] for i in row])
+            for row in groups
+        ]
+    )
     del arrays["target_gains"]
     return arrays, [f"ray-traced paths of {len(order)} positions, dealt into groups with seed {seed}"]

@@ -58,7 +58,9 @@ def _views(link: str, variable: Variable, stated: Mapping[str, str]) -> list[Vie
     if link in stated:
         axes = tuple(axis.strip() for axis in str(stated[link]).split(","))
         if sorted(axes) not in (sorted(forward), sorted((*forward, _DRAWS))):
-            raise ValueError(f"the axes of {link} must be {' and '.join(forward)}, and perhaps draws; got {stated[link]!r}")
+            raise ValueError(
+                f"the axes of {link} must be {' and '.join(forward)}, and perhaps draws; got {stated[link]!r}"
+            )
         return [View(link, variable, axes)] if len(axes) - count in (0, "K" in axes) else []
     pairs = [forward, forward[::-1]]
     with_draws = [axes for pair in pairs for axes in ((_DRAWS, *pair), (*pair, _DRAWS))]
@@ -70,7 +72,9 @@ def _views(link: str, variable: Variable, stated: Mapping[str, str]) -> list[Vie
 
 def _readings(pools: Mapping[str, Sequence[Variable]], stated: Mapping[str, str]) -> Iterator[Reading]:
     """Every assignment whose sizes agree. A pool for bs_user makes a direct link necessary."""
-    views = {link: [view for one in pool for view in _views(link, one, stated)] for link, pool in pools.items()}
+    views = {
+        link: [view for one in pool for view in _views(link, one, stated)] for link, pool in pools.items()
+    }
     reflected, direct = defaultdict(list), defaultdict(list)
     for view in views["irs_user"]:
         reflected[view.size("M")].append(view)
@@ -85,7 +89,9 @@ def _readings(pools: Mapping[str, Sequence[Variable]], stated: Mapping[str, str]
             if "bs_user" not in pools:
                 yield {"bs_irs": G, "irs_user": Hr}
             for Hd in direct[Hr.size("K"), G.size("Nt"), draws]:
-                if Hd.variable not in (G.variable, Hr.variable) and (Hd.squeezed == Hr.squeezed or draws == 1 or stated):
+                if Hd.variable not in (G.variable, Hr.variable) and (
+                    Hd.squeezed == Hr.squeezed or draws == 1 or stated
+                ):
                     yield {"bs_irs": G, "irs_user": Hr, "bs_user": Hd}
 
 
@@ -108,10 +114,15 @@ _NAMES_HINT = "names (--names bs_irs=G irs_user=Hr bs_user=Hd; bs_user=none for 
 
 def _refuse_several(readings: Sequence[Reading], variables: Sequence[Variable]) -> ValueError:
     if len({tuple(view.variable for view in one.values()) for one in readings}) > 1:
-        return ValueError(f"several variables could be the channels: say which with {_NAMES_HINT}. {_listing(variables)}")
+        return ValueError(
+            f"several variables could be the channels: say which with {_NAMES_HINT}. {_listing(variables)}"
+        )
     link = next(link for link in readings[0] if len({one[link].axes for one in readings}) > 1)
     choices = " or ".join(sorted({f"--axes {link}={','.join(one[link].axes)}" for one in readings}))
-    return ValueError(f"{readings[0][link].variable} has several readings: settle it with axes ({choices}). {_listing(variables)}")
+    return ValueError(
+        f"{readings[0][link].variable} has several readings: settle it with axes ({choices}). "
+        + _listing(variables)
+    )
 
 
 def _named(variables: Sequence[Variable], names: Mapping[str, str | None]) -> dict[str, list[Variable]]:
@@ -133,11 +144,12 @@ def _named(variables: Sequence[Variable], names: Mapping[str, str | None]) -> di
 
 def _return_link(reading: Reading, pool: Sequence[Variable], stated: Mapping[str, str]) -> list[Reading]:
     pool = [one for one in pool if one not in [view.variable for view in reading.values()]]
-    fitting = [
+    fitting: list[Reading] = [
         {**reading, "irs_bs": view}
         for one in pool
         for view in _views("irs_bs", one, stated)
-        if view.size("M") == reading["bs_irs"].size("M") and view.size(_DRAWS) in (1, reading["irs_user"].size(_DRAWS))
+        if view.size("M") == reading["bs_irs"].size("M")
+        and view.size(_DRAWS) in (1, reading["irs_user"].size(_DRAWS))
     ]
     if pool and not fitting:
         raise ValueError(f"{pool[0]} does not fit as the return link; --names irs_bs=none ignores it")
@@ -148,7 +160,9 @@ def infer(variables: Sequence[Variable], names: Mapping[str, str | None], axes: 
     """The one reading that names and shapes allow. Anything else is refused."""
     for link in (*names, *axes):
         checks.one_of("link", link, LINK_NAMES)
-    arrays = [one for one in variables if one.kind in "iufc" and 1 <= len(one.shape) <= 3 and min(one.shape) > 0]
+    arrays = [
+        one for one in variables if one.kind in "iufc" and 1 <= len(one.shape) <= 3 and min(one.shape) > 0
+    ]
     named = _named(arrays, names)
     claimed = {one for link, pool in named.items() if link != "irs_bs" or link in names for one in pool}
     spare = [one for one in arrays if one not in claimed and max(one.shape) > 1]
@@ -167,9 +181,18 @@ def infer(variables: Sequence[Variable], names: Mapping[str, str | None], axes: 
     found = search(pools)
     if found and "bs_user" not in named:
         candidate = found[0]["bs_user"].variable
-        if is_beams(candidate.name) or (not by_shape and len([one for one in spare if role_of(one.name) is None]) > 1):
-            raise ValueError(f"{candidate} may or may not be the direct link: say so with {_NAMES_HINT}. {_listing(arrays)}")
-    if not found and not named.get("bs_user") and (not by_shape or len(claimed) + len(spare) == 2 or "bs_user" in names):
+        if is_beams(candidate.name) or (
+            not by_shape and len([one for one in spare if role_of(one.name) is None]) > 1
+        ):
+            raise ValueError(
+                f"{candidate} may or may not be the direct link: say so with {_NAMES_HINT}. "
+                + _listing(arrays)
+            )
+    if (
+        not found
+        and not named.get("bs_user")
+        and (not by_shape or len(claimed) + len(spare) == 2 or "bs_user" in names)
+    ):
         found = search({link: pools[link] for link in ("bs_irs", "irs_user")})
     if not found:
         raise ValueError(

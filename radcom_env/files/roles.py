@@ -45,7 +45,13 @@ def with_stacked_cells(variables: Sequence[Variable]) -> list[Variable]:
     merged = []
     for (_, name), group in groups.items():
         first, shapes = group[0], {one.shape for one in group}
-        if len(group) > 1 and len(shapes) == 1 and len(first.shape) == 2 and min(first.shape) > 1 and role_of(name):
+        if (
+            len(group) > 1
+            and len(shapes) == 1
+            and len(first.shape) == 2
+            and min(first.shape) > 1
+            and role_of(name)
+        ):
 
             def load(name: str = name, group: list[Variable] = group) -> Array:
                 check_size(name, (*group[0].shape, len(group)))

@@ -26,14 +26,21 @@ def read_fields(path: PathLike) -> dict[str, Any]:
     text = read_text(path, _MAX_BYTES).replace("\xa0", " ").rstrip("\x1a")
     with reading(path):
         is_json = text.lstrip().startswith("{") or Path(path).suffix.lower() == ".json"
-        fields = json.loads(text, object_pairs_hook=_no_repeats) if is_json and text.strip() else tomllib.loads(text)
+        fields = (
+            json.loads(text, object_pairs_hook=_no_repeats)
+            if is_json and text.strip()
+            else tomllib.loads(text)
+        )
         if not isinstance(fields, dict) or not (fields or text.strip()):
             raise ValueError("it holds no table of scenario fields")
         marks = {key: fields.pop(key, value) for key, value in stamp("scenario").items()}
         check_stamp(path, marks, "scenario")
         for name in fields:
             checks.one_of("scenario field", name, FIELD_NAMES)
-    return {name: None if isinstance(value, str) and value.lower() == "none" else value for name, value in fields.items()}
+    return {
+        name: None if isinstance(value, str) and value.lower() == "none" else value
+        for name, value in fields.items()
+    }
 
 
 def load_scenario(path: PathLike) -> Scenario:
@@ -49,5 +56,7 @@ def save_scenario(path: PathLike, scenario: Scenario, overwrite: bool = False) -
     if checks.one_of("file type", Path(path).suffix.lower(), (".toml", ".json")) == ".json":
         write_json(path, content, overwrite)
     else:
-        lines = (f"{name} = {json.dumps('none' if value is None else value)}\n" for name, value in content.items())
+        lines = (
+            f"{name} = {json.dumps('none' if value is None else value)}\n" for name, value in content.items()
+        )
         write_bytes(path, "".join(lines).encode(), overwrite)

@@ -77,7 +77,9 @@ def check_stamp(path: PathLike, content: Any, kind: str) -> None:
 def reading(path: PathLike) -> Iterator[None]:
     """Turn whatever a parser raises on a damaged file into one line that names the file."""
     if not Path(path).is_file():
-        raise ValueError(f"{path} is a folder, not a file" if Path(path).is_dir() else f"{path} does not exist")
+        raise ValueError(
+            f"{path} is a folder, not a file" if Path(path).is_dir() else f"{path} does not exist"
+        )
     try:
         yield
     except Exception as error:

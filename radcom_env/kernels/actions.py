@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from radcom_env.kernels.jit import jit
-from radcom_env.kernels.linalg import abs2, add_to, adjoint, energy, identity, product, scaled
+from radcom_env.kernels.linalg import abs2, add_to, adjoint, energy, identity, product, scale_row, scaled
 from radcom_env.kernels.physics import Links
 from radcom_env.kernels.users import least_power, orthonormalise, pseudo_inverse, zero_force
 from radcom_env.units import Array
@@ -112,7 +112,10 @@ def joint_beams(frame: Frame, action: Array, thresholds: Array) -> Array:
             X[k, k] *= OWN_SIGNAL_UNIT * np.sqrt(thresholds[k])
     W = product(frame.basis, X)
     add_to(W, frame.beams, 1.0)
-    return scaled(W, 10 ** (gain_db(action[-1]) / 20))
+    gain = np.exp(gain_db(action[-1]) * (np.log(10.0) / 20))
+    for n in range(size):
+        scale_row(W, W, n, complex(gain))
+    return W
 
 
 @jit

@@ -6,7 +6,7 @@ import numpy as np
 
 from radcom_env.kernels.dual import Dual, lower_bound, maximise, primal
 from radcom_env.kernels.jit import jit
-from radcom_env.kernels.linalg import add_to, adjoint, assign, energy, gram, inner, scaled
+from radcom_env.kernels.linalg import add_to, assign, energy, gram, inner, scaled
 from radcom_env.kernels.physics import Links, Setting, correlation, linearise_radar, radar_sinr
 from radcom_env.kernels.users import least_power, sensitivity
 from radcom_env.units import Array
@@ -56,7 +56,14 @@ def _correlation_matrices(steering: Array, limit: float, out: Array) -> None:
 
 @jit
 def _constrained(
-    links: Links, H: Array, B: Array, setting: Setting, plain: Beams, start: Array, memory: Memory, accuracy: float
+    links: Links,
+    H: Array,
+    B: Array,
+    setting: Setting,
+    plain: Beams,
+    start: Array,
+    memory: Memory,
+    accuracy: float,
 ) -> Beams:
     """Solve the dual, and linearise the radar SINR anew until R settles. `start` is λ of `plain`."""
     users, size = H.shape
@@ -87,7 +94,9 @@ def _constrained(
         add_to(memory.covariance, R, 1.0)
         W = np.zeros((size, users + size), np.complex128)
         add_to(W, comm, 1.0)
-        add_to(W[:, users:], adjoint(state.whitener), np.sqrt(t))
+        for n in range(size):
+            for j in range(size):
+                W[n, users + j] = state.whitener[j, n].conjugate() * np.sqrt(t)
         phi = sensitivity(H, comm, R, setting.user_thresholds, state.multipliers)
         value = lower_bound(dual, y, state)
         if not radar_count or len(B) == 0:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from radcom_env.kernels.intrinsics import borrowed
 from radcom_env.kernels.jit import jit
 from radcom_env.kernels.physics import Links, aim, phasor, pick
 from radcom_env.units import Array
@@ -90,7 +91,9 @@ def compose(geometry: Geometry, positions: Array, normals: Array, sight_phases: 
         for m in range(len(G)):
             angle = sight_phases[k]
             for axis in range(3):
-                angle -= geometry.element_offsets[m, axis] * (positions[k, axis] - geometry.irs[axis]) / distance
+                angle -= (
+                    geometry.element_offsets[m, axis] * (positions[k, axis] - geometry.irs[axis]) / distance
+                )
             links.irs_user[k, m] = (links.irs_user[k, m] + geometry.sight_share * phasor(angle)) * path
         distance = _distance(positions[k], geometry.bs)
         path = geometry.reference_amplitude * distance ** (-geometry.bs_user_exponent / 2)
@@ -103,6 +106,7 @@ def draw_many(
     geometry: Geometry, indices: Array, uniforms: Array, normals: Array, positions: Array, stack: Links
 ) -> None:
     """Draw the given entries of a stack; row j of the random numbers serves `indices[j]`."""
+    geometry, stack = borrowed((geometry, stack))
     still = np.zeros(positions.shape[1])
     for j in range(len(indices)):
         links = pick(stack, indices[j])

@@ -28,7 +28,10 @@ _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 def _cache_root() -> Path | None:
     """The first folder that can be written to, or None."""
     owner = os.getuid() if hasattr(os, "getuid") else None
-    candidates = [platformdirs.user_cache_path("irs-radcom"), Path(tempfile.gettempdir(), f"irs-radcom-{owner}")]
+    candidates = [
+        platformdirs.user_cache_path("irs-radcom"),
+        Path(tempfile.gettempdir(), f"irs-radcom-{owner}"),
+    ]
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         candidates.insert(0, Path(chosen))
     for folder in candidates:
@@ -52,7 +55,7 @@ def _digest(module_name: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def jit(function: Kernel) -> Kernel:
+def jit(function: Kernel, forceinline: bool = False) -> Kernel:
     """Compile `function` on first use, and keep the result on disk."""
     root = _cache_root()
     previous = numba.config.CACHE_DIR
@@ -60,6 +63,11 @@ def jit(function: Kernel) -> Kernel:
         numba.config.CACHE_DIR = str(root / _digest(function.__module__))
     try:
         options = {"cache": root is not None, "fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
-        return cast(Kernel, numba.njit(**options)(function))
+        return cast(Kernel, numba.njit(forceinline=forceinline, **options)(function))
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def inline(function: Kernel) -> Kernel:
+    """`jit` for a small function that must melt into its caller's loop."""
+    return jit(function, forceinline=True)

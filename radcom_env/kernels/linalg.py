@@ -6,8 +6,11 @@ flag. Plain loops also compile several times faster than array expressions.
 
 import numpy as np
 
-from radcom_env.kernels.jit import jit
+from radcom_env.kernels.intrinsics import add_4, set_4, tile_1x1, tile_1x4, tile_2x4, tile_4x1
+from radcom_env.kernels.jit import inline, jit
 from radcom_env.units import Array
+
+_LARGEST_TILED = 24  # from here on BLAS is faster
 
 
 @jit
@@ -18,20 +21,15 @@ def abs2(z: complex) -> float:
 @jit
 def energy(matrix: Array) -> float:
     """The squared Frobenius norm."""
-    total = 0.0
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            total += abs2(matrix[i, j])
-    return total
+    return inner(matrix, matrix)
 
 
 @jit
 def inner(first: Array, second: Array) -> float:
     """Re tr(firstᴴ second)."""
     total = 0.0
-    for i in range(first.shape[0]):
-        for j in range(first.shape[1]):
-            total += first[i, j].real * second[i, j].real + first[i, j].imag * second[i, j].imag
+    for i in range(first.size):
+        total += first.flat[i].real * second.flat[i].real + first.flat[i].imag * second.flat[i].imag
     return total
 
 
@@ -45,10 +43,48 @@ def dot(first: Array, second: Array) -> float:
 
 @jit
 def product(left: Array, right: Array) -> Array:
-    """The product of two C-ordered complex matrices, by BLAS."""
-    out = np.empty((left.shape[0], right.shape[1]), np.complex128)
-    np.dot(left, right, out)
+    """The product of two C-ordered complex matrices."""
+    rows, columns = left.shape[0], right.shape[1]
+    out = np.empty((rows, columns), np.complex128)
+    if min(rows, columns, len(right)) > _LARGEST_TILED:
+        np.dot(left, right, out)
+        return out
+    j = 0
+    while j < columns:
+        if columns >= 4 and columns - j > 1:
+            j = min(j, columns - 4)  # the last block may overlap the one before
+            for i in range(0, rows - 1, 2):
+                tile_2x4(left, right, out, i, j)
+            if rows % 2:
+                tile_1x4(left, right, out, rows - 1, j)
+            j += 4
+        else:
+            for i in range(0, rows - 3, 4):
+                tile_4x1(left, right, out, i, j)
+            for i in range(rows - rows % 4, rows):
+                tile_1x1(left, right, out, i, j)
+            j += 1
     return out
+
+
+@inline
+def add_row(out: Array, row: int, source: Array, source_row: int, factor: complex) -> None:
+    """out[row] += factor · source[source_row], over the width of `source`."""
+    whole = source.shape[1] & ~3
+    for j in range(0, whole, 4):
+        add_4(out, source, row, source_row, j, factor)
+    for j in range(whole, source.shape[1]):
+        out[row, j] += factor * source[source_row, j]
+
+
+@inline
+def scale_row(out: Array, source: Array, row: int, factor: complex) -> None:
+    """out[row] = factor · source[row]."""
+    whole = source.shape[1] & ~3
+    for j in range(0, whole, 4):
+        set_4(out, source, row, row, j, factor)
+    for j in range(whole, source.shape[1]):
+        out[row, j] = factor * source[row, j]
 
 
 @jit
@@ -78,8 +114,7 @@ def identity(size: int) -> Array:
 def scaled(matrix: Array, factor: float) -> Array:
     out = np.empty(matrix.shape, np.complex128)
     for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            out[i, j] = complex(factor * matrix[i, j].real, factor * matrix[i, j].imag)
+        scale_row(out, matrix, i, complex(factor))
     return out
 
 
@@ -87,8 +122,7 @@ def scaled(matrix: Array, factor: float) -> Array:
 def add_to(target: Array, matrix: Array, factor: float) -> None:
     """target += factor · matrix, on the top-left corner of `target`."""
     for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            target[i, j] += complex(factor * matrix[i, j].real, factor * matrix[i, j].imag)
+        add_row(target, i, matrix, i, complex(factor))
 
 
 @jit
@@ -124,11 +158,8 @@ def invert_lower(lower: Array) -> Array:
     for i in range(len(lower)):
         reciprocal = 1.0 / lower[i, i].real
         out[i, i] = reciprocal
-        for j in range(i):
-            entry = 0j
-            for k in range(j, i):
-                entry -= lower[i, k] * out[k, j]
-            out[i, j] = entry * reciprocal
+        for k in range(i):
+            add_row(out, i, out, k, complex(-reciprocal * lower[i, k].real, -reciprocal * lower[i, k].imag))
     return out
 
 

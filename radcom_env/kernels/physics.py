@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.kernels.jit import jit
+from radcom_env.kernels.jit import inline, jit
 from radcom_env.kernels.linalg import (
     abs2,
     add_to,
@@ -20,6 +20,7 @@ from radcom_env.kernels.linalg import (
     inner,
     invert_lower,
     product,
+    scale_row,
 )
 from radcom_env.units import Array
 
@@ -69,9 +70,16 @@ def pick(stack: Links, index: int) -> Links:
     )
 
 
-@jit
+@inline
 def phasor(angle: float) -> complex:
-    return complex(np.cos(angle), np.sin(angle))
+    """exp(j · angle), from the series of half the angle. Unlike the C library's, a loop of it vectorises."""
+    half = min(max(wrap(angle), -np.pi), np.pi) / 2
+    square, cosine, sine = half * half, 1.0, 1.0
+    for n in range(20, 0, -2):
+        cosine = 1 - cosine * square * (1 / (n * (n - 1)))
+        sine = 1 - sine * square * (1 / (n * (n + 1)))
+    sine *= half
+    return complex(1 - 2 * sine * sine, 2 * sine * cosine)
 
 
 @jit
@@ -92,13 +100,13 @@ def aim(links: Links, angles: Array, spacing: float, noise_gain: float) -> None:
             entry *= step
 
 
-@jit
+@inline
 def wrap(angle: float) -> float:
     """The same angle in [−π, π)."""
     return angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5)
 
 
-@jit
+@inline
 def quantise(angle: float, levels: int) -> float:
     """The nearest multiple of 2π / levels; the angle itself where `levels` is 0."""
     if levels == 0:
@@ -134,9 +142,7 @@ def cascade(links: Links, v: Array, setting: Setting) -> tuple[Array, Array]:
     G = links.bs_irs
     turned = np.empty(G.shape, np.complex128)
     for m in range(len(v)):
-        factor = v[m] * setting.noise_gain
-        for n in range(G.shape[1]):
-            turned[m, n] = factor * G[m, n]
+        scale_row(turned, G, m, v[m] * setting.noise_gain)
     H = product(links.irs_user, turned)
     add_to(H, links.bs_user, setting.direct_gain)
     if setting.echo:

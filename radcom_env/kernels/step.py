@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from radcom_env.kernels.actions import Frame, joint_beams, joint_frame, least_power_frame, raw_beams, turn
+from radcom_env.kernels.intrinsics import borrowed
 from radcom_env.kernels.jit import jit
 from radcom_env.kernels.linalg import abs2, add_to, energy
 from radcom_env.kernels.physics import (
@@ -183,7 +184,14 @@ def _advance_one(
 
 @jit
 def advance(
-    setting: Setting, rules: Rules, truth: Links, seen: Links, state: State, indices: Array, actions: Array, task: int
+    setting: Setting,
+    rules: Rules,
+    truth: Links,
+    seen: Links,
+    state: State,
+    actions: Array,
+    task: int,
+    indices: Array,
 ) -> bool:
     """Do `task` in the given environments: PLAY an action, START an episode, or LOOK at new channels.
 
@@ -196,6 +204,7 @@ def advance(
                 poison += actions[i, j] * np.float32(0)
         if poison != 0:
             return False
+    setting, truth, seen, state = borrowed((setting, truth, seen, state))
     action = np.zeros(actions.shape[1])
     bound = np.inf if rules.action_mode == DISCRETE else 1.0
     for i in indices:

@@ -10,6 +10,7 @@ import numpy as np
 from radcom_env.kernels.jit import jit
 from radcom_env.kernels.linalg import (
     abs2,
+    add_row,
     add_to,
     adjoint,
     assign,
@@ -19,7 +20,7 @@ from radcom_env.kernels.linalg import (
     identity,
     invert_lower,
     product,
-    scaled,
+    scale_row,
     solve_lu,
     solve_lu_transposed,
 )
@@ -51,8 +52,7 @@ def orthonormalise(rows: Array, count: int, lower: Array, floor: float) -> bool:
         overlap = 0j
         for n in range(size):
             overlap += rows[count, n] * rows[j, n].conjugate()
-        for n in range(size):
-            rows[count, n] -= overlap * rows[j, n]
+        add_row(rows, count, rows, j, -overlap)
         lower[count, j] = overlap
     after = 0.0
     for n in range(size):
@@ -61,8 +61,7 @@ def orthonormalise(rows: Array, count: int, lower: Array, floor: float) -> bool:
         return False
     norm = np.sqrt(after)
     lower[count, count] = norm
-    for n in range(size):
-        rows[count, n] *= 1.0 / norm
+    scale_row(rows, rows, count, complex(1.0 / norm))
     return True
 
 
@@ -89,7 +88,10 @@ def zero_force(Z: Array, thresholds: Array) -> tuple[Array, Array]:
         root = np.sqrt(thresholds[k])
         for n in range(len(Z)):
             W[n, k] = Z[n, k] * root
-    return W, product(W, scaled(product(adjoint(W), Z), -1.0))
+    overlaps = product(adjoint(W), Z)
+    for k in range(len(overlaps)):
+        scale_row(overlaps, overlaps, k, -1 + 0j)
+    return W, product(W, overlaps)
 
 
 @jit

@@ -15,14 +15,56 @@ _REPORTS = ("results.csv", "table.md", "table.tex", "plot.png")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--methods", nargs="+", action="extend", metavar="NAME", help="methods, policies or run folders (default: descent random-phases no-irs)")
+    add(
+        "--methods",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="methods, policies or run folders (default: descent random-phases no-irs)",
+    )
     add("--draws", type=int, metavar="N", help="draws or episodes (default: 20, or all of --channels)")
-    add("--first-draw", "--seed", type=int, default=0, metavar="N", help="the first seed, or index into --channels")
-    add("--sweep", nargs="+", action="extend", default=[], metavar="FIELD=A,B", help="values of a scenario field")
-    add("--slots", type=int, default=TRACKING_STEPS, metavar="N", help="length of a moving scenario's episodes")
-    add("--outage", type=float, metavar="SHARE", help="first calibrate backoff_db so that descent has this outage")
-    add("--out", metavar="FOLDER", help=f"keep each draw as it ends, resume there, and write {', '.join(_REPORTS)}")
-    add("--save", nargs="+", action="extend", default=[], metavar="FILE", help="rows (.csv .npz .mat), table (.md .tex) or plot (.png .pdf .svg)")
+    add(
+        "--first-draw",
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="the first seed, or index into --channels",
+    )
+    add(
+        "--sweep",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FIELD=A,B",
+        help="values of a scenario field",
+    )
+    add(
+        "--slots",
+        type=int,
+        default=TRACKING_STEPS,
+        metavar="N",
+        help="length of a moving scenario's episodes",
+    )
+    add(
+        "--outage",
+        type=float,
+        metavar="SHARE",
+        help="first calibrate backoff_db so that descent has this outage",
+    )
+    add(
+        "--out",
+        metavar="FOLDER",
+        help=f"keep each draw as it ends, resume there, and write {', '.join(_REPORTS)}",
+    )
+    add(
+        "--save",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE",
+        help="rows (.csv .npz .mat), table (.md .tex) or plot (.png .pdf .svg)",
+    )
     add("--overwrite", action="store_true", help="let --save replace files")
     add("--json", action="store_true", help="print the rows as JSON, and nothing else")
     problem.add_worker_flags(parser)
@@ -32,7 +74,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     scenario, channels = problem.problem_from(arguments)
-    sweep = {name: [parse_value(word) for word in split_list(text)] for name, text in parse_pairs("--sweep", arguments.sweep).items()}
+    sweep = {
+        name: [parse_value(word) for word in split_list(text)]
+        for name, text in parse_pairs("--sweep", arguments.sweep).items()
+    }
 
     from radcom_baselines import benchmark, calibrate_backoff
     from radcom_baselines.study.results import SUFFIXES
@@ -44,19 +89,31 @@ def run(arguments: argparse.Namespace) -> None:
     reports = [Path(arguments.out, name) for name in _REPORTS] if arguments.out else []
     for path in reports:
         check_target(path, arguments.overwrite or Path(arguments.out, SETTINGS_FILE).exists())
-    methods = [one for word in arguments.methods or ("descent", "random-phases", "no-irs") for one in solvers_named(word)]
+    methods = [
+        one
+        for word in arguments.methods or ("descent", "random-phases", "no-irs")
+        for one in solvers_named(word)
+    ]
     if arguments.outage is not None:
         if sweep or channels:
-            raise ValueError("--outage calibrates one drawn scenario, so it takes neither --sweep nor --channels")
-        scenario = scenario.replace(backoff_db=calibrate_backoff(scenario, outage=arguments.outage, slots=arguments.slots))
+            raise ValueError(
+                "--outage calibrates one drawn scenario, so it takes neither --sweep nor --channels"
+            )
+        scenario = scenario.replace(
+            backoff_db=calibrate_backoff(scenario, outage=arguments.outage, slots=arguments.slots)
+        )
         print(f"Calibrated backoff_db = {scenario.backoff_db:.2f}", file=sys.stderr)
-    passed = {name: getattr(arguments, name) for name in ("first_draw", "slots", "out", "workers", "scheduler")}
+    passed = {
+        name: getattr(arguments, name) for name in ("first_draw", "slots", "out", "workers", "scheduler")
+    }
     results = benchmark(scenario, methods, arguments.draws, sweep=sweep, channels=channels, **passed)
     if arguments.json:
         print_json(results.records())
     else:
         print(results)
-    if results.summary["failures"].any() and (error := next((row["error"] for row in results.records() if row["error"]), "")):
+    if results.summary["failures"].any() and (
+        error := next((row["error"] for row in results.records() if row["error"]), "")
+    ):
         print(f"radcom: warning: some trials failed, the first with {error}", file=sys.stderr)
     for path in (*arguments.save, *reports):
         results.save(path, overwrite=arguments.overwrite or path in reports)

@@ -23,11 +23,15 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _run(words: Sequence[str]) -> None:
-    parser = _Parser(prog="radcom", description="IRS-aided radar-communication: optimisers and learned policies.")
+    parser = _Parser(
+        prog="radcom", description="IRS-aided radar-communication: optimisers and learned policies."
+    )
     parser.add_argument("--version", action="version", version=f"irs-radcom {metadata.version('irs-radcom')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, text in COMMANDS.items():
-        command = commands.add_parser(name, help=text, description=text.capitalize() + ".", allow_abbrev=False)
+        command = commands.add_parser(
+            name, help=text, description=text.capitalize() + ".", allow_abbrev=False
+        )
         if words and words[0] == name:
             module = importlib.import_module(f"radcom_cli.{name}")
             module.add_arguments(command)

@@ -22,7 +22,10 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--env", default=DEFAULT_ID, metavar="ID", help=f"start from {', '.join(PRESETS)}")
     group.add_argument("--scenario", metavar="FILE", help="fields from a TOML or JSON file")
     for field in dataclasses.fields(Scenario):
-        flag, text = field.name.replace("_", "-"), f"{field.metadata['help']} (default {str(field.default).lower()})"
+        flag, text = (
+            field.name.replace("_", "-"),
+            f"{field.metadata['help']} (default {str(field.default).lower()})",
+        )
         count: Any = "*" if isinstance(field.default, bool) else "+"
         group.add_argument(f"--{flag}", nargs=count, default=argparse.SUPPRESS, metavar="X", help=text)
         if isinstance(field.default, bool):
@@ -33,16 +36,24 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
 def add_channel_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("channel files")
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
-    group.add_argument("--channels", metavar="FILE", help=".npz, .npy or .mat files, or a ray-traced folder", **several)
+    group.add_argument(
+        "--channels", metavar="FILE", help=".npz, .npy or .mat files, or a ray-traced folder", **several
+    )
     group.add_argument("--names", metavar="LINK=NAME", help="a link's variable, as in bs_irs=G", **several)
     group.add_argument("--axes", metavar="LINK=AXES", help="its axes, as in bs_user=Nt,K,draws", **several)
-    group.add_argument("--conjugate", metavar="LINK=BOOL", help="overrule whether it is conjugated", **several)
-    group.add_argument("--normalised", metavar="UNIT", help="gains are divided by the noise, with power in mW or W")
+    group.add_argument(
+        "--conjugate", metavar="LINK=BOOL", help="overrule whether it is conjugated", **several
+    )
+    group.add_argument(
+        "--normalised", metavar="UNIT", help="gains are divided by the noise, with power in mW or W"
+    )
     group.add_argument("--channel-seed", type=int, default=0, metavar="N", help="seed of what the files lack")
 
 
 def add_worker_flags(parser: argparse.ArgumentParser, cluster: bool = True) -> None:
-    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="local processes (default: one for each core)"
+    )
     if cluster:
         parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
@@ -52,7 +63,12 @@ def _fields(arguments: argparse.Namespace) -> dict[str, Any]:
     for name in FIELD_NAMES:
         if hasattr(arguments, name):
             values = [parse_value(word) for word in getattr(arguments, name)] or [True]
-            lone_point = name == "user_positions_m" and isinstance(values[0], list) and values[0][:1] and not isinstance(values[0][0], list)
+            lone_point = (
+                name == "user_positions_m"
+                and isinstance(values[0], list)
+                and values[0][:1]
+                and not isinstance(values[0][0], list)
+            )
             fields[name] = values if len(values) > 1 or lone_point else values[0]
     return fields
 
@@ -64,9 +80,14 @@ def scenario_from(arguments: argparse.Namespace) -> Scenario:
 def problem_from(arguments: argparse.Namespace) -> tuple[Scenario, ChannelSet | None]:
     """The scenario, with the sizes of any channel files, and their draws."""
     options = {
-        "names": {link: None if name.lower() == "none" else name for link, name in parse_pairs("--names", arguments.names).items()},
+        "names": {
+            link: None if name.lower() == "none" else name
+            for link, name in parse_pairs("--names", arguments.names).items()
+        },
         "axes": parse_pairs("--axes", arguments.axes),
-        "conjugate": {link: parse_value(word) for link, word in parse_pairs("--conjugate", arguments.conjugate).items()},
+        "conjugate": {
+            link: parse_value(word) for link, word in parse_pairs("--conjugate", arguments.conjugate).items()
+        },
         "normalised": arguments.normalised,
     }
     if not arguments.channels:
@@ -74,5 +95,7 @@ def problem_from(arguments: argparse.Namespace) -> tuple[Scenario, ChannelSet | 
             raise ValueError(f"--{given[0]} needs --channels")
         return scenario_from(arguments), None
     seed = checks.integer("--channel-seed", arguments.channel_seed, 0)
-    draws = load_with_fields(arguments.channels, scenario_of(arguments.env), _fields(arguments), seed=seed, **options)
+    draws = load_with_fields(
+        arguments.channels, scenario_of(arguments.env), _fields(arguments), seed=seed, **options
+    )
     return draws.scenario, draws

@@ -14,8 +14,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("names", nargs="*", metavar="NAME", help=f"{', '.join(_NAMES.split())} (default: all)")
     add("--quick", action="store_true", help="fewer draws, points and iterations")
     add("--draws", type=int, metavar="N", help="draws for each point (default: 8, or 2 with --quick)")
-    add("--out", metavar="FOLDER", help="the same command resumes there (default: results/paper or results/paper-quick)")
-    add("--policies", nargs="*", default=["ppo", "unrolled"], metavar="NAME", help="policies to draw too (default: ppo unrolled)")
+    add(
+        "--out",
+        metavar="FOLDER",
+        help="the same command resumes there (default: results/paper or results/paper-quick)",
+    )
+    add(
+        "--policies",
+        nargs="*",
+        default=["ppo", "unrolled"],
+        metavar="NAME",
+        help="policies to draw too (default: ppo unrolled)",
+    )
     add("--json", action="store_true", help="print the claims as JSON, and nothing else")
     problem.add_worker_flags(parser)
     problem.add_scenario_flags(parser)

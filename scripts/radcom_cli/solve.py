@@ -16,12 +16,27 @@ _PICTURES = (".png", ".pdf", ".svg")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     source = parser.add_mutually_exclusive_group()
-    source.add_argument("--method", "--methods", default="descent", metavar="NAME", help="a method, policy or run folder (default: descent)")
+    source.add_argument(
+        "--method",
+        "--methods",
+        default="descent",
+        metavar="NAME",
+        help="a method, policy or run folder (default: descent)",
+    )
     source.add_argument("--design", metavar="FILE", help="judge this design (.npz or .mat) and solve nothing")
-    add("--seed", "--draw", type=int, default=0, metavar="N", help="the draw: a seed, or an index into --channels")
+    add(
+        "--seed",
+        "--draw",
+        type=int,
+        default=0,
+        metavar="N",
+        help="the draw: a seed, or an index into --channels",
+    )
     add("--out", metavar="FILE", help="save the design (.npz or .mat)")
     add("--save-channels", metavar="FILE", help="save the draw (.npz or .mat)")
-    add("--plot", nargs="?", const="design.png", metavar="FILE", help="save the picture (default: design.png)")
+    add(
+        "--plot", nargs="?", const="design.png", metavar="FILE", help="save the picture (default: design.png)"
+    )
     add("--overwrite", action="store_true", help="replace those files if they exist")
     add("--json", action="store_true", help="print the result row as JSON, and nothing else")
     problem.add_channel_flags(parser)
@@ -33,7 +48,11 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     for path, suffixes in outputs:
         if path:
             checks.one_of("file type", check_target(path, arguments.overwrite).suffix.lower(), suffixes)
-    if arguments.out and arguments.save_channels and Path(arguments.out).resolve() == Path(arguments.save_channels).resolve():
+    if (
+        arguments.out
+        and arguments.save_channels
+        and Path(arguments.out).resolve() == Path(arguments.save_channels).resolve()
+    ):
         raise ValueError("--out and --save-channels name the same file")
 
 

@@ -10,17 +10,40 @@ from radcom_cli.values import parse_pairs, parse_value, print_json
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--algorithm", default="ppo", metavar="NAME", help="ppo (default), sac, td3, ddpg, unrolled or tracking")
-    add("--out", metavar="FOLDER", help="the run folder; the same command resumes there (default: runs/ALGORITHM)")
+    add(
+        "--algorithm",
+        default="ppo",
+        metavar="NAME",
+        help="ppo (default), sac, td3, ddpg, unrolled or tracking",
+    )
+    add(
+        "--out",
+        metavar="FOLDER",
+        help="the run folder; the same command resumes there (default: runs/ALGORITHM)",
+    )
     add("--network", metavar="NAME", help="shared (default, where the modes allow it) or mlp")
     add("--action-mode", default="joint", metavar="MODE", help="joint (default), raw, phases or discrete")
     add("--obs-mode", default="features", metavar="MODE", help="features (default) or channels")
     add("--episode-steps", type=int, default=16, metavar="N", help="steps of an episode (default: 16)")
     add("--steps", type=int, metavar="N", help="length of the run (default: the algorithm's tuned one)")
     add("--minutes", type=float, metavar="X", help="end after this long, if that is sooner")
-    add("--seeds", "--seed", type=int, nargs="+", default=[0], metavar="N", help="a run for each, side by side")
+    add(
+        "--seeds",
+        "--seed",
+        type=int,
+        nargs="+",
+        default=[0],
+        metavar="N",
+        help="a run for each, side by side",
+    )
     add("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="change a tuned setting")
-    add("--evaluations", type=int, default=12, metavar="N", help="comparisons with descent; the best policy is kept")
+    add(
+        "--evaluations",
+        type=int,
+        default=12,
+        metavar="N",
+        help="comparisons with descent; the best policy is kept",
+    )
     add("--evaluation-draws", type=int, default=128, metavar="N", help="draws in each of them")
     add("--device", default="cpu", metavar="NAME", help="cpu (default), cuda, cuda:1 or auto")
     add("--json", action="store_true", help="print each run's best evaluation as JSON, and nothing else")
@@ -40,14 +63,32 @@ def run(arguments: argparse.Namespace) -> None:
     if channels is not None:
         trained, validated, unseen = split(len(channels))
         parts = f"Draws 0-{trained[-1]} train and {validated[0]}-{validated[-1]} validate; "
-        print(parts + (f"report with --first-draw {unseen[0]}" if unseen else "none is left unseen"), file=sys.stderr)
-    names = "network action_mode obs_mode episode_steps steps minutes seeds evaluations evaluation_draws device workers"
+        print(
+            parts + (f"report with --first-draw {unseen[0]}" if unseen else "none is left unseen"),
+            file=sys.stderr,
+        )
+    names = (
+        "network action_mode obs_mode episode_steps steps minutes seeds evaluations evaluation_draws device"
+    )
     passed = {name: getattr(arguments, name) for name in names.split()}
     out = arguments.out or Path("runs", arguments.algorithm)
-    folders = train(out, arguments.algorithm, scenario, channels=channels, settings=settings, **passed)
-    best = {folder: min(reversed(read_progress(folder).curve), key=lambda row: row["score"]) for folder in folders}
+    folders = train(
+        out,
+        arguments.algorithm,
+        scenario,
+        channels=channels,
+        settings=settings,
+        workers=arguments.workers,
+        **passed,
+    )
+    best = {
+        folder: min(reversed(read_progress(folder).curve), key=lambda row: row["score"]) for folder in folders
+    }
     if arguments.json:
         print_json({"folder": str(folder), **row} for folder, row in best.items())
         return
     for folder, row in best.items():
-        print(f"{folder}: {row['power_dbm']:.2f} dBm ({row['gap_db']:+.2f} dB on descent), {row['feasible']:.1%} feasible on validation draws")
+        print(
+            f"{folder}: {row['power_dbm']:.2f} dBm ({row['gap_db']:+.2f} dB on descent), "
+            f"{row['feasible']:.1%} feasible on validation draws"
+        )

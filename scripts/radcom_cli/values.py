@@ -53,6 +53,9 @@ def print_json(rows: Iterable[Mapping[str, Any]]) -> None:
     """One JSON array, a row a line. A number that is not finite becomes null."""
     print("[", end="")
     for i, row in enumerate(rows):
-        finite = {key: None if isinstance(value, float) and not math.isfinite(value) else value for key, value in row.items()}
+        finite = {
+            key: None if isinstance(value, float) and not math.isfinite(value) else value
+            for key, value in row.items()
+        }
         print("," * (i > 0), json.dumps(finite), sep="\n", end="")
     print("\n]")

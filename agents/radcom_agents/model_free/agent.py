@@ -36,14 +36,23 @@ def _policy_of(run: Run, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
         arguments["log_std_init"] = run.settings["log_std_init"]
     if run.network == "shared":
         return shared, arguments | {"num_users": scenario.num_users, "discount": run.settings["gamma"]}
-    return algorithm.policy_aliases["MlpPolicy" if run.obs_mode == "features" else "MultiInputPolicy"], arguments
+    return algorithm.policy_aliases[
+        "MlpPolicy" if run.obs_mode == "features" else "MultiInputPolicy"
+    ], arguments
 
 
 class ModelFreeLearner:
     def __init__(
-        self, run: Run, draws: Sequence[Channels] | None, device: torch.device, steps_done: int, logger: Logger
+        self,
+        run: Run,
+        draws: Sequence[Channels] | None,
+        device: torch.device,
+        steps_done: int,
+        logger: Logger,
     ) -> None:
-        settings = {name: value for name, value in run.settings.items() if name not in ("steps", "log_std_init")}
+        settings = {
+            name: value for name, value in run.settings.items() if name not in ("steps", "log_std_init")
+        }
         env = RadcomVecEnv(
             num_envs=settings.pop("num_envs"),
             scenario=run.scenario,
@@ -62,13 +71,19 @@ class ModelFreeLearner:
         self._chunk = env.num_envs * settings.get("n_steps", _OFF_POLICY_CHUNK)
         policy, arguments = _policy_of(run, run.scenario)
         self._model = _CLASSES[run.algorithm][0](
-            policy, env, lambda _: self._rate, policy_kwargs=arguments, seed=run.seed, device=device, **settings
+            policy,
+            env,
+            lambda _: self._rate,
+            policy_kwargs=arguments,
+            seed=run.seed,
+            device=device,
+            **settings,
         )
         env.seed(training_seed(run.seed, steps_done))
         self._model.set_logger(logger)
         self.network: torch.nn.Module = self._model.policy
         owners = [self.network] if run.algorithm == "ppo" else [self._model.actor, self._model.critic]
-        self.optimisers: Sequence[torch.optim.Optimizer] = [owner.optimizer for owner in owners]  # type: ignore[misc]
+        self.optimisers: Sequence[torch.optim.Optimizer] = [owner.optimizer for owner in owners]
 
     def advance(self, learning_rate: float) -> int:
         self._rate = learning_rate
@@ -102,7 +117,9 @@ class ModelFreePolicy(EnvPolicy):
         if self._built[0] != sizes:
             policy_class, arguments = _policy_of(self.run, scenario)
             with torch.random.fork_rng([]):
-                built = policy_class(observation_space(options), action_space(options), lambda _: 0.0, **arguments)
+                built = policy_class(
+                    observation_space(options), action_space(options), lambda _: 0.0, **arguments
+                )
             built.load_state_dict(self.weights)
             self._built = sizes, built
         policy = self._built[1]

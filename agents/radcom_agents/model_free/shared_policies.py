@@ -95,7 +95,9 @@ class _OffPolicyActor(BasePolicy):
 
     def action_log_prob(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         assert self.log_std is not None
-        normal = torch.distributions.Normal(self.network(observations), self.layout.spread(self.log_std).exp())
+        normal = torch.distributions.Normal(
+            self.network(observations), self.layout.spread(self.log_std).exp()
+        )
         sample = normal.rsample()
         live = sample.tanh()
         log_prob = normal.log_prob(sample) - (1 - live.square() + 1e-6).log()
@@ -114,7 +116,9 @@ class _OffPolicyCritic(nn.Module):
     def __init__(self, layout: _Layout, discount: float, count: int) -> None:
         super().__init__()
         self.layout = layout
-        self.heads = nn.ModuleList(SharedValue(layout.users, discount, takes_action=True) for _ in range(count))
+        self.heads = nn.ModuleList(
+            SharedValue(layout.users, discount, takes_action=True) for _ in range(count)
+        )
 
     def forward(self, observations: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
         return tuple(head(observations, self.layout.shrink(actions)) for head in self.heads)

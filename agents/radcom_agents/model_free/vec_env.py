@@ -67,7 +67,9 @@ class RadcomVecEnv(VecEnv):
             raise ValueError("the environments share their attributes, so set_attr takes no indices")
         setattr(self.native, attr_name, value)
 
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
         raise ValueError(f"cannot call {method_name!r} on one entry of a batch: use DummyVecEnv for that")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:

@@ -19,7 +19,7 @@ from radcom_env.design import mean_turn
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.estimation import planning_scenario
 from radcom_env.seeds import training_seed
-from radcom_env.units import to_db
+from radcom_env.units import Array, to_db
 
 _USER_LINKS = ("irs_user", "bs_user")
 _STILL_LINKS = ("bs_irs", "irs_bs")
@@ -41,7 +41,7 @@ class _Planner:
         self._network, self._scenario = network, scenario
         self._descent = Method("descent").controller(scenario, seed)
         self._seen: deque[Channels] = deque(maxlen=network.taps.shape[1] + 1)
-        self._sums = dict.fromkeys(_STILL_LINKS, 0j)
+        self._sums: dict[str, Array] = dict.fromkeys(_STILL_LINKS, np.zeros(()))
         self._last: Design | None = None
         self.slots = 0
 
@@ -99,7 +99,9 @@ class TrackingPolicy(Solver):
             known, design = planner.plan(seen)
             if design is None:
                 return Result(None)
-            rows = (torch.tensor(np.array([value])) for value in (design.phases, design.beams, planner.slots - 1))
+            rows = (
+                torch.tensor(np.array([value])) for value in (design.phases, design.beams, planner.slots - 1)
+            )
             with torch.no_grad():
                 beams = self.network.raise_beams(scenario, twin.stack_channels(scenario, [known]), *rows)
             return Result(Design.from_beams(design.phases, beams[0].numpy()))
@@ -111,7 +113,12 @@ class TrackingLearner:
     """Minimises the prediction error, and the power in dB plus a price on outages that meets `outage`."""
 
     def __init__(
-        self, run: Run, draws: Sequence[Channels] | None, device: torch.device, steps_done: int, logger: Logger
+        self,
+        run: Run,
+        draws: Sequence[Channels] | None,
+        device: torch.device,
+        steps_done: int,
+        logger: Logger,
     ) -> None:
         _require_motion(run.scenario)
         self._run, self._device = run, device
@@ -125,9 +132,11 @@ class TrackingLearner:
     def advance(self, learning_rate: float) -> int:
         for _ in range(5):
             self._collect()
-        for _ in range(30 if self._slots else 0):
+        for _ in range(60 if self._slots else 0):
             chosen = torch.as_tensor(self._rng.integers(len(self._slots[0]), size=_BATCH))
-            descend_loss(self.optimisers[0], self._loss([column[chosen] for column in self._slots]), learning_rate)
+            descend_loss(
+                self.optimisers[0], self._loss([column[chosen] for column in self._slots]), learning_rate
+            )
         return 5 * TRACKING_STEPS
 
     def _collect(self) -> None:
@@ -140,8 +149,12 @@ class TrackingLearner:
                 values = [design.phases, design.beams, slot, truth.irs_user, truth.bs_user]
                 row = [torch.tensor(np.array([value])) for value in values]
                 row += [planner.recent(link)[None] for link in _USER_LINKS]
-                rows.append([*row, *twin.stack_channels(scenario, [known]), *twin.stack_channels(scenario, [truth])])
-        rows = [[tensor.to(self._device) for tensor in row] for row in rows] + [self._slots] * bool(self._slots)
+                rows.append(
+                    [*row, *twin.stack_channels(scenario, [known]), *twin.stack_channels(scenario, [truth])]
+                )
+        rows = [[tensor.to(self._device) for tensor in row] for row in rows] + [self._slots] * bool(
+            self._slots
+        )
         self._slots = [torch.cat(column)[:_KEPT_SLOTS] for column in zip(*rows, strict=True)]
 
     def _loss(self, columns: list[torch.Tensor]) -> torch.Tensor:
@@ -154,6 +167,8 @@ class TrackingLearner:
         self._price = float(np.clip(self._price * np.exp(0.3 * excess), 0.1, 50))
         loss = (10 * judged.power_w.log10() + self._price * outage).mean()
         for link, (actual, recent) in enumerate(zip(columns[3:5], columns[5:7], strict=True)):
-            errors = twin.energy(self._network.predict(link, recent) - actual) / (twin.energy(actual) + 1e-100)
+            errors = twin.energy(self._network.predict(link, recent) - actual) / (
+                twin.energy(actual) + 1e-100
+            )
             loss = loss + (errors.mean() + 1e-12).log()
         return loss

@@ -44,7 +44,11 @@ def _varied(scenario: Scenario, rng: np.random.Generator) -> Scenario:
     }
     kinds = (
         {"radar_sinr_db": None},
-        {"radar_sinr_db": None, "rician_factor_db": rng.uniform(-20, 6), "bs_user_exponent": rng.uniform(3, 4.5)},
+        {
+            "radar_sinr_db": None,
+            "rician_factor_db": rng.uniform(-20, 6),
+            "bs_user_exponent": rng.uniform(3, 4.5),
+        },
         {"radar_sinr_db": rng.uniform(12, 22)},
         {"irs_distance_m": rng.uniform(17, 35)},
         {"correlation_limit": 10 ** rng.uniform(-3, 0)},
@@ -55,7 +59,9 @@ def _varied(scenario: Scenario, rng: np.random.Generator) -> Scenario:
 def _exact_slopes(scenario: Scenario, draws: Sequence[Channels], phases: Array) -> Array:
     """The gradient of the log of the true least power, by the envelope theorem."""
     problems = (pose(scenario, draw) for draw in draws)
-    slopes = np.stack([log_power(*one, row, new_memory(*one))[1] for one, row in zip(problems, phases, strict=True)])
+    slopes = np.stack(
+        [log_power(*one, row, new_memory(*one))[1] for one, row in zip(problems, phases, strict=True)]
+    )
     return slopes / np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True) / 0.3, 1)
 
 
@@ -63,16 +69,27 @@ class UnrolledLearner:
     """Minimises the true power at the final phases. No optimiser's phases are used as labels."""
 
     def __init__(
-        self, run: Run, draws: Sequence[Channels] | None, device: torch.device, steps_done: int, logger: Logger
+        self,
+        run: Run,
+        draws: Sequence[Channels] | None,
+        device: torch.device,
+        steps_done: int,
+        logger: Logger,
     ) -> None:
         _require_zero_forcing(run.scenario)
         self._run, self._draws, self._device = run, draws, device
         self._rng = np.random.default_rng(training_seed(run.seed, steps_done))
-        self.network: torch.nn.Module = UnrolledNetwork(run.settings["updates"], run.settings["width"]).to(device)
+        self.network: torch.nn.Module = UnrolledNetwork(run.settings["updates"], run.settings["width"]).to(
+            device
+        )
         self.optimisers: Sequence[torch.optim.Optimizer] = [torch.optim.Adam(self.network.parameters())]
 
     def advance(self, learning_rate: float) -> int:
-        scenario, size, rng = self._run.scenario.replace(**IDEAL_HARDWARE), self._run.settings["batch_size"], self._rng
+        scenario, size, rng = (
+            self._run.scenario.replace(**IDEAL_HARDWARE),
+            self._run.settings["batch_size"],
+            self._rng,
+        )
         if self._draws is not None:
             draws = [self._draws[i] for i in rng.integers(len(self._draws), size=size)]
         else:

@@ -68,7 +68,9 @@ def _multiplier(curvature: Tensor, pull: Tensor, need: Tensor, most: Tensor) -> 
     return low + width
 
 
-def _bend(demand: float, A: Tensor, B: Tensor | None, start: Tensor, unheard: Tensor) -> tuple[Tensor, Tensor]:
+def _bend(
+    demand: float, A: Tensor, B: Tensor | None, start: Tensor, unheard: Tensor
+) -> tuple[Tensor, Tensor]:
     """The least bend of `start` that meets the radar demand, and its multiplier μ."""
     W, eye = start, torch.eye(start.shape[1], device=start.device)
     for _ in range(_LINEARISATIONS):
@@ -88,7 +90,13 @@ def _bend(demand: float, A: Tensor, B: Tensor | None, start: Tensor, unheard: Te
 
 
 def _with_radar(
-    demand: float, channels: ChannelBatch, B: Tensor | None, v: Tensor, Z: Tensor, start: Tensor, unheard: Tensor
+    demand: float,
+    channels: ChannelBatch,
+    B: Tensor | None,
+    v: Tensor,
+    Z: Tensor,
+    start: Tensor,
+    unheard: Tensor,
 ) -> tuple[Tensor, Tensor]:
     """Beams that also meet the radar demand, and the slope of their power by the envelope theorem."""
     W, mu = _bend(demand, channels.response, B, start, unheard)
@@ -98,7 +106,9 @@ def _with_radar(
     return W, slope if psi is None else slope + _pull_back(channels, channels.irs_bs, _each(mu) * psi, v)
 
 
-def _correlation_cost(limit: float, channels: ChannelBatch, v: Tensor, roots: Tensor, beams: Tensor) -> Tensor:
+def _correlation_cost(
+    limit: float, channels: ChannelBatch, v: Tensor, roots: Tensor, beams: Tensor
+) -> Tensor:
     """Quadratic in the excess while bending is cheap, and linear once radar beams must cancel it."""
     Z, unheard = _zero_forcing(channels, v)
     W, steering = Z * roots + unheard @ beams, channels.steering

@@ -56,7 +56,9 @@ def _direction(gradient: Array, steps: Array, changes: Array, count: int) -> Arr
 
 
 @jit
-def descend(links: Links, setting: Setting, phases: Array, memory: Memory, budget: int, tolerance: float) -> Array:
+def descend(
+    links: Links, setting: Setting, phases: Array, memory: Memory, budget: int, tolerance: float
+) -> Array:
     """Improve `phases` in place. Returns the best log power after each evaluation."""
     size = len(phases)
     trail = np.empty(budget)
@@ -107,7 +109,9 @@ def _shifted(matrix: Array, outgoing: Array, incident: Array, m: int, change: co
 
 
 @jit
-def search_levels(links: Links, setting: Setting, phases: Array, memory: Memory, budget: int) -> tuple[float, int]:
+def search_levels(
+    links: Links, setting: Setting, phases: Array, memory: Memory, budget: int
+) -> tuple[float, int]:
     """Move single elements to a neighbouring level while that saves power.
 
     Returns the log power and the number of evaluations.
@@ -129,7 +133,14 @@ def search_levels(links: Links, setting: Setting, phases: Array, memory: Memory,
             beams = best_beams(links, new_H, new_B, setting, memory, _ACCURACY, best)
             used += 1
             if beams.ok and beams.value < best * (1 - _ACCURACY):
-                best, H, B, v[m], phases[m], unchanged = beams.value, new_H, new_B, coefficient, candidate[0], 0
+                best, H, B, v[m], phases[m], unchanged = (
+                    beams.value,
+                    new_H,
+                    new_B,
+                    coefficient,
+                    candidate[0],
+                    0,
+                )
                 break
         m = (m + 1) % len(v)
     return np.log(best), used

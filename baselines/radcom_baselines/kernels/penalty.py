@@ -108,7 +108,15 @@ def _mismatch(first: Array, second: Array) -> tuple[float, float]:
 
 @jit
 def penalty_method(
-    links: Links, setting: Setting, v: Array, X: Array, Y: Array, rho: float, shrink: float, eps1: float, eps2: float
+    links: Links,
+    setting: Setting,
+    v: Array,
+    X: Array,
+    Y: Array,
+    rho: float,
+    shrink: float,
+    eps1: float,
+    eps2: float,
 ) -> tuple[Array, Array]:
     """Run both layers, updating v in place.
 

@@ -57,15 +57,21 @@ def _algorithm_1(data: pd.DataFrame) -> Claims:
     for size, stated in ((50, 55), (100, 57)):
         text = f"Algorithm 1 reaches ξ = 1e-7 in about {stated} outer iterations at M = {size}"
         yield Claim(text, f"{counts[size]:.1f} on average", abs(counts[size] / stated - 1) < _ABOUT)
-    steps = data.assign(step=data.groupby(["num_elements", "draw"])["objective"].diff()).groupby(["num_elements", "draw"])["step"]
+    steps = data.assign(step=data.groupby(["num_elements", "draw"])["objective"].diff()).groupby(
+        ["num_elements", "draw"]
+    )["step"]
     share = ((steps.max() > 0) & (steps.min() < 0)).mean()
-    yield Claim("Its objective fluctuates on the way", f"it both rises and falls in {share:.0%} of runs", share > 0.5)
+    yield Claim(
+        "Its objective fluctuates on the way", f"it both rises and falls in {share:.0%} of runs", share > 0.5
+    )
 
 
 def _algorithm_2(data: pd.DataFrame) -> Claims:
     counts = data.groupby(["num_elements", "draw"])["iteration"].max().groupby("num_elements").mean()
     measured = ", ".join(f"{count:.0f} at M = {size}" for size, count in counts.items())
-    yield Claim("Algorithm 2 converges in about 58 iterations", measured, (abs(counts / 58 - 1) < _ABOUT).all())
+    yield Claim(
+        "Algorithm 2 converges in about 58 iterations", measured, (abs(counts / 58 - 1) < _ABOUT).all()
+    )
     rise = _rises(data, "power_w").max()
     yield Claim("Its power never rises", f"largest relative change in one step: {rise:+.1e}", rise < 1e-4)
 
@@ -83,7 +89,9 @@ def _elements(data: pd.DataFrame) -> Claims:
         steps = power[names].diff().stack()
         yield Claim(f"Power falls with M, {case} interference", f"steps of {_span(steps)}", steps.max() < 0)
     cost, lead = power[SDP_ECHO] - power[SDP], power[SDP] - power[PENALTY]
-    yield Claim("Interference costs significant power (1 dB or more) at any M", _ends(cost, "M"), cost.min() >= 1)
+    yield Claim(
+        "Interference costs significant power (1 dB or more) at any M", _ends(cost, "M"), cost.min() >= 1
+    )
     yield from _same_without_radar_beams(power, "M")
     yield Claim("Algorithm 1 needs less power than Algorithm 2", f"less by {_span(lead)}", lead.min() > 0)
 
@@ -106,7 +114,11 @@ def _radar(data: pd.DataFrame) -> Claims:
 def _distance(data: pd.DataFrame) -> Claims:
     power = _powers(data)
     saving, cost = power[NO_IRS] - power[SDP], power[SDP_ECHO] - power[SDP]
-    yield Claim("Without the surface, power rises with d_x", _ends(power[NO_IRS], "d_x", " dBm"), _grows(power[NO_IRS]))
+    yield Claim(
+        "Without the surface, power rises with d_x",
+        _ends(power[NO_IRS], "d_x", " dBm"),
+        _grows(power[NO_IRS]),
+    )
     yield Claim("The surface saves more at large d_x", _ends(saving, "d_x"), _grows(saving))
     yield Claim("Interference costs less at large d_x", _ends(cost, "d_x"), _grows(-cost))
     excess = (power[SDP_ECHO] - power[NO_IRS]).dropna()
@@ -127,37 +139,59 @@ def _correlation(data: pd.DataFrame) -> Claims:
     def listed(values: pd.Series) -> str:
         return ", ".join(f"{values[pair]:.2f} for {pair}" for pair in pairs)
 
-    yield Claim("At ε = 0.1 every coefficient is very small (below 0.1)", listed(tight), tight[pairs].max() < 0.1)
+    yield Claim(
+        "At ε = 0.1 every coefficient is very small (below 0.1)", listed(tight), tight[pairs].max() < 0.1
+    )
     neighbours = free.reindex(["1 & 2", "2 & 3"]).min()
-    yield Claim("With no limit, pairs 1 & 2 and 2 & 3 are highly correlated (above 0.5)", listed(free), neighbours > 0.5)
+    yield Claim(
+        "With no limit, pairs 1 & 2 and 2 & 3 are highly correlated (above 0.5)",
+        listed(free),
+        neighbours > 0.5,
+    )
     measured = f"with no limit the cross-correlation averages {free['correlation']:.2g} W²"
     yield Claim("ε = 10 constrains the design", measured, loose["correlation"] < 0.99 * free["correlation"])
     weakest = table.loc["weakest_target", list(PAPER_LIMITS)]
     text = "The beampattern tracks every target (half the peak or more)"
     yield Claim(text, f"the weakest target gets {_span(weakest, '')} of the peak", weakest.min() >= 0.5)
     gains = table.loc["target_gain", list(PAPER_LIMITS)]
-    measured = "gain towards the targets: " + ", ".join(f"{gain:.2f} at ε = {limit:g}" for limit, gain in gains.items())
-    yield Claim("The beampattern is best with no limit", measured, gains[np.inf] > 1.01 * gains.iloc[:-1].max())
+    measured = "gain towards the targets: " + ", ".join(
+        f"{gain:.2f} at ε = {limit:g}" for limit, gain in gains.items()
+    )
+    yield Claim(
+        "The beampattern is best with no limit", measured, gains[np.inf] > 1.01 * gains.iloc[:-1].max()
+    )
 
 
 def _outage(data: pd.DataFrame) -> Claims:
     outage = 1 - data.pivot(index="radar_sinr_db", columns="method", values="feasible")
     joint, alone = outage[sweeps.JOINT], outage[sweeps.COMM_ONLY]
-    yield Claim("Outage rises to 1 with the radar SINR", _ends(joint, "SINR", ""), _grows(joint) and joint.iloc[-1] > 0.9)
+    yield Claim(
+        "Outage rises to 1 with the radar SINR",
+        _ends(joint, "SINR", ""),
+        _grows(joint) and joint.iloc[-1] > 0.9,
+    )
     measured = f"{joint.mean():.0%} against {alone.mean():.0%} over the sweep"
-    yield Claim("Radar beams lower the outage", measured, joint.mean() < alone.mean() and (joint <= alone).all())
+    yield Claim(
+        "Radar beams lower the outage", measured, joint.mean() < alone.mean() and (joint <= alone).all()
+    )
 
 
 def _theorems(data: pd.DataFrame) -> Claims:
     worst = data.groupby("case").max(numeric_only=True)
     for number, case in ((1, "case I"), (3, "echo, no limit")):
         share = worst.loc[case, "radar_share"]
-        yield Claim(f"Theorem {number}: radar beams are zero ({case})", f"at most {share:.0e} of the power", share < 1e-3)
+        yield Claim(
+            f"Theorem {number}: radar beams are zero ({case})",
+            f"at most {share:.0e} of the power",
+            share < 1e-3,
+        )
     feasible, loss = data["rank_one_feasible"].mean(), worst["rank_one_loss_db"].max()
     measured = f"{feasible:.0%} feasible, within {loss:.0e} dB of the SDP"
     yield Claim("Theorem 2: rank-one beams reach the SDP's optimum", measured, feasible == 1 and loss < 0.01)
     loss = worst["no_radar_covariance_loss_db"].max()
-    yield Claim("Theorem 4: the SDP loses nothing without a radar covariance", f"within {loss:.0e} dB", loss < 0.01)
+    yield Claim(
+        "Theorem 4: the SDP loses nothing without a radar covariance", f"within {loss:.0e} dB", loss < 0.01
+    )
 
 
 _CHECKS: Mapping[str, Callable[[pd.DataFrame], Claims]] = {

@@ -23,7 +23,9 @@ def _history(solver: Solver, scenario: Scenario, seed: int) -> dict[str, Any]:
 
 
 def _histories(lab: Lab, name: str, solver: Solver, scenario: Scenario) -> pd.DataFrame:
-    jobs = [(solver, scenario.replace(num_elements=size), seed) for size in SIZES for seed in range(lab.draws)]
+    jobs = [
+        (solver, scenario.replace(num_elements=size), seed) for size in SIZES for seed in range(lab.draws)
+    ]
     return pd.DataFrame(
         {"num_elements": job[1].num_elements, "draw": job[2], **row, "final_power_dbm": outcome["final"]}
         for job, outcome in zip(jobs, lab.measure(name, _history, jobs), strict=True)

@@ -22,10 +22,15 @@ def _shape(solver: Solver, scenario: Scenario, seed: int) -> dict[str, Any]:
     result = solver(scenario, draw_channels(scenario, seed), seed)
     if result.design is None or result.metrics is None:
         return {}
-    coefficients, pattern = correlation_coefficients(scenario, result.design), beampattern(scenario, result.design, _ANGLES)
+    coefficients, pattern = (
+        correlation_coefficients(scenario, result.design),
+        beampattern(scenario, result.design, _ANGLES),
+    )
     targets = beampattern(scenario, result.design, np.array(scenario.target_angles_deg))
     return {
-        "coefficient": {f"{i + 1} & {j + 1}": coefficients[i, j] for i, j in combinations(range(len(targets)), 2)},
+        "coefficient": {
+            f"{i + 1} & {j + 1}": coefficients[i, j] for i, j in combinations(range(len(targets)), 2)
+        },
         "pattern": dict(zip(map(str, _ANGLES), (pattern / pattern.max()).tolist(), strict=True)),
         "figure": {
             "feasible": float(result.feasible),
@@ -41,16 +46,28 @@ def _table(lab: Lab, solvers: dict[str, Solver]) -> pd.DataFrame:
     rows = []
     for name, solver in solvers.items():
         cases = list(product(sorted({*PAPER_LIMITS, *BINDING_LIMITS}), range(lab.draws)))
-        jobs = [(solver, lab.scenario.replace(target_fading=False, correlation_limit=limit), seed) for limit, seed in cases]
+        jobs = [
+            (solver, lab.scenario.replace(target_fading=False, correlation_limit=limit), seed)
+            for limit, seed in cases
+        ]
         for (limit, _), outcome in zip(cases, lab.measure("correlation", _shape, jobs), strict=True):
             groups = {"figure": {"feasible": 0.0}} if "figure" not in outcome else outcome
-            rows += [(name, limit, kind, at, value) for kind, values in groups.items() for at, value in values.items()]
+            rows += [
+                (name, limit, kind, at, value)
+                for kind, values in groups.items()
+                for at, value in values.items()
+            ]
     keys = ["method", "correlation_limit", "quantity", "at"]
     groups = pd.DataFrame(rows, columns=[*keys, "value"]).groupby(keys, sort=False)["value"]
-    return pd.DataFrame([(*key, *mean_with_interval(values.to_numpy())) for key, values in groups], columns=[*keys, "mean", "low", "high"])
+    return pd.DataFrame(
+        [(*key, *mean_with_interval(values.to_numpy())) for key, values in groups],
+        columns=[*keys, "mean", "low", "high"],
+    )
 
 
-def _panels(bars: Any, pattern: Any, rows: pd.DataFrame, limits: tuple[float, ...], looks: dict[float, Any]) -> None:
+def _panels(
+    bars: Any, pattern: Any, rows: pd.DataFrame, limits: tuple[float, ...], looks: dict[float, Any]
+) -> None:
     shares = []
     for i, limit in enumerate(limits):
         own, name = rows[rows["correlation_limit"] == limit], f"ε = {limit:g}".replace("inf", "∞")
@@ -59,10 +76,26 @@ def _panels(bars: Any, pattern: Any, rows: pd.DataFrame, limits: tuple[float, ..
         bars.bar(places, pairs["mean"], 0.25, color=looks[limit]["color"])
         bars.vlines(places, pairs["low"], pairs["high"], color="black", linewidth=0.8)
         bars.set_xticks(np.arange(len(pairs)), pairs["at"])
-        band(pattern, curve["at"].astype(float), curve["mean"], curve["low"], curve["high"], name, looks[limit] | {"marker": ""})
+        band(
+            pattern,
+            curve["at"].astype(float),
+            curve["mean"],
+            curve["low"],
+            curve["high"],
+            name,
+            looks[limit] | {"marker": ""},
+        )
         shares.append(f"{own.loc[own['at'] == 'feasible', 'mean'].item():.0%}")
     bars.set(ylim=(0, 1))
-    bars.text(0.5, 0.97, "feasible: " + ", ".join(shares), transform=bars.transAxes, ha="center", va="top", fontsize=7)
+    bars.text(
+        0.5,
+        0.97,
+        "feasible: " + ", ".join(shares),
+        transform=bars.transAxes,
+        ha="center",
+        va="top",
+        fontsize=7,
+    )
     pattern.set(ylim=(0, 1.05), xticks=(-80, -40, 0, 40, 80))
 
 

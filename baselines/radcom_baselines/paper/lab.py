@@ -47,14 +47,21 @@ class Lab:
         return Method(method, max_iterations=QUICK_ITERATIONS) if self.quick else Method(method)
 
     def study(
-        self, name: str, scenario: Scenario, methods: Mapping[str, Any], sweep: Sweep, draws: int | None = None
+        self,
+        name: str,
+        scenario: Scenario,
+        methods: Mapping[str, Any],
+        sweep: Sweep,
+        draws: int | None = None,
     ) -> pd.DataFrame:
         """The summary of a saved, resumable benchmark."""
         where = {"workers": self.workers, "scheduler": self.scheduler, "progress": self.progress}
         out = self.folder / "studies" / name
         return benchmark(scenario, methods, draws or self.draws, sweep=sweep, out=out, **where).summary
 
-    def policy_study(self, name: str, scenario: Scenario, sweep: Sweep, draws: int | None = None) -> pd.DataFrame:
+    def policy_study(
+        self, name: str, scenario: Scenario, sweep: Sweep, draws: int | None = None
+    ) -> pd.DataFrame:
         """Each policy's power as the mean of `descent` plus its paired gap, so that outages earn nothing."""
         reference = self.study(f"{name}-descent", scenario, {"descent": "descent"}, sweep, draws)
         tables = [reference]
@@ -71,21 +78,33 @@ class Lab:
         """`measure` of each job, kept in a file as it ends. A failure gives just an "error" entry."""
 
         def path(job: Job) -> Path:
-            return self.folder / "studies" / name / f"{_key(job[0].fingerprint, job[1].to_dict(), job[2])}.json"
+            return (
+                self.folder / "studies" / name / f"{_key(job[0].fingerprint, job[1].to_dict(), job[2])}.json"
+            )
 
         missing = [job for job in jobs if not path(job).exists()]
         with progress_bars(self.progress and bool(missing)) as bars:
             bar = bars.add_task(name, total=len(missing), status="")
-            for job, outcome in run_tasks(partial(_attempt, measure), missing, self.workers, self.scheduler) if missing else ():
-                write_json(path(job), {"error": str(outcome)} if isinstance(outcome, BaseException) else outcome)
+            for job, outcome in (
+                run_tasks(partial(_attempt, measure), missing, self.workers, self.scheduler)
+                if missing
+                else ()
+            ):
+                write_json(
+                    path(job), {"error": str(outcome)} if isinstance(outcome, BaseException) else outcome
+                )
                 bars.advance(bar)
         return [json.loads(read_text(path(job))) for job in jobs]
 
-    def publish(self, name: str, data: pd.DataFrame, figure: Figure | None = None, draws: int | None = None) -> None:
+    def publish(
+        self, name: str, data: pd.DataFrame, figure: Figure | None = None, draws: int | None = None
+    ) -> None:
         write_csv(self.folder / f"{name}.csv", list(data.columns), data.to_dict("records"), overwrite=True)
         if figure is not None:
             cut = f"; quick run, Algorithm 2 cut to {QUICK_ITERATIONS} iterations" * self.quick
-            figure.suptitle(f"{draws or self.draws} draws, 95% intervals{cut}", fontsize=8, x=0.99, ha="right")
+            figure.suptitle(
+                f"{draws or self.draws} draws, 95% intervals{cut}", fontsize=8, x=0.99, ha="right"
+            )
             for suffix in ("png", "pdf"):
                 with replacing(self.folder / f"{name}.{suffix}") as scratch:
                     figure.savefig(scratch, dpi=130)

@@ -58,8 +58,19 @@ def reproduce(
     the paper's schemes.
     """
     names = [checks.one_of("experiment", name, EXPERIMENTS) for name in names or EXPERIMENTS]
-    count = checks.integer("draws", (QUICK_DRAWS if quick else FULL_DRAWS) if draws is None else draws, 1, 100_000)
-    lab = Lab(Path(out), scenario or Scenario(), count, quick, policies or {}, worker_count(workers), scheduler, progress)
+    count = checks.integer(
+        "draws", (QUICK_DRAWS if quick else FULL_DRAWS) if draws is None else draws, 1, 100_000
+    )
+    lab = Lab(
+        Path(out),
+        scenario or Scenario(),
+        count,
+        quick,
+        policies or {},
+        worker_count(workers),
+        scheduler,
+        progress,
+    )
     if lab.scenario.is_moving:
         raise ValueError("the paper's experiments need a still scenario")
     rows = []

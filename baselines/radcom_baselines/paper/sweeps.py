@@ -1,4 +1,4 @@
-"""Power against one field with the paper's six schemes, outage, and the choices that the paper leaves open."""
+"""Power against one field with the paper's six schemes, outage, and the paper's open choices."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from radcom_baselines.paper.lab import Lab
 from radcom_baselines.study.plots import band, legend, styles
+from radcom_env import Scenario
 
 PENALTY_COMM = "Comm. only, penalty, no interference"
 PENALTY = "Penalty, no interference"
@@ -37,20 +38,41 @@ CROSSING_M = 45
 _OUTAGE_DRAWS = 2  # times the other experiments', since a share needs more
 
 
-def _curves(data: pd.DataFrame, field: str, power: Any, outage: Any, looks: Mapping[str, dict[str, Any]]) -> None:
+def _curves(
+    data: pd.DataFrame, field: str, power: Any, outage: Any, looks: Mapping[str, dict[str, Any]]
+) -> None:
     for name, rows in data.groupby("method", sort=False):
         if power is not None:
-            band(power, rows[field], rows["power_dbm"], rows["power_low_dbm"], rows["power_high_dbm"], name, looks[name])
+            band(
+                power,
+                rows[field],
+                rows["power_dbm"],
+                rows["power_low_dbm"],
+                rows["power_high_dbm"],
+                name,
+                looks[name],
+            )
         if outage is not None:
-            band(outage, rows[field], 1 - rows["feasible"], 1 - rows["feasible_high"], 1 - rows["feasible_low"], name, looks[name])
+            band(
+                outage,
+                rows[field],
+                1 - rows["feasible"],
+                1 - rows["feasible_high"],
+                1 - rows["feasible_low"],
+                name,
+                looks[name],
+            )
 
 
 def power_sweep(name: str, lab: Lab) -> pd.DataFrame:
     field, xlabel, full, quick = SWEEPS[name]
     sweep = {field: quick if lab.quick else full}
     clean, echoing = lab.scenario.case_i(), lab.scenario.replace(correlation_limit=None)
-    cases = {
-        "no interference": (clean, {PENALTY_COMM: "penalty", PENALTY: "penalty-radar", SDP: lab.sdr(), NO_IRS: "no-irs"}),
+    cases: dict[str, tuple[Scenario, dict[str, Any]]] = {
+        "no interference": (
+            clean,
+            {PENALTY_COMM: "penalty", PENALTY: "penalty-radar", SDP: lab.sdr(), NO_IRS: "no-irs"},
+        ),
         "interference": (echoing, {SDP_ECHO: lab.sdr(), SDP_ECHO_COMM: lab.sdr("sdr-ao-comm")}),
     }
     tables = []
@@ -94,20 +116,26 @@ def outage(lab: Lab) -> pd.DataFrame:
 
 
 def open_choices(lab: Lab) -> pd.DataFrame:
-    """At the paper's crossing point: how each choice moves Algorithm 2 against no IRS, and the echo's cost."""
+    """At the paper's crossing point: how each choice moves Algorithm 2, no IRS and `descent`."""
     echoing = lab.scenario.replace(correlation_limit=None, irs_distance_m=CROSSING_M)
     sweep = list(OPEN_CHOICES.values())
     echo = lab.study("choices-interference", echoing, {"descent": "descent", SDP_ECHO: lab.sdr()}, sweep)
-    clean = lab.study("choices-no-interference", echoing.case_i(), {"descent": "descent", NO_IRS: "no-irs"}, sweep)
-    both = pd.concat([echo.assign(case="interference"), clean.assign(case="no interference")], ignore_index=True)
+    clean = lab.study(
+        "choices-no-interference", echoing.case_i(), {"descent": "descent", NO_IRS: "no-irs"}, sweep
+    )
+    both = pd.concat(
+        [echo.assign(case="interference"), clean.assign(case="no interference")], ignore_index=True
+    )
     both["method"] = both["method"].where(both["method"] != "descent", "descent, " + both["case"])
     both.insert(0, "choice", [choice for choice in OPEN_CHOICES for _ in range(2)] * 2)
     figure = Figure((7, 4), layout="constrained")
     axes = figure.subplots()
-    for i, ((name, rows), style) in enumerate(zip(both.groupby("method", sort=False), styles(), strict=False)):
+    for i, ((name, rows), style) in enumerate(
+        zip(both.groupby("method", sort=False), styles(), strict=False)
+    ):
         places = [place + 0.15 * (i - 1.5) for place in range(len(rows))]
         axes.hlines(places, rows["power_low_dbm"], rows["power_high_dbm"], color=style["color"])
-        axes.plot(rows["power_dbm"], places, gid=name, **style | {"linestyle": "none"})
+        axes.plot(rows["power_dbm"], places, style["marker"], gid=name, color=style["color"])
     axes.set(xlabel=f"transmit power at $d_x$ = {CROSSING_M} m (dBm)", ylim=(len(sweep) - 0.5, -0.5))
     axes.set_yticks(range(len(sweep)), list(OPEN_CHOICES))
     axes.grid(alpha=0.3, axis="x")

@@ -47,8 +47,14 @@ def _measure(solver: Solver, scenario: Scenario, seed: int) -> dict[str, Any]:
 
 
 def theorems(lab: Lab) -> pd.DataFrame:
-    named = [(case, scenario, seed) for case, scenario in cases(lab.scenario).items() for seed in range(lab.draws)]
-    outcomes = lab.measure("theorems", _measure, [(Method("sdr-ao"), scenario, seed) for _, scenario, seed in named])
-    data = pd.DataFrame({"case": case, "draw": seed, **row} for (case, _, seed), row in zip(named, outcomes, strict=True))
+    named = [
+        (case, scenario, seed) for case, scenario in cases(lab.scenario).items() for seed in range(lab.draws)
+    ]
+    outcomes = lab.measure(
+        "theorems", _measure, [(Method("sdr-ao"), scenario, seed) for _, scenario, seed in named]
+    )
+    data = pd.DataFrame(
+        {"case": case, "draw": seed, **row} for (case, _, seed), row in zip(named, outcomes, strict=True)
+    )
     lab.publish("theorems", data)
     return data

@@ -13,10 +13,14 @@ LIMITS = {"num_elements": 512, "num_tx": 24, "num_users": 16}
 def require_small(scenario: Scenario) -> None:
     for name, limit in LIMITS.items():
         if getattr(scenario, name) > limit:
-            raise ValueError(f"sdr-ao takes {name} up to {limit}, got {getattr(scenario, name)}; use 'descent'")
+            raise ValueError(
+                f"sdr-ao takes {name} up to {limit}, got {getattr(scenario, name)}; use 'descent'"
+            )
 
 
-def _alternate(problem: Problem, v: Array, radar_beams: bool, tolerance: float, most: int, history: History) -> Array:
+def _alternate(
+    problem: Problem, v: Array, radar_beams: bool, tolerance: float, most: int, history: History
+) -> Array:
     """Steps 2 to 5. Returns the last coefficients whose covariance step succeeded."""
     from radcom_baselines.sdr.conic import SolverFailure
     from radcom_baselines.sdr.covariance import optimise_covariances
@@ -25,7 +29,9 @@ def _alternate(problem: Problem, v: Array, radar_beams: bool, tolerance: float, 
     covariances = optimise_covariances(problem, v, radar_beams)
     while covariances is not None:
         power, last = covariances.power_w, history[-1]["power_w"] if history else np.inf
-        history.append({"iteration": len(history) + 1, "power_w": power, "mean_modulus": float(np.abs(v).mean())})
+        history.append(
+            {"iteration": len(history) + 1, "power_w": power, "mean_modulus": float(np.abs(v).mean())}
+        )
         if last - power < tolerance * power or len(history) == most:
             break
         try:

@@ -12,7 +12,12 @@ from scipy import sparse
 from radcom_env.units import Array
 
 ATTEMPTS: tuple[dict[str, Any], ...] = (
-    {"solver": "CLARABEL", "max_threads": 1, "direct_solve_method": "faer", "iterative_refinement_enable": False},
+    {
+        "solver": "CLARABEL",
+        "max_threads": 1,
+        "direct_solve_method": "faer",
+        "iterative_refinement_enable": False,
+    },
     {"solver": "CLARABEL", "max_threads": 1, "direct_solve_method": "qdldl", "max_step_fraction": 0.9},
     {"solver": "SCS", "eps": 1e-7, "max_iters": 20_000},
 )
@@ -57,7 +62,9 @@ def real_form(matrix: Array) -> Array:
 
 @cache
 def _embedding(size: int) -> sparse.csr_array:
-    return sparse.csr_array(np.stack([real_form(hermitian(unit)).ravel() for unit in np.eye(size**2)], axis=1))
+    return sparse.csr_array(
+        np.stack([real_form(hermitian(unit)).ravel() for unit in np.eye(size**2)], axis=1)
+    )
 
 
 def semidefinite(vector: cp.Expression, size: int) -> cp.Constraint:

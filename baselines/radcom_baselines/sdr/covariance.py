@@ -47,7 +47,13 @@ class _Program:
     """The SDP for given sizes and thresholds, compiled once."""
 
     def __init__(
-        self, size: int, rank: int, thresholds: tuple[float, ...], aligned: bool, pairs: int, radar_beams: bool
+        self,
+        size: int,
+        rank: int,
+        thresholds: tuple[float, ...],
+        aligned: bool,
+        pairs: int,
+        radar_beams: bool,
     ) -> None:
         users = len(thresholds)
         # Where column k of T reaches user k alone, X_k's entry (k, k) is about γ_k.
@@ -57,7 +63,9 @@ class _Program:
         self.stretch = np.concatenate([stretch.max(axis=0), np.ones(size - rank)])
         self.total = cp.Variable(size**2)
         variables = [cp.Variable(rank**2) for _ in range(users + radar_beams)]
-        self.blocks = [cp.multiply(np.outer(s, s).ravel(), x) for s, x in zip(stretch, variables, strict=False)]
+        self.blocks = [
+            cp.multiply(np.outer(s, s).ravel(), x) for s, x in zip(stretch, variables, strict=False)
+        ]
         corner = np.arange(size**2).reshape(size, size)[:rank, :rank].ravel()
         shrink = 1 / np.outer(self.stretch[:rank], self.stretch[:rank]).ravel()
         self.cost, self.radar = cp.Parameter(size**2), cp.Parameter(size**2)
@@ -129,7 +137,9 @@ def optimise_covariances(problem: Problem, v: Array, radar_beams: bool = True) -
     program.radar.value, program.need.value = posed(Q) / abs(need), np.sign(need)
     outers = [np.outer(second.conj(), first) * unit for first, second in pairs for unit in (0.5, 0.5j)]
     if pairs:
-        program.pairs.value = np.stack([posed(x + x.conj().T) for x in outers]) / setting.correlation_limit**0.5
+        program.pairs.value = (
+            np.stack([posed(x + x.conj().T) for x in outers]) / setting.correlation_limit**0.5
+        )
     for status in attempts(program.problem):
         if status == cp.INFEASIBLE:
             return None

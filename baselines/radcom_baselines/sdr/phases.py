@@ -18,7 +18,7 @@ _LOWEST_SLACK = -1e-5  # the step starts on the boundary of its feasible set
 
 
 class _Program:
-    """The cone program for M elements and one quadratic constraint for each entry of `rows`, compiled once."""
+    """The cone program with one quadratic constraint for each entry of `rows`, compiled once."""
 
     def __init__(self, elements: int, rows: tuple[int, ...]) -> None:
         self.change, slacks = cp.Variable(2 * elements), cp.Variable(len(rows))
@@ -42,7 +42,10 @@ def optimise_phases(problem: Problem, v: Array, covariances: Covariances) -> Arr
     links, setting = problem
     H, B = problem.matrices(v)
     root, beams = square_root(covariances.total), covariances.rank_one_beams()
-    incident, own_incident = links.bs_irs @ root * setting.noise_gain, links.bs_irs @ beams * setting.noise_gain
+    incident, own_incident = (
+        links.bs_irs @ root * setting.noise_gain,
+        links.bs_irs @ beams * setting.noise_gain,
+    )
     factors, slopes, present, weights = [], [], [], []
     for k, gamma in enumerate(setting.user_thresholds):
         factor, heard, own = (links.irs_user[k][:, None] * incident).T, H[k] @ root, H[k] @ beams[:, k]

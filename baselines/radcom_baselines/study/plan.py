@@ -17,6 +17,7 @@ from radcom_env import Channels, Scenario, checks, draw_channels
 from radcom_env.channels import digest_of
 from radcom_env.envs.options import Options
 from radcom_env.files.storage import package_version
+from radcom_env.scenario import DRAWING_FIELDS
 
 MAX_TRIALS = 100_000_000
 MAX_POINTS = 10_000
@@ -94,7 +95,10 @@ def _grid(sweep: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
         if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
             raise ValueError(f"the sweep of {name} needs a list of values, got {values!r}")
         axes.append(listed)
-    return [dict(zip(sweep, values, strict=True)) for values in itertools.islice(itertools.product(*axes), MAX_POINTS + 1)]
+    return [
+        dict(zip(sweep, values, strict=True))
+        for values in itertools.islice(itertools.product(*axes), MAX_POINTS + 1)
+    ]
 
 
 def _points(scenario: Scenario, sweep: Sweep) -> tuple[list[Scenario], list[dict[str, Any]]]:
@@ -129,10 +133,14 @@ class Plan:
         first = checks.integer("first_draw", first_draw, 0, 2**62 if channels is None else len(channels) - 1)
         available = MAX_TRIALS if channels is None else len(channels) - first
         default = 20 if channels is None else available
-        self.draws = range(first, first + checks.integer("draws", default if draws is None else draws, 1, available))
+        self.draws = range(
+            first, first + checks.integer("draws", default if draws is None else draws, 1, available)
+        )
         self.shape = (len(self.points), len(self.draws), len(self.solvers))
         if (trials := self.shape[0] * self.shape[1] * self.shape[2]) > MAX_TRIALS:
             raise ValueError(f"the study has {trials:,} trials; the limit is {MAX_TRIALS:,}")
+        if channels is not None and (idle := [name for name in self.points[0] if name in DRAWING_FIELDS]):
+            raise ValueError(f"sweeping {idle[0]} changes nothing when the channels are given")
         for one in self.scenarios:
             Options(one, channels)
             for solver in self.solvers.values():
@@ -154,7 +162,10 @@ class Plan:
     def unmodelled(self) -> list[list[str]]:
         """For each point and method, the hardware that it is judged under but cannot model."""
         solvers = self.solvers.values()
-        return [[", ".join(unmodelled_fields(one, solver.ignores)) for solver in solvers] for one in self.scenarios]
+        return [
+            [", ".join(unmodelled_fields(one, solver.ignores)) for solver in solvers]
+            for one in self.scenarios
+        ]
 
     def tasks(self, done: Any, travelling: bool) -> Iterator[Task]:
         """The trials that `done[point, draw, method]` does not mark, draw after draw."""
@@ -165,9 +176,13 @@ class Plan:
             try:
                 solvers = [cloudpickle.dumps(solver) for solver in solvers]
             except Exception as error:
-                raise ValueError(f"a method cannot be sent to other processes ({error}); use workers=1") from error
+                raise ValueError(
+                    f"a method cannot be sent to other processes ({error}); use workers=1"
+                ) from error
         for offset, draw in enumerate(self.draws):
             channels = None if self.channels is None else self.channels[draw]
-            for (point, scenario), (method, solver) in itertools.product(enumerate(self.scenarios), enumerate(solvers)):
+            for (point, scenario), (method, solver) in itertools.product(
+                enumerate(self.scenarios), enumerate(solvers)
+            ):
                 if not done[point, offset, method]:
                     yield Task(point, draw, method, scenario, channels, self.slots, solver)

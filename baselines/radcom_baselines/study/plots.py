@@ -12,7 +12,18 @@ from matplotlib.figure import Figure
 from radcom_baselines.study.tables import label
 
 # Colours that colour-blind readers can tell apart; markers and dashes do that in grey print.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255", "#777777", "#999933")
+_COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#000000",
+    "#882255",
+    "#777777",
+    "#999933",
+)
 
 
 def styles() -> Iterator[dict[str, Any]]:
@@ -23,7 +34,9 @@ def styles() -> Iterator[dict[str, Any]]:
 def legend(figure: Figure, *panels: Axes, columns: int = 3) -> None:
     """The labelled lines of the panels, below the figure and as literal text."""
     lines = list({line.get_gid(): line for axes in panels for line in axes.lines if line.get_gid()}.values())
-    box = figure.legend(lines, [" "] * len(lines), loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
+    box = figure.legend(
+        lines, [" "] * len(lines), loc="outside lower center", ncols=columns, frameon=False, fontsize=8
+    )
     for text, line in zip(box.get_texts(), lines, strict=True):
         text.set(text=label(line.get_gid()), parse_math=False)
 
@@ -65,7 +78,15 @@ def _positions(rows: pd.DataFrame, field: str) -> tuple[Any, pd.DataFrame]:
 def _trade_off(axes: Axes, summary: pd.DataFrame, swept: Sequence[str]) -> None:
     for (name, rows), style in zip(_curves(summary, swept), styles(), strict=False):
         rows = rows[rows["feasible"] < 1].sort_values(swept[0])
-        band(axes, rows["power_dbm"], 1 - rows["feasible"], 1 - rows["feasible_high"], 1 - rows["feasible_low"], name, style)
+        band(
+            axes,
+            rows["power_dbm"],
+            1 - rows["feasible"],
+            1 - rows["feasible_high"],
+            1 - rows["feasible_low"],
+            name,
+            style,
+        )
     axes.set(xlabel="transmit power (dBm)", ylabel="outage share", yscale="log")
 
 

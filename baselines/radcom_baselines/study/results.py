@@ -42,8 +42,12 @@ class Results:
             identity = self._settings["identity"]
             self.scenario = Scenario().replace(**identity["scenario"])
             self.methods: list[str] = [name for name, _ in identity["methods"]]
-            self.points = [{name: _hashable(value) for name, value in one.items()} for one in identity["points"]]
-            self.draws = range(identity["first_draw"], identity["first_draw"] + (draws or self._settings["draws"]))
+            self.points = [
+                {name: _hashable(value) for name, value in one.items()} for one in identity["points"]
+            ]
+            self.draws = range(
+                identity["first_draw"], identity["first_draw"] + (draws or self._settings["draws"])
+            )
             self.swept = list(self.points[0])
 
     def placed_rows(self) -> Iterator[tuple[tuple[int, int, int], int, Row]]:
@@ -70,7 +74,7 @@ class Results:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row for each point and method: power, gap and feasible share with 95% intervals, and median time."""
+        """For each point and method: power, gap and feasible share with 95% intervals, and median time."""
         figures = np.full((len(self.points), 3, len(self.draws), len(self.methods)), np.nan)
         errors = np.zeros((len(self.points), len(self.methods)), int)
         for (index, draw, method), _, row in self.placed_rows():
@@ -79,8 +83,12 @@ class Results:
         rows = []
         for i, point in enumerate(self.points):
             power, feasible, seconds = figures[i]
-            summary = summarise(self.methods, power, feasible, seconds, self.scenario.replace(**point).is_moving)
-            for row, failed, unmodelled in zip(summary, errors[i], self._settings["unmodelled"][i], strict=True):
+            summary = summarise(
+                self.methods, power, feasible, seconds, self.scenario.replace(**point).is_moving
+            )
+            for row, failed, unmodelled in zip(
+                summary, errors[i], self._settings["unmodelled"][i], strict=True
+            ):
                 rows.append({**point, **row, "failures": int(failed), "unmodelled": unmodelled})
         return pd.DataFrame(rows)
 

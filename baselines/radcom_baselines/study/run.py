@@ -29,7 +29,9 @@ def _prepare(folder: Path, plan: Plan) -> np.ndarray:
         draws = max(draws, stored["draws"])
     elif (folder / store.ROWS_FILE).exists():
         raise ValueError(f"{folder} has rows but no {store.SETTINGS_FILE}: choose another folder")
-    store.write_settings(folder, {"identity": plan.identity(), "draws": draws, "unmodelled": plan.unmodelled()})
+    store.write_settings(
+        folder, {"identity": plan.identity(), "draws": draws, "unmodelled": plan.unmodelled()}
+    )
     done = np.zeros(plan.shape, bool)
     for place, _, _ in Results(folder, len(plan.draws)).placed_rows():
         done[place] = True
@@ -89,7 +91,10 @@ def benchmark(
         scenario = Scenario() if channels is None else Scenario().sized_for(channels[0])
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
-    plan, count = Plan(scenario, methods, draws, first_draw, sweep or {}, channels, slots), worker_count(workers)
+    plan, count = (
+        Plan(scenario, methods, draws, first_draw, sweep or {}, channels, slots),
+        worker_count(workers),
+    )
     if out is not None and Path(out).is_file():
         raise ValueError(f"{out} is a file, and a study needs a folder")
     folder = Path(tempfile.mkdtemp(prefix="radcom-study-") if out is None else out)

@@ -15,7 +15,10 @@ def mean_with_interval(values: Array) -> tuple[float, float, float]:
         return (float(values[0]), np.nan, np.nan) if len(values) else _NOTHING
     rng = np.random.default_rng(0)
     at_once = max(1, min(_RESAMPLES, 100_000 // len(values)))
-    means = [values[rng.integers(len(values), size=(at_once, len(values)))].mean(1) for _ in range(_RESAMPLES // at_once)]
+    means = [
+        values[rng.integers(len(values), size=(at_once, len(values)))].mean(1)
+        for _ in range(_RESAMPLES // at_once)
+    ]
     low, high = np.percentile(means, [2.5, 97.5])
     return float(values.mean()), float(low), float(high)
 
@@ -30,7 +33,9 @@ def share_with_interval(values: Array, episodes: bool) -> tuple[float, float, fl
     return share, min(float(low), share), max(float(high), share)
 
 
-def summarise(names: list[str], power: Array, feasible: Array, seconds: Array, episodes: bool) -> list[dict[str, object]]:
+def summarise(
+    names: list[str], power: Array, feasible: Array, seconds: Array, episodes: bool
+) -> list[dict[str, object]]:
     """A row for each method, from arrays of shape (draws, methods) in which NaN marks a missing trial.
 
     Means are over the draws that every ranked method solved, so that failing the hard draws earns
@@ -49,7 +54,11 @@ def summarise(names: list[str], power: Array, feasible: Array, seconds: Array, e
         reference = int(np.argmin(np.nan_to_num([mean[0] for mean in means], nan=np.inf)))
     rows: list[dict[str, object]] = []
     for i, name in enumerate(names):
-        ran, timed, both = np.isfinite(feasible[:, i]), np.isfinite(seconds[:, i]), solved[:, i] & solved[:, reference]
+        ran, timed, both = (
+            np.isfinite(feasible[:, i]),
+            np.isfinite(seconds[:, i]),
+            solved[:, i] & solved[:, reference],
+        )
         gap = mean_with_interval(power[both, i] - power[both, reference]) if ranked[i] else _NOTHING
         share = share_with_interval(feasible[ran, i], episodes)
         rows.append(

@@ -36,7 +36,7 @@ def _first_difference(stored: Any, wanted: Any, name: str) -> str | None:
 
 def require_same(folder: Path, stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
     """Refuse to mix a run into a folder that holds one with other settings."""
-    if difference := _first_difference(*json.loads(json.dumps([stored, wanted])), "the settings"):
+    if difference := _first_difference(stored, json.loads(json.dumps(wanted)), "the settings"):
         raise ValueError(f"{folder} holds a run with other settings ({difference}): choose another folder")
 
 

@@ -73,7 +73,10 @@ def cells(summary: pd.DataFrame, swept: Sequence[str]) -> tuple[Cells, str]:
     if not any(row[-1] for row in table[1:]):
         table = [row[:-1] for row in table]
     draws = summary["draws"].max()
-    return table, f"{draws:,} draw{'s' * int(draws != 1)}. Brackets are 95% bootstrap intervals; time is the median."
+    return (
+        table,
+        f"{draws:,} draw{'s' * int(draws != 1)}. Brackets are 95% bootstrap intervals; time is the median.",
+    )
 
 
 def plain(table: Cells, caption: str) -> str:
@@ -90,23 +93,39 @@ def markdown(table: Cells, caption: str = "") -> str:
 
 
 def latex(table: Cells, caption: str) -> str:
-    header, *body = (" & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in table)
-    opening = [f"% {caption}", rf"\begin{{tabular}}{{{'l' * len(table[0])}}}", r"\toprule", header, r"\midrule"]
+    header, *body = (
+        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in table
+    )
+    opening = [
+        f"% {caption}",
+        rf"\begin{{tabular}}{{{'l' * len(table[0])}}}",
+        r"\toprule",
+        header,
+        r"\midrule",
+    ]
     return "\n".join([*opening, *body, r"\bottomrule", r"\end{tabular}", ""])
 
 
 def _csv_cell(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
     if isinstance(value, str):
-        return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r") else value
+        return (
+            "'" + value
+            if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r")
+            else value
+        )
     return json.dumps(value) if isinstance(value, tuple) else None if value != value else value
 
 
-def write_csv(path: PathLike, columns: Sequence[str], rows: Iterable[Mapping[str, Any]], overwrite: bool) -> None:
+def write_csv(
+    path: PathLike, columns: Sequence[str], rows: Iterable[Mapping[str, Any]], overwrite: bool
+) -> None:
     with replacing(path, overwrite) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow([*columns, "format_version"])
-        writer.writerows([*(_csv_cell(row.get(name)) for name in columns), VERSIONS["results"]] for row in rows)
+        writer.writerows(
+            [*(_csv_cell(row.get(name)) for name in columns), VERSIONS["results"]] for row in rows
+        )
 
 
 def as_array(column: pd.Series) -> Array:

@@ -38,7 +38,9 @@ class _Function(Solver):
 
     def __init__(self, function: Callable[[Scenario, Channels], Result]) -> None:
         self._function = function
-        self.name = str(getattr(function, "name", None) or getattr(function, "__name__", type(function).__name__))
+        self.name = str(
+            getattr(function, "name", None) or getattr(function, "__name__", type(function).__name__)
+        )
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
         return self._function(scenario, channels)
@@ -64,7 +66,9 @@ def row_of(scenario: Scenario, result: Result) -> Row:
             "correlation": metrics.correlation,
             "duality_gap_db": result.duality_gap_db,
         }
-        row |= {name: float(value) for name, value in figures.items() if value is not None and np.isfinite(value)}
+        row |= {
+            name: float(value) for name, value in figures.items() if value is not None and np.isfinite(value)
+        }
     return row
 
 
@@ -89,7 +93,11 @@ def _episode(solver: Solver, scenario: Scenario, seed: int, slots: int) -> Row:
 
 
 def run_trial(
-    solver: Solver, scenario: Scenario, seed: int, channels: Channels | None = None, slots: int = TRACKING_STEPS
+    solver: Solver,
+    scenario: Scenario,
+    seed: int,
+    channels: Channels | None = None,
+    slots: int = TRACKING_STEPS,
 ) -> Row:
     """The seed fixes the draw or episode, the estimation errors and the method's own random numbers."""
     if scenario.is_moving:

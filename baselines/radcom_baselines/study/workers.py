@@ -22,7 +22,9 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 Outcomes = Generator[tuple[Task, Outcome | BaseException], None, None]
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
 _QUEUED_PER_WORKER = 4
 
 
@@ -66,10 +68,14 @@ def run_tasks(
     """Each task with its outcome, as they finish. A task that kills its worker gets an exception."""
     if scheduler is not None:
         return _run_on_cluster(function, tasks, scheduler)
-    return _run_locally(function, tasks, workers) if workers > 1 else ((task, function(task)) for task in tasks)
+    return (
+        _run_locally(function, tasks, workers) if workers > 1 else ((task, function(task)) for task in tasks)
+    )
 
 
-def _run_locally(function: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int) -> Outcomes[Task, Outcome]:
+def _run_locally(
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int
+) -> Outcomes[Task, Outcome]:
     """When a worker dies, the tasks then running are tried again one by one."""
     remaining = iter(tasks)
     suspects: deque[Task] = deque()
@@ -98,7 +104,9 @@ def _run_locally(function: Callable[[Task], Outcome], tasks: Iterable[Task], wor
                 suspects.extend(running.values())
 
 
-def _run_on_cluster(function: Callable[[Task], Outcome], tasks: Iterable[Task], scheduler: Any) -> Outcomes[Task, Outcome]:
+def _run_on_cluster(
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], scheduler: Any
+) -> Outcomes[Task, Outcome]:
     """Dask gives a lost worker's tasks to the others."""
     try:
         import distributed
@@ -109,11 +117,15 @@ def _run_on_cluster(function: Callable[[Task], Outcome], tasks: Iterable[Task], 
     except (OSError, ValueError) as error:
         raise ValueError(f"no Dask scheduler answers at {scheduler}: {error}") from error
     with client:
-        remaining, running = iter(tasks), {}
+        remaining = iter(tasks)
+        running: dict[Any, Task] = {}
         finished, capacity, counted = distributed.as_completed(loop=client.loop), 0, -float("inf")
         while True:
             if time.monotonic() - counted > 5:  # workers come and go
-                capacity, counted = _QUEUED_PER_WORKER * max(1, sum(client.nthreads().values())), time.monotonic()
+                capacity, counted = (
+                    _QUEUED_PER_WORKER * max(1, sum(client.nthreads().values())),
+                    time.monotonic(),
+                )
             for task in islice(remaining, max(0, capacity - len(running))):
                 future = client.submit(function, task, pure=False)
                 running[future] = task
