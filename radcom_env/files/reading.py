@@ -65,7 +65,8 @@ def _views(link: str, variable: Variable, stated: Mapping[str, str]) -> list[Vie
     pairs = [forward, forward[::-1]]
     with_draws = [axes for pair in pairs for axes in ((_DRAWS, *pair), (*pair, _DRAWS))]
     options = {2: pairs, 3: with_draws}.get(count, [])
-    if "K" in forward:  # one user, squeezed: a row, unless the draws are last, where it could be either
+    if "K" in forward and (count == 1 or min(variable.shape) > 1):
+        # One user, squeezed: a row, unless the draws are last, where it could be either.
         options = options + {1: [forward], 2: [with_draws[0], with_draws[1], with_draws[3]]}.get(count, [])
     return [View(link, variable, axes) for axes in options]
 

@@ -12,12 +12,11 @@ from radcom_baselines.result import Result, judge, method_scenario
 from radcom_env import Channels, Scenario, draw_channels, margins_db, trajectory
 from radcom_env.design import mean_turn
 from radcom_env.envs.registry import TRACKING_STEPS
-from radcom_env.units import to_db
 
 Row = dict[str, Any]
 MethodLike = str | Solver | Callable[[Scenario, Channels], Result]
 
-# A trial's columns, with their values where it found no design.
+# A trial's columns, with their values where it found no design. None shares a name with a scenario field.
 BLANK: Row = {
     "status": "failed",
     "feasible": 0.0,
@@ -25,7 +24,7 @@ BLANK: Row = {
     "seconds": None,
     "iterations": None,
     "least_margin_db": None,
-    "radar_sinr_db": None,
+    "radar_sinr": None,
     "correlation": None,
     "duality_gap_db": None,
     "phase_change_rad": None,
@@ -62,7 +61,7 @@ def row_of(scenario: Scenario, result: Result) -> Row:
             "feasible": metrics.feasible,
             "power_dbm": metrics.power_dbm,
             "least_margin_db": min(margins_db(scenario, metrics).values()),
-            "radar_sinr_db": to_db(metrics.radar_sinr),
+            "radar_sinr": metrics.radar_sinr,
             "correlation": metrics.correlation,
             "duality_gap_db": result.duality_gap_db,
         }

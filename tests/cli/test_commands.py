@@ -1,0 +1,115 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from support import SAMPLES
+
+from radcom_agents.loading import SHIPPED, UNTRAINED
+from radcom_baselines.paper.run import EXPERIMENTS
+from radcom_cli.main import COMMANDS, main
+from radcom_cli.solvers import POLICIES
+from radcom_env import Scenario, load_design
+from radcom_env.scenario import FIELD_NAMES
+
+SMALL = "--num-users 2 --num-elements 8 --num-tx 4"
+
+
+@pytest.fixture
+def radcom(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *paths):
+        status = main([*line.split(), *map(str, paths)])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_json_is_all_that_standard_output_gets(radcom, tmp_path):
+    line = f"benchmark {SMALL} --methods descent:restarts=1 no-irs --draws 2 --sweep radar_sinr_db=none,5 --workers 1"
+    status, out, _ = radcom(f"{line} --json --out study")
+    rows = json.loads(out)
+    assert status == 0 and [row["radar_sinr_db"] for row in rows] == [None] * 4 + [5] * 4
+    assert {"results.csv", "table.md", "table.tex", "plot.png"} <= {
+        path.name for path in (tmp_path / "study").iterdir()
+    }
+    assert json.loads(radcom(f"{line} --json --out study")[1]) == rows
+
+
+def test_a_saved_design_is_judged_the_same_on_saved_channels(radcom, tmp_path):
+    solved = json.loads(radcom(f"solve {SMALL} --seed 3 --out d.mat --save-channels c.mat --plot --json")[1])[
+        0
+    ]
+    judged = json.loads(radcom("solve --design d.mat --channels c.mat --json")[1])[0]
+    assert (judged["power_dbm"], judged["least_margin_db"]) == (
+        solved["power_dbm"],
+        solved["least_margin_db"],
+    )
+    assert (tmp_path / "design.png").exists()
+    before = load_design("d.mat")
+    assert radcom(f"solve {SMALL} --out d.mat")[0] == 2 and load_design("d.mat") == before
+
+
+def test_flags_win_over_the_file_and_take_lists(radcom, tmp_path):
+    flags = "--num-users 1 --target-angles-deg -30,30 --user-positions-m 48,1,1 --no-irs-interference --noise-dbm -9e1"
+    radcom(
+        f"benchmark --draws 1 --workers 1 --out s {flags} --correlation-limit inf --scenario",
+        SAMPLES / "scenario-v1.toml",
+    )
+    stored = json.loads((tmp_path / "s" / "study.json").read_text())["identity"]["scenario"]
+    expected = {"target_angles_deg": (-30, 30), "user_positions_m": [(48, 1, 1)], "noise_dbm": -90}
+    assert (
+        Scenario(**stored) == Scenario(num_users=1, num_elements=8, num_tx=4, num_rx=4, **expected).case_i()
+    )
+
+
+def test_a_trained_run_goes_into_the_benchmark(radcom):
+    assert radcom(f"train {SMALL} --steps 64 --set num_envs=2 batch_size=32 --evaluation-draws 2")[0] == 0
+    assert (
+        json.loads(radcom(f"benchmark {SMALL} --methods runs/ppo --draws 1 --json")[1])[0]["method"]
+        == "runs/ppo"
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("benchmark --num-users 0", "num_users"),
+        ("benchmark --num-user 3", "did you mean '--num-users'"),
+        ("benchmark --methods decent", "did you mean 'descent'"),
+        ("benchmark --methods penalty", "sdr-ao"),
+        ("benchmark --methods sdr-ao --num-elements 600", "up to 512"),
+        ("benchmark --draws many", "--draws"),
+        ("benchmark --sweep num_users", "NAME=VALUE"),
+        ("benchmark --save table.xls", "file type"),
+        ("solve --channels missing.mat", "does not exist"),
+        ("solve --scenario .", "folder"),
+        ("train --algorithm dqn", "algorithm"),
+        ("reproduce figure-9", "experiment"),
+        ("fly", "invalid choice"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(radcom, tmp_path, line, cause):
+    status, out, err = radcom(line)
+    assert (status, out, err.count("\n")) == (2, "", 1) and cause in err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_lists_every_field(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    text = capsys.readouterr().out
+    assert all("--" + name.replace("_", "-") in text for name in FIELD_NAMES)
+
+
+def test_lists_that_are_repeated_for_speed_are_complete():
+    from radcom_cli.reproduce import _NAMES
+
+    assert set(POLICIES) == {*SHIPPED, *UNTRAINED} and _NAMES.split() == list(EXPERIMENTS)
+
+
+def test_the_top_level_help_imports_no_numerical_library():
+    code = "import sys; from radcom_cli.main import main; main([]); assert 'numpy' not in sys.modules"
+    assert "benchmark" in subprocess.check_output([sys.executable, "-c", code], text=True)
