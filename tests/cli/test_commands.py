@@ -27,7 +27,8 @@ def radcom(tmp_path, monkeypatch, capsys):
 
 
 def test_json_is_all_that_standard_output_gets(radcom, tmp_path):
-    line = f"benchmark {SMALL} --methods descent:restarts=1 no-irs --draws 2 --sweep radar_sinr_db=none,5 --workers 1"
+    line = f"benchmark {SMALL} --methods descent:restarts=1 no-irs --draws 2"
+    line += " --sweep radar_sinr_db=none,5 --workers 1"
     status, out, _ = radcom(f"{line} --json --out study")
     rows = json.loads(out)
     assert status == 0 and [row["radar_sinr_db"] for row in rows] == [None] * 4 + [5] * 4
@@ -52,7 +53,8 @@ def test_a_saved_design_is_judged_the_same_on_saved_channels(radcom, tmp_path):
 
 
 def test_flags_win_over_the_file_and_take_lists(radcom, tmp_path):
-    flags = "--num-users 1 --target-angles-deg -30,30 --user-positions-m 48,1,1 --no-irs-interference --noise-dbm -9e1"
+    flags = "--num-users 1 --target-angles-deg -30,30 --user-positions-m 48,1,1"
+    flags += " --no-irs-interference --noise-dbm -9e1"
     radcom(
         f"benchmark --draws 1 --workers 1 --out s {flags} --correlation-limit inf --scenario",
         SAMPLES / "scenario-v1.toml",

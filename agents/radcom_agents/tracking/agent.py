@@ -14,7 +14,7 @@ from radcom_agents.run import Run
 from radcom_agents.tracking.network import TrackingNetwork
 from radcom_baselines import Method, Result, Solver
 from radcom_baselines.methods import Controller
-from radcom_env import Channels, Design, Scenario, least_power_beams, trajectory
+from radcom_env import Channels, Design, Scenario, evaluate, least_power_beams, trajectory
 from radcom_env.design import mean_turn
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.estimation import planning_scenario
@@ -73,6 +73,20 @@ class _Planner:
         return moved if saving > cost * mean_turn(kept.phases, moved.phases) else kept
 
 
+def _within_limit(scenario: Scenario, known: Channels, raised: Design) -> Design:
+    """Raising beams can break the cross-correlation limit. Then solve anew for the raised SINRs."""
+    metrics = evaluate(scenario, known, raised)
+    if metrics.correlation <= (scenario.correlation_limit or np.inf):
+        return raised
+    demands = scenario.replace(user_sinr_db=to_db(metrics.user_sinr).clip(-60, 80))
+    if scenario.radar_sinr_db is not None:
+        margin = float(to_db(metrics.user_sinr / scenario.user_thresholds).mean())
+        demands = demands.replace(
+            radar_sinr_db=min(to_db(metrics.radar_sinr), scenario.radar_sinr_db + margin)
+        )
+    return least_power_beams(demands, known, raised.phases).design or raised
+
+
 class TrackingPolicy(Solver):
     """Its margins suit the speeds and errors that it was trained for; `backoff_db` shifts them."""
 
@@ -104,7 +118,7 @@ class TrackingPolicy(Solver):
             )
             with torch.no_grad():
                 beams = self.network.raise_beams(scenario, twin.stack_channels(scenario, [known]), *rows)
-            return Result(Design.from_beams(design.phases, beams[0].numpy()))
+            return Result(_within_limit(scenario, known, Design.from_beams(design.phases, beams[0].numpy())))
 
         return plan_slot
 
@@ -158,7 +172,8 @@ class TrackingLearner:
         self._slots = [torch.cat(column)[:_KEPT_SLOTS] for column in zip(*rows, strict=True)]
 
     def _loss(self, columns: list[torch.Tensor]) -> torch.Tensor:
-        scenario, (phases, beams, slot) = self._run.scenario, columns[:3]
+        scenario = self._run.scenario.replace(correlation_limit=None)  # `_within_limit` sees to that
+        phases, beams, slot = columns[:3]
         known, truth = twin.ChannelBatch(*columns[7:13]), twin.ChannelBatch(*columns[13:])
         W = self._network.raise_beams(scenario, known, phases, beams, slot)
         judged = twin.evaluate(scenario, truth, phases, *W.split([scenario.num_users, scenario.num_tx], 2))

@@ -14,6 +14,7 @@ class TrackingNetwork(nn.Module):
         super().__init__()
         # For each of the users' two links: the weights of older estimates' differences from the newest.
         self.taps = nn.Parameter(torch.zeros(2, taps))
+        self.log_leak_weights = nn.Parameter(torch.full((2,), -5.5))
         self.margin = mlp(8, 32, 32, 2, output_scale=0.1)
 
     def predict(self, link: int, recent: Tensor) -> Tensor:
@@ -41,6 +42,9 @@ class TrackingNetwork(nn.Module):
         shared = torch.cat(
             [own.mean(1), torch.stack([(-3 * radar_margin.clamp(min=0)).exp(), 2 / (slot + 1)], 1)], 1
         )
-        decibels = 1 + self.margin(torch.cat([own, shared[:, None].expand(-1, K, -1)], 2).float())
+        expected = 10 * (1 + leaks @ self.log_leak_weights.exp().to(leaks.dtype)).log10()
+        decibels = expected[..., None] + self.margin(
+            torch.cat([own, shared[:, None].expand(-1, K, -1)], 2).float()
+        )
         radar_beams = decibels[..., 1].mean(1, keepdim=True).expand(-1, W.shape[2] - K)
         return W * 10 ** (torch.cat([decibels[..., 0], radar_beams], 1).clamp(-3, 10)[:, None] / 20)

@@ -75,7 +75,7 @@ def _positions(rows: pd.DataFrame, field: str) -> tuple[Any, pd.DataFrame]:
     return rows[field].map(label), rows
 
 
-def _trade_off(axes: Axes, summary: pd.DataFrame, swept: Sequence[str]) -> None:
+def trade_off(axes: Axes, summary: pd.DataFrame, swept: Sequence[str]) -> None:
     for (name, rows), style in zip(_curves(summary, swept), styles(), strict=False):
         rows = rows[rows["feasible"] < 1].sort_values(swept[0])
         band(
@@ -113,6 +113,6 @@ def summary_figure(summary: pd.DataFrame, swept: Sequence[str]) -> Figure:
         return figure
     power_curves(left, summary, swept)
     against_power = swept[0] == "backoff_db" and (summary["feasible"] < 1).any()
-    (_trade_off if against_power else outage_curves)(right, summary, swept)
+    (trade_off if against_power else outage_curves)(right, summary, swept)
     legend(figure, left)
     return figure

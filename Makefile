@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+export OMP_NUM_THREADS = 1
+export OPENBLAS_NUM_THREADS = 1
+
+.PHONY: install demo test lock
+
+install: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+# The penalty algorithm solves only case I, so each algorithm gets a table on its own case.
+demo: install
+	$(BIN)/radcom train --steps 400000 --evaluations 4 --out runs/demo
+	$(BIN)/radcom benchmark --env IRSRadcomCaseI-v0 --draws 100 --methods runs/demo unrolled descent penalty random-phases no-irs
+	$(BIN)/radcom benchmark --draws 6 --methods runs/demo unrolled descent sdr-ao random-phases no-irs
+
+test: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest --numprocesses 2
+
+# Pins what is installed. The build of PyTorch is left open, so that a CUDA build also fits.
+lock:
+	$(BIN)/python -m pip list --format freeze --exclude-editable --exclude pip --exclude setuptools | sed 's/+cpu//' > constraints.txt

@@ -1,0 +1,132 @@
+"""Speed and memory, as ratios from one run. Use an idle machine and one BLAS thread."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+
+import gymnasium as gym
+import numpy as np
+
+from radcom_baselines import solve
+from radcom_baselines.study.tables import markdown
+from radcom_env import Scenario, draw_channels
+
+CASE_I = Scenario().case_i()
+ROUNDS = 15
+
+
+def stepper(env: gym.Env | gym.vector.VectorEnv) -> Callable[[], int]:
+    """A function that takes some steps, resets included, and says how many actions that played."""
+    env.reset(seed=0)
+    actions = [env.action_space.sample() for _ in range(16)]
+
+    def single() -> int:
+        for action in actions * 25:
+            if env.step(action)[3]:
+                env.reset()
+        return 400
+
+    def vector() -> int:
+        for action in [*actions, actions[0]]:  # the last call only resets
+            env.step(action)
+        return 16 * len(actions[0])
+
+    return single if isinstance(env, gym.Env) else vector
+
+
+def environments() -> None:
+    steppers = {
+        "Pendulum-v1": stepper(gym.make("Pendulum-v1")),
+        "IRSRadcom-v0, gym.make": stepper(gym.make("IRSRadcom-v0")),
+        "IRSRadcom-v0, SyncVectorEnv of 256": stepper(gym.make_vec("IRSRadcom-v0", 256, "sync")),
+        "IRSRadcom-v0, gym.make_vec of 256": stepper(gym.make_vec("IRSRadcom-v0", 256)),
+        "IRSRadcomTracking-v0, gym.make": stepper(gym.make("IRSRadcomTracking-v0")),
+    }
+    rates: dict[str, list[float]] = {name: [] for name in steppers}
+    for _ in range(ROUNDS):
+        for name, step in steppers.items():
+            started = time.perf_counter()
+            rates[name].append(step() / (time.perf_counter() - started))
+    medians = {name: np.median(values) for name, values in rates.items()}
+    rows = [[name, f"{rate:,.0f}", f"{rate / medians['Pendulum-v1']:.2f}"] for name, rate in medians.items()]
+    print(markdown([["environment", "steps a second", "over Pendulum-v1"], *rows]))
+
+
+def seconds(scenario: Scenario, method: str, draws: int, per_iteration: bool = False) -> float:
+    solve(
+        scenario, draw_channels(scenario, 0), method, **({"max_iterations": 2} if method == "sdr-ao" else {})
+    )
+    results = [solve(scenario, draw_channels(scenario, seed), method, seed) for seed in range(draws)]
+    return float(np.mean([one.seconds / (len(one.history) if per_iteration else 1) for one in results]))
+
+
+def solvers() -> None:
+    rows = [["scenario", "descent", "the paper's algorithm", "ratio"]]
+    for name, scenario, method, draws in (
+        ("case I", CASE_I, "penalty", 50),
+        ("radar SINR 20 dB, no limit", Scenario(radar_sinr_db=20, correlation_limit=None), "sdr-ao", 3),
+        ("ε = 1e-3", Scenario(correlation_limit=1e-3), "sdr-ao", 3),
+    ):
+        ours, theirs = seconds(scenario, "descent", draws), seconds(scenario, method, draws)
+        rows.append(
+            [name, f"{1e3 * ours:.1f} ms", f"{method}: {1e3 * theirs:,.1f} ms", f"{theirs / ours:,.1f}"]
+        )
+    print(markdown(rows))
+
+
+def peak_megabytes(code: str) -> str:
+    """Of a fresh process. Needs Linux."""
+    report = "; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    imports = "from radcom_env import *; from radcom_baselines import *; "
+    return f"{int(subprocess.check_output([sys.executable, '-c', imports + code + report])) / 1024:.0f} MB"
+
+
+def scaling() -> None:
+    rows = [["descent, case I", "time for each evaluation", "peak memory"]]
+    for fields in (
+        {},
+        {"num_elements": 500},
+        {"num_elements": 5000},
+        {"num_elements": 500, "num_tx": 64, "num_users": 16},
+    ):
+        scenario = CASE_I.replace(radar_sinr_db=None, **fields)
+        memory = peak_megabytes(f"s = Scenario(**{scenario.to_dict()}); solve(s, draw_channels(s, 0))")
+        name = f"M = {scenario.num_elements:,}, Nt = {scenario.num_tx}, K = {scenario.num_users}"
+        rows.append([name, f"{1e6 * seconds(scenario, 'descent', 5, per_iteration=True):,.0f} µs", memory])
+    print(markdown(rows))
+
+
+def endurance() -> None:
+    """Memory over long studies, and over a million extreme steps in every mode."""
+    rows = [["job", "peak memory"]]
+    for draws in (1000, 100_000):
+        code = f"benchmark(Scenario().case_i(), ['descent'], {draws}, workers=1, progress=False).summary"
+        rows.append([f"benchmark of descent, {draws:,} draws", peak_megabytes(code)])
+    for steps in (10_000, 1_000_000):
+        code = f"import runpy; runpy.run_path({__file__!r})['extreme_steps']({steps})"
+        rows.append([f"{steps:,} extreme steps in each mode", peak_megabytes(code)])
+    print(markdown(rows))
+
+
+def extreme_steps(count: int) -> None:
+    for action_mode in ("joint", "raw", "phases", "discrete"):
+        for obs_mode in ("features", "channels"):
+            bits = 2 if action_mode == "discrete" else None
+            env = gym.make_vec(
+                "IRSRadcom-v0", 100, action_mode=action_mode, obs_mode=obs_mode, phase_bits=bits
+            )
+            env.reset(seed=0)
+            env.action_space.seed(0)
+            actions = [env.action_space.sample() for _ in range(41)]
+            for step in range(count // 100):
+                action = actions[step % 41]
+                seen, rewards, *_ = env.step(action if bits else action * (1, 1e30, 0)[step % 3])
+                if seen not in env.observation_space or not np.isfinite(rewards).all():
+                    raise RuntimeError(f"step {step} of {action_mode}, {obs_mode} left the space")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (environments, solvers, scaling, endurance)}
+    for name in sys.argv[1:] or ["environments", "solvers", "scaling"]:
+        parts[name]()

@@ -1,0 +1,86 @@
+"""Power against outage on IRSRadcomTracking-v0. Keeps its work in results/tracking.
+
+Usage: tracking.py [RUN FOLDERS...]
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import torch
+from matplotlib.figure import Figure
+
+from radcom_agents import load
+from radcom_agents.run import Run
+from radcom_agents.tracking.agent import TrackingPolicy
+from radcom_agents.tracking.network import TrackingNetwork
+from radcom_baselines import benchmark
+from radcom_baselines.study.plots import legend, trade_off
+from radcom_baselines.study.statistics import mean_with_interval
+from radcom_baselines.study.tables import markdown, with_interval
+from radcom_env import scenario_of
+
+EPISODES = 50
+OUTAGE = 0.05
+SCENARIO = scenario_of("IRSRadcomTracking-v0")
+
+
+def averaging_only() -> TrackingPolicy:
+    """The policy without what it learns: it averages the two still links, and adds no margin."""
+    run = Run(algorithm="tracking", scenario=SCENARIO)
+    weights = {
+        name: 0 * tensor for name, tensor in TrackingNetwork(run.settings["taps"]).state_dict().items()
+    }
+    return TrackingPolicy(run, weights | {"log_leak_weights": torch.full((2,), -50.0)}, "averaging only")
+
+
+def power_at_outage(rows: pd.DataFrame) -> np.ndarray:
+    """Interpolated in the log of the outage: for all episodes, then for bootstrap samples of them."""
+    power, served = (
+        rows.pivot(index="draw", columns="backoff_db", values=name).to_numpy()
+        for name in ("power_dbm", "feasible")
+    )
+    samples = [np.arange(EPISODES), *np.random.default_rng(0).integers(EPISODES, size=(1000, EPISODES))]
+    return np.array(
+        [
+            np.interp(
+                -np.log(OUTAGE), -np.log(1 - served[i].mean(0) + 1e-9), power[i].mean(0), np.nan, np.nan
+            )
+            for i in samples
+        ]
+    )
+
+
+if __name__ == "__main__":
+    studies = {
+        "descent": ("descent", (0.5, 1, 1.5, 1.75, 2, 2.5)),
+        "averaging only": (averaging_only(), (0.5, 1, 1.25, 1.5, 2)),
+        "tracking": (load("tracking"), (-0.6, -0.15, 0, 0.15, 0.6)),
+        **{Path(folder).name: (load(folder), (-0.15, 0.15)) for folder in sys.argv[1:]},
+    }
+    results = {
+        name: benchmark(
+            SCENARIO, {name: method}, EPISODES, sweep={"backoff_db": backoffs}, out=f"results/tracking/{name}"
+        )
+        for name, (method, backoffs) in studies.items()
+    }
+    table = [["method", f"power at {OUTAGE:.0%} outage (dBm)", "saving on descent (dB)", "time for a slot"]]
+    for name, one in results.items():
+        power = power_at_outage(one.rows)
+        saving = power_at_outage(results["descent"].rows) - power
+        interval = with_interval(saving[0], *np.nanpercentile(saving[1:], [2.5, 97.5]))
+        table.append([name, f"{power[0]:.2f}", interval, f"{1e3 * one.summary['seconds'].median():.1f} ms"])
+    print(markdown(table))
+    unshifted = results["tracking"].rows.query("backoff_db == 0")["feasible"].to_numpy()
+    print("Outage of tracking with no back-off:", with_interval(*mean_with_interval(1 - unshifted), ".1%"))
+    figure = Figure((5, 3.8), layout="constrained")
+    axes = figure.subplots()
+    trade_off(
+        axes,
+        pd.concat([one.summary for one in list(results.values())[:3]], ignore_index=True),
+        ["backoff_db"],
+    )
+    axes.axhline(OUTAGE, color="grey", linewidth=0.8)
+    legend(figure, axes)
+    figure.savefig("results/tracking/power-outage.png", dpi=130)
