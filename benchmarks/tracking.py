@@ -26,13 +26,13 @@ OUTAGE = 0.05
 SCENARIO = scenario_of("IRSRadcomTracking-v0")
 
 
-def averaging_only() -> TrackingPolicy:
-    """The policy without what it learns: it averages the two still links, and adds no margin."""
+def unlearned() -> TrackingPolicy:
+    """The policy without what it learns: no taps and no margin, only averaging and the Doppler shift."""
     run = Run(algorithm="tracking", scenario=SCENARIO)
     weights = {
         name: 0 * tensor for name, tensor in TrackingNetwork(run.settings["taps"]).state_dict().items()
     }
-    return TrackingPolicy(run, weights | {"log_leak_weights": torch.full((2,), -50.0)}, "averaging only")
+    return TrackingPolicy(run, weights | {"log_leak_weights": torch.full((2,), -50.0)}, "tracking, untrained")
 
 
 def power_at_outage(rows: pd.DataFrame) -> np.ndarray:
@@ -55,7 +55,7 @@ def power_at_outage(rows: pd.DataFrame) -> np.ndarray:
 if __name__ == "__main__":
     studies = {
         "descent": ("descent", (0.5, 1, 1.5, 1.75, 2, 2.5)),
-        "averaging only": (averaging_only(), (0.5, 1, 1.25, 1.5, 2)),
+        "tracking, untrained": (unlearned(), (0.5, 1, 1.25, 1.5, 2)),
         "tracking": (load("tracking"), (-0.6, -0.15, 0, 0.15, 0.6)),
         **{Path(folder).name: (load(folder), (-0.15, 0.15)) for folder in sys.argv[1:]},
     }

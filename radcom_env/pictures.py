@@ -63,7 +63,7 @@ def _phases(axes: Axes, scenario: Scenario, channels: Channels, design: Design) 
         image = axes.imshow(
             degrees.reshape(scenario.irs_rows, -1), "hsv", vmin=-180, vmax=180, origin="lower", aspect="auto"
         )
-        axes.figure.colorbar(image, ax=axes, ticks=(-180, 0, 180), label="degrees")
+        axes.figure.colorbar(image, ax=axes, ticks=(-180, 0, 180), format="{x:.0f}°")
         axes.set(xlabel="column", ylabel="row")
         axes.locator_params(integer=True)
     else:
@@ -94,7 +94,7 @@ def design_figure(scenario: Scenario, channels: Channels, design: Design) -> Fig
     """The figure that the environments render and `radcom solve --plot` saves."""
     metrics = evaluate(scenario, channels, design)
     figure = Figure((8, 5.6), dpi=100)
-    spacing = {"left": 0.09, "right": 0.97, "bottom": 0.09, "top": 0.88, "wspace": 0.36, "hspace": 0.45}
+    spacing = {"left": 0.09, "right": 0.97, "bottom": 0.09, "top": 0.88, "wspace": 0.46, "hspace": 0.45}
     (plan, pattern), (phases, margins) = figure.subplots(2, 2, gridspec_kw=spacing)
     _floor_plan(plan, scenario, channels)
     _beampattern(pattern, scenario, channels, design)

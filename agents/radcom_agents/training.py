@@ -70,7 +70,7 @@ def _loop(job: _Job, logger: Logger, report: Callable[[Progress], None]) -> None
         restore(folder, learner)
     run.save(folder)
     logger.output_formats = [TensorBoardOutputFormat(str(folder / "tensorboard"))]
-    validate = Validation(run.scenario, validating, job.evaluation_draws)
+    validate = Validation(run.scenario, validating, job.evaluation_draws, run.settings.get("outage", 0.0))
     saved = time.monotonic()
     started = saved - progress.seconds
     while progress.share < 1:

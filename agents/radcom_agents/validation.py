@@ -22,8 +22,10 @@ def split(count: int) -> tuple[range, range, range]:
 
 
 class Validation:
-    def __init__(self, scenario: Scenario, draws: Sequence[Channels] | None, count: int) -> None:
-        self._scenario = scenario
+    def __init__(
+        self, scenario: Scenario, draws: Sequence[Channels] | None, count: int, allowed_outage: float
+    ) -> None:
+        self._scenario, self._allowed_outage = scenario, allowed_outage
         self._draws = (
             [None] * (max(1, count // 16) if scenario.is_moving else count)
             if draws is None
@@ -48,5 +50,5 @@ class Validation:
             "power_dbm": float(power[both].mean()) if both.any() else float("nan"),
             "gap_db": gap,
             "feasible": feasible,
-            "score": gap + _OUTAGE_COST_DB * (1 - feasible),
+            "score": gap + _OUTAGE_COST_DB * max(1 - feasible - self._allowed_outage, 0.0),
         }

@@ -107,13 +107,15 @@ def run(arguments: argparse.Namespace) -> None:
         name: getattr(arguments, name) for name in ("first_draw", "slots", "out", "workers", "scheduler")
     }
     results = benchmark(scenario, methods, arguments.draws, sweep=sweep, channels=channels, **passed)
-    if arguments.json:
-        print_json(results.records())
-    else:
-        print(results)
+    try:
+        if arguments.json:
+            print_json(results.records())
+        else:
+            print(results)
+    finally:  # also where a closed pipe ends the printing
+        for path in (*arguments.save, *reports):
+            results.save(path, overwrite=arguments.overwrite or path in reports)
     if results.summary["failures"].any() and (
         error := next((row["error"] for row in results.records() if row["error"]), "")
     ):
         print(f"radcom: warning: some trials failed, the first with {error}", file=sys.stderr)
-    for path in (*arguments.save, *reports):
-        results.save(path, overwrite=arguments.overwrite or path in reports)

@@ -6,7 +6,17 @@ from pathlib import Path
 
 from radcom_cli import problem
 from radcom_cli.values import print_json
-from radcom_env import checks, draw_channels, load_design, margins_db, save_channels, save_design
+from radcom_env import (
+    Channels,
+    Design,
+    Scenario,
+    checks,
+    draw_channels,
+    load_design,
+    margins_db,
+    save_channels,
+    save_design,
+)
 from radcom_env.files.arrays import SUFFIXES
 from radcom_env.files.storage import check_target, replacing
 
@@ -56,6 +66,24 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         raise ValueError("--out and --save-channels name the same file")
 
 
+def _save(
+    arguments: argparse.Namespace, scenario: Scenario, channels: Channels, design: Design | None
+) -> None:
+    if arguments.save_channels:
+        save_channels(arguments.save_channels, channels, arguments.overwrite)
+    if design is None:
+        if arguments.out or arguments.plot:
+            print("radcom: warning: there is no design to save or draw", file=sys.stderr)
+        return
+    if arguments.out:
+        save_design(arguments.out, design, arguments.overwrite)
+    if arguments.plot:
+        from radcom_env.pictures import design_figure
+
+        with replacing(arguments.plot, arguments.overwrite) as scratch:
+            design_figure(scenario, channels, design).savefig(scratch)
+
+
 def run(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
     scenario, draws = problem.problem_from(arguments)
@@ -73,6 +101,7 @@ def run(arguments: argparse.Namespace) -> None:
         if others:
             raise ValueError(f"{arguments.method} holds several runs: choose one, such as {solver.name}")
         name, result = solver.name, solver(scenario, channels, seed)
+    _save(arguments, scenario, channels, result.design)  # first, since a closed pipe ends the printing
     if arguments.json:
         print_json([{"draw": seed, "method": name, **row_of(scenario, result)}])
     elif result.metrics is None:
@@ -81,16 +110,3 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"{name}: {result.status}, {result.metrics.power_dbm:.3f} dBm")
         for constraint, margin in margins_db(scenario, result.metrics).items():
             print(f"  {constraint:<12} margin {round(margin, 3) + 0:+.3f} dB")
-    if arguments.save_channels:
-        save_channels(arguments.save_channels, channels, arguments.overwrite)
-    if result.design is None:
-        if arguments.out or arguments.plot:
-            print("radcom: warning: there is no design to save or draw", file=sys.stderr)
-        return
-    if arguments.out:
-        save_design(arguments.out, result.design, arguments.overwrite)
-    if arguments.plot:
-        from radcom_env.pictures import design_figure
-
-        with replacing(arguments.plot, arguments.overwrite) as scratch:
-            design_figure(scenario, channels, result.design).savefig(scratch)

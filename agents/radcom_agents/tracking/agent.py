@@ -42,14 +42,22 @@ class _Planner:
         self._descent = Method("descent").controller(scenario, seed)
         self._seen: deque[Channels] = deque(maxlen=network.taps.shape[1] + 1)
         self._sums: dict[str, Array] = dict.fromkeys(_STILL_LINKS, np.zeros(()))
+        self._drift: Array = np.zeros(scenario.num_users, complex)  # its angle is each user's turn in a slot
         self._last: Design | None = None
         self.slots = 0
 
     def recent(self, link: str) -> torch.Tensor:
-        return torch.as_tensor(np.stack([getattr(one, link) for one in self._seen]))
+        """The last estimates. The surface's link has a Doppler shift, so each is turned on to the present."""
+        stack = np.stack([getattr(one, link) for one in self._seen])
+        if link == "irs_user":
+            ages = np.minimum(np.arange(len(stack)), self.slots - 1) + self._scenario.csi_delay_slots
+            stack *= np.exp(1j * np.outer(ages, np.angle(self._drift)))[..., None]
+        return torch.as_tensor(stack)
 
     def plan(self, seen: Channels) -> tuple[Channels, Design | None]:
         self._seen.extendleft([seen] * (1 if self.slots else self._seen.maxlen or 1))
+        if self.slots:
+            self._drift += (seen.irs_user * self._seen[1].irs_user.conj()).sum(axis=1)
         self.slots += 1
         self._sums = {link: total + getattr(seen, link) for link, total in self._sums.items()}
         links = {link: total / self.slots for link, total in self._sums.items()}

@@ -1,0 +1,97 @@
+"""The manual's examples run, cut short. Blocks marked `py` and `sh` need a cluster or a shell."""
+
+import dataclasses
+import re
+import shlex
+
+import nbformat
+import numpy as np
+import pytest
+import scipy.io
+from nbclient import NotebookClient
+from stable_baselines3 import PPO
+from support import ROOT
+
+import radcom_baselines
+from radcom_cli.main import main
+from radcom_env import Scenario, draw_channels, load_scenario
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHORTER = {
+    "benchmark": "--draws 1 --slots 3 --workers 1",
+    "train": "--steps 1 --evaluation-draws 2 --workers 1",
+    "solve": "--overwrite",
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def workplace(tmp_path, monkeypatch):
+    """A folder with small stand-ins for the published files that examples name."""
+    monkeypatch.chdir(tmp_path)
+    draws = [draw_channels(Scenario(num_users=4, num_tx=6, num_elements=16), seed) for seed in range(10)]
+    for name, link in (("H_BI_ALL", "bs_irs"), ("H_IU_ALL", "irs_user"), ("H_BU_ALL", "bs_user")):
+        arrays = [getattr(draw, link) if link == "bs_irs" else getattr(draw, link).conj().T for draw in draws]
+        scipy.io.savemat(f"{name}.mat", {name: np.stack(arrays, axis=-1)})
+    (folder := tmp_path / "factory-60ghz").mkdir()
+    (folder / "Info_BR.txt").write_text("0 0 -50 315 15 135 -15")
+    for name in ("Info_RM.txt", "Info_BM.txt"):
+        (folder / name).write_text("\n<ue>\n".join(f"0 0 -55 0 0 {angle} -20" for angle in (100, 170, 220)))
+    learn, benchmark = PPO.learn, radcom_baselines.benchmark
+    monkeypatch.setattr(PPO, "learn", lambda self, steps: learn(self, 1))
+
+    def brief(*arguments, **options):
+        return benchmark(
+            *arguments, **options | {"draws": 2, "workers": 1} if "draws" in options else options
+        )
+
+    monkeypatch.setattr(radcom_baselines, "benchmark", brief)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, workplace, monkeypatch):
+    namespace = {}
+    for code in blocks(page, "python"):
+        exec(code, namespace)
+    monkeypatch.undo()
+    monkeypatch.chdir(workplace)
+    for line in "".join(blocks(page, "bash")).replace("\\\n", " ").splitlines():
+        program, *words = shlex.split(line, comments=True)
+        shorter = SHORTER.get(words[0], "theorems --draws 1 --workers 1").split()
+        words = [words[0], *shorter, *words[1:]] if words[0] == "reproduce" else [*words, *shorter]
+        assert (program, main([word.replace("sdr-ao", "sdr-ao:max_iterations=2") for word in words])) == (
+            "radcom",
+            0,
+        ), line
+    for text in blocks(page, "toml"):
+        (workplace / "s.toml").write_text(text)
+        assert load_scenario(workplace / "s.toml") != Scenario()
+
+
+def test_the_notebook_runs_and_draws_two_pictures(tmp_path):
+    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4)
+    for cell in notebook.cells:
+        cell.source = cell.source.replace("200_000", "1").replace("methods, 20", "methods, 2")
+    NotebookClient(notebook, timeout=400, resources={"metadata": {"path": str(tmp_path)}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_table_of_fields_is_current():
+    text = (ROOT / "docs" / "model.md").read_text("utf-8")
+    for field in dataclasses.fields(Scenario):
+        assert f"| `{field.name}` | `{field.default}` | {field.metadata['help']} |" in text
