@@ -2,15 +2,27 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import torch
 from stable_baselines3.common.logger import Logger
 
 from radcom_agents.run import Run
+from radcom_baselines import Solver
 from radcom_env import Channels
 
 Weights = Mapping[str, torch.Tensor]
+Network = TypeVar("Network", bound=torch.nn.Module)
+
+
+class Start(NamedTuple):
+    """Where a learner begins. `draws` are the user's training channels, if any."""
+
+    run: Run
+    draws: Sequence[Channels] | None
+    device: torch.device
+    steps_done: int
+    logger: Logger
 
 
 class Learner(Protocol):
@@ -21,14 +33,7 @@ class Learner(Protocol):
     network: torch.nn.Module
     optimisers: Sequence[torch.optim.Optimizer]
 
-    def __init__(
-        self,
-        run: Run,
-        draws: Sequence[Channels] | None,
-        device: torch.device,
-        steps_done: int,
-        logger: Logger,
-    ) -> None: ...
+    def __init__(self, start: Start) -> None: ...
 
     def advance(self, learning_rate: float) -> int:
         """Learn for a moment, and return the number of steps that this took."""
@@ -39,6 +44,24 @@ def digest(weights: Weights) -> str:
     return hashlib.sha256(b"".join(weights[name].numpy().tobytes() for name in sorted(weights))).hexdigest()[
         :16
     ]
+
+
+class NetworkPolicy(Solver, Generic[Network]):
+    """A solver that plays the weights of one network."""
+
+    def __init__(self, run: Run, weights: Weights, name: str) -> None:
+        self.name, self.run = name, run
+        with torch.random.fork_rng([]):  # loading a policy must not move the user's random numbers
+            self.network = self.build(run)
+        self.network.load_state_dict(weights)
+
+    @staticmethod
+    def build(run: Run) -> Network:
+        raise NotImplementedError
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self.network.state_dict())
 
 
 def descend_loss(optimiser: torch.optim.Optimizer, loss: torch.Tensor, learning_rate: float) -> None:

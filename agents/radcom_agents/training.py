@@ -13,6 +13,7 @@ import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from radcom_agents.checkpoint import Progress, read_progress, restore, save_checkpoint, weights_of
+from radcom_agents.learner import Start
 from radcom_agents.loading import AGENTS
 from radcom_agents.run import RUN_FILE, WEIGHTS_FILE, Run
 from radcom_agents.validation import Validation, split
@@ -65,7 +66,7 @@ def _loop(job: _Job, logger: Logger, report: Callable[[Progress], None]) -> None
     )
     torch.manual_seed(run.seed + progress.steps)
     learner_class, policy_class = AGENTS[run.algorithm]
-    learner = learner_class(run, training, job.device, progress.steps, logger)
+    learner = learner_class(Start(run, training, job.device, progress.steps, logger))
     if progress.steps:
         restore(folder, learner)
     run.save(folder)

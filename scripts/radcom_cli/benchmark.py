@@ -1,6 +1,7 @@
 """`radcom benchmark`."""
 
 import argparse
+import os
 import sys
 from pathlib import Path
 
@@ -55,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--out",
         metavar="FOLDER",
-        help=f"keep each draw as it ends, resume there, and write {', '.join(_REPORTS)}",
+        help="keeps each draw, the table and the plot; the same command resumes (default: under results/)",
     )
     add(
         "--save",
@@ -79,16 +80,18 @@ def run(arguments: argparse.Namespace) -> None:
         for name, text in parse_pairs("--sweep", arguments.sweep).items()
     }
 
-    from radcom_baselines import benchmark, calibrate_backoff
+    from radcom_baselines import Results, benchmark, calibrate_backoff
+    from radcom_baselines.study.plan import Plan
     from radcom_baselines.study.results import SUFFIXES
-    from radcom_baselines.study.store import SETTINGS_FILE
+    from radcom_baselines.study.store import SETTINGS_FILE, key_of
     from radcom_cli.solvers import solvers_named
 
     for path in arguments.save:
         checks.one_of("file type", check_target(path, arguments.overwrite).suffix.lower(), SUFFIXES)
-    reports = [Path(arguments.out, name) for name in _REPORTS] if arguments.out else []
-    for path in reports:
-        check_target(path, arguments.overwrite or Path(arguments.out, SETTINGS_FILE).exists())
+    for name in _REPORTS if arguments.out else ():
+        check_target(
+            Path(arguments.out, name), arguments.overwrite or Path(arguments.out, SETTINGS_FILE).exists()
+        )
     methods = [
         one
         for word in arguments.methods or ("descent", "random-phases", "no-irs")
@@ -103,18 +106,39 @@ def run(arguments: argparse.Namespace) -> None:
             backoff_db=calibrate_backoff(scenario, outage=arguments.outage, slots=arguments.slots)
         )
         print(f"Calibrated backoff_db = {scenario.backoff_db:.2f}", file=sys.stderr)
-    passed = {
-        name: getattr(arguments, name) for name in ("first_draw", "slots", "out", "workers", "scheduler")
+    study = {
+        "sweep": sweep,
+        "channels": channels,
+        "first_draw": arguments.first_draw,
+        "slots": arguments.slots,
     }
-    results = benchmark(scenario, methods, arguments.draws, sweep=sweep, channels=channels, **passed)
+    out = arguments.out
+    if out is None and os.access(Path.cwd(), os.W_OK):
+        out = Path(
+            "results", f"benchmark-{key_of(Plan(scenario, methods, arguments.draws, **study).identity())}"
+        )
+    results = benchmark(
+        scenario,
+        methods,
+        arguments.draws,
+        out=out,
+        workers=arguments.workers,
+        scheduler=arguments.scheduler,
+        **study,
+    )
     try:
         if arguments.json:
             print_json(results.records())
         else:
             print(results)
     finally:  # also where a closed pipe ends the printing
-        for path in (*arguments.save, *reports):
-            results.save(path, overwrite=arguments.overwrite or path in reports)
+        for path in arguments.save:
+            results.save(path, arguments.overwrite)
+        if out is not None:
+            whole = Results(out)  # the folder may hold more draws than were asked for now
+            for name in _REPORTS:
+                whole.save(Path(out, name), overwrite=True)
+            print(f"Rows, table and plot are in {out}", file=sys.stderr)
     if results.summary["failures"].any() and (
         error := next((row["error"] for row in results.records() if row["error"]), "")
     ):

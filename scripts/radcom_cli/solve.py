@@ -1,7 +1,9 @@
 """`radcom solve`."""
 
 import argparse
+import os
 import sys
+from itertools import count
 from pathlib import Path
 
 from radcom_cli import problem
@@ -42,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the draw: a seed, or an index into --channels",
     )
-    add("--out", metavar="FILE", help="save the design (.npz or .mat)")
+    add("--out", metavar="FILE", help="the design, .npz or .mat (default: results/design-N.npz)")
     add("--save-channels", metavar="FILE", help="save the draw (.npz or .mat)")
     add(
         "--plot", nargs="?", const="design.png", metavar="FILE", help="save the picture (default: design.png)"
@@ -77,6 +79,10 @@ def _save(
         return
     if arguments.out:
         save_design(arguments.out, design, arguments.overwrite)
+    elif not arguments.design and os.access(Path.cwd(), os.W_OK):
+        free = next(path for i in count(1) if not (path := Path("results", f"design-{i}.npz")).exists())
+        save_design(free, design)
+        print(f"The design is in {free}", file=sys.stderr)
     if arguments.plot:
         from radcom_env.pictures import design_figure
 

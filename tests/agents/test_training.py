@@ -8,6 +8,7 @@ from support import SAMPLES, SMALL
 
 from radcom_agents import load, train
 from radcom_agents.checkpoint import read_progress, restore
+from radcom_agents.learner import Start
 from radcom_agents.loading import AGENTS
 from radcom_agents.model_free.agent import ModelFreeLearner
 from radcom_agents.run import Run
@@ -26,7 +27,9 @@ def mean_power(policy, scenario=EASY):
 def untrained(run):
     torch.manual_seed(run.seed)
     learner, policy = AGENTS[run.algorithm]
-    return policy(run, learner(run, None, torch.device("cpu"), 0, None).network.state_dict(), "untrained")
+    return policy(
+        run, learner(Start(run, None, torch.device("cpu"), 0, None)).network.state_dict(), "untrained"
+    )
 
 
 @pytest.mark.parametrize(
@@ -78,7 +81,7 @@ def test_an_interrupted_run_resumes_and_keeps_its_best_policy(tmp_path, monkeypa
 
 def test_the_stored_checkpoint_of_version_1_restores_weights_and_moments(tmp_path):
     folder = shutil.copytree(SAMPLES / "run-v1", tmp_path / "run")
-    learner = ModelFreeLearner(Run.load(folder), None, torch.device("cpu"), 0, None)
+    learner = ModelFreeLearner(Start(Run.load(folder), None, torch.device("cpu"), 0, None))
     restore(folder, learner)
     assert read_progress(folder).steps == 64
     assert torch.equal(learner.network.log_std, load(folder).weights["log_std"])

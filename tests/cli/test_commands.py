@@ -52,6 +52,15 @@ def test_a_saved_design_is_judged_the_same_on_saved_channels(radcom, tmp_path):
     assert radcom(f"solve {SMALL} --out d.mat")[0] == 2 and load_design("d.mat") == before
 
 
+def test_work_is_kept_without_being_asked(radcom, tmp_path):
+    for draws in (2, 1):
+        radcom(f"solve {SMALL}")
+        radcom(f"benchmark {SMALL} --methods no-irs --draws {draws} --workers 1")
+    (table,) = tmp_path.glob("results/benchmark-*/results.csv")
+    assert len(table.read_text().splitlines()) == 3
+    assert load_design("results/design-1.npz") == load_design("results/design-2.npz")
+
+
 def test_flags_win_over_the_file_and_take_lists(radcom, tmp_path):
     flags = "--num-users 1 --target-angles-deg -30,30 --user-positions-m 48,1,1"
     flags += " --no-irs-interference --noise-dbm -9e1"

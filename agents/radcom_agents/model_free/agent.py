@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 import stable_baselines3 as sb3
 import torch
-from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 
 from radcom_agents.env_policy import Act, EnvPolicy
-from radcom_agents.learner import Weights, digest
+from radcom_agents.learner import Start, Weights, digest
 from radcom_agents.model_free.shared_policies import SharedPPOPolicy, SharedSACPolicy, SharedTD3Policy
 from radcom_agents.model_free.vec_env import RadcomVecEnv
 from radcom_agents.run import Run
-from radcom_env import Channels, Scenario
+from radcom_env import Scenario
 from radcom_env.envs.options import Options
 from radcom_env.envs.spaces import action_space, observation_space
 from radcom_env.seeds import training_seed
@@ -42,14 +41,8 @@ def _policy_of(run: Run, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
 
 
 class ModelFreeLearner:
-    def __init__(
-        self,
-        run: Run,
-        draws: Sequence[Channels] | None,
-        device: torch.device,
-        steps_done: int,
-        logger: Logger,
-    ) -> None:
+    def __init__(self, start: Start) -> None:
+        run, draws, device, steps_done, logger = start
         settings = {
             name: value for name, value in run.settings.items() if name not in ("steps", "log_std_init")
         }

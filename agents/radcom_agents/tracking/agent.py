@@ -6,13 +6,12 @@ from itertools import islice
 
 import numpy as np
 import torch
-from stable_baselines3.common.logger import Logger
 
 from radcom_agents import twin
-from radcom_agents.learner import Weights, descend_loss, digest
+from radcom_agents.learner import NetworkPolicy, Start, descend_loss
 from radcom_agents.run import Run
 from radcom_agents.tracking.network import TrackingNetwork
-from radcom_baselines import Method, Result, Solver
+from radcom_baselines import Method, Result
 from radcom_baselines.methods import Controller
 from radcom_env import Channels, Design, Scenario, evaluate, least_power_beams, trajectory
 from radcom_env.design import mean_turn
@@ -95,18 +94,12 @@ def _within_limit(scenario: Scenario, known: Channels, raised: Design) -> Design
     return least_power_beams(demands, known, raised.phases).design or raised
 
 
-class TrackingPolicy(Solver):
+class TrackingPolicy(NetworkPolicy[TrackingNetwork]):
     """Its margins suit the speeds and errors that it was trained for; `backoff_db` shifts them."""
 
-    def __init__(self, run: Run, weights: Weights, name: str) -> None:
-        self.name, self.run = name, run
-        with torch.random.fork_rng([]):
-            self.network = TrackingNetwork(run.settings["taps"])
-        self.network.load_state_dict(weights)
-
-    @property
-    def fingerprint(self) -> str:
-        return digest(self.network.state_dict())
+    @staticmethod
+    def build(run: Run) -> TrackingNetwork:
+        return TrackingNetwork(run.settings["taps"])
 
     def check(self, scenario: Scenario) -> None:
         _require_motion(scenario)
@@ -134,18 +127,12 @@ class TrackingPolicy(Solver):
 class TrackingLearner:
     """Minimises the prediction error, and the power in dB plus a price on outages that meets `outage`."""
 
-    def __init__(
-        self,
-        run: Run,
-        draws: Sequence[Channels] | None,
-        device: torch.device,
-        steps_done: int,
-        logger: Logger,
-    ) -> None:
+    def __init__(self, start: Start) -> None:
+        run, _, device, steps_done, _ = start
         _require_motion(run.scenario)
         self._run, self._device = run, device
         self._rng = np.random.default_rng(training_seed(run.seed, steps_done))
-        self._network = TrackingNetwork(run.settings["taps"]).to(device)
+        self._network = TrackingPolicy.build(run).to(device)
         self._slots: list[torch.Tensor] = []
         self._price = 5.0
         self.network: torch.nn.Module = self._network

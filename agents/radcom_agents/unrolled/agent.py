@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from stable_baselines3.common.logger import Logger
 
-from radcom_agents.learner import Weights, descend_loss, digest
+from radcom_agents.learner import NetworkPolicy, Start, descend_loss
 from radcom_agents.run import Run
 from radcom_agents.twin import stack_channels
 from radcom_agents.unrolled.network import UnrolledNetwork
-from radcom_baselines import Result, Solver
+from radcom_baselines import Result
 from radcom_baselines.kernels.descent import log_power
 from radcom_baselines.result import IDEAL_HARDWARE
 from radcom_env import Channels, Scenario, draw_channels, least_power_beams
@@ -68,20 +67,12 @@ def _exact_slopes(scenario: Scenario, draws: Sequence[Channels], phases: Array) 
 class UnrolledLearner:
     """Minimises the true power at the final phases. No optimiser's phases are used as labels."""
 
-    def __init__(
-        self,
-        run: Run,
-        draws: Sequence[Channels] | None,
-        device: torch.device,
-        steps_done: int,
-        logger: Logger,
-    ) -> None:
+    def __init__(self, start: Start) -> None:
+        run, draws, device, steps_done, _ = start
         _require_zero_forcing(run.scenario)
         self._run, self._draws, self._device = run, draws, device
         self._rng = np.random.default_rng(training_seed(run.seed, steps_done))
-        self.network: torch.nn.Module = UnrolledNetwork(run.settings["updates"], run.settings["width"]).to(
-            device
-        )
+        self.network: torch.nn.Module = UnrolledPolicy.build(run).to(device)
         self.optimisers: Sequence[torch.optim.Optimizer] = [torch.optim.Adam(self.network.parameters())]
 
     def advance(self, learning_rate: float) -> int:
@@ -103,18 +94,12 @@ class UnrolledLearner:
         return int(size)
 
 
-class UnrolledPolicy(Solver):
+class UnrolledPolicy(NetworkPolicy[UnrolledNetwork]):
     """The updates assume ideal elements; the final beams are exact for the real ones."""
 
-    def __init__(self, run: Run, weights: Weights, name: str) -> None:
-        self.name, self.run = name, run
-        with torch.random.fork_rng([]):
-            self.network = UnrolledNetwork(run.settings["updates"], run.settings["width"])
-        self.network.load_state_dict(weights)
-
-    @property
-    def fingerprint(self) -> str:
-        return digest(self.network.state_dict())
+    @staticmethod
+    def build(run: Run) -> UnrolledNetwork:
+        return UnrolledNetwork(run.settings["updates"], run.settings["width"])
 
     def check(self, scenario: Scenario) -> None:
         _require_zero_forcing(scenario)

@@ -1,6 +1,5 @@
 """Where the experiments run, how large they are, and where their work is kept."""
 
-import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from matplotlib.figure import Figure
 from radcom_baselines.methods import Method, Solver
 from radcom_baselines.study.plan import Sweep
 from radcom_baselines.study.run import benchmark
+from radcom_baselines.study.store import key_of
 from radcom_baselines.study.tables import write_csv
 from radcom_baselines.study.workers import progress_bars, run_tasks
 from radcom_env import Scenario
@@ -66,7 +66,7 @@ class Lab:
         reference = self.study(f"{name}-descent", scenario, {"descent": "descent"}, sweep, draws)
         tables = [reference]
         for label, policy in self.policies.items():
-            place = f"{name}-{_key(label, policy.fingerprint)}"
+            place = f"{name}-{key_of(label, policy.fingerprint)}"
             both = self.study(place, scenario, {"descent": "descent", label: policy}, sweep, draws)
             rows = both[both["method"] == label].reset_index(drop=True)
             for column in ("power_dbm", "power_low_dbm", "power_high_dbm"):
@@ -79,7 +79,10 @@ class Lab:
 
         def path(job: Job) -> Path:
             return (
-                self.folder / "studies" / name / f"{_key(job[0].fingerprint, job[1].to_dict(), job[2])}.json"
+                self.folder
+                / "studies"
+                / name
+                / f"{key_of(job[0].fingerprint, job[1].to_dict(), job[2])}.json"
             )
 
         missing = [job for job in jobs if not path(job).exists()]
@@ -108,7 +111,3 @@ class Lab:
             for suffix in ("png", "pdf"):
                 with replacing(self.folder / f"{name}.{suffix}") as scratch:
                     figure.savefig(scratch, dpi=130)
-
-
-def _key(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:12]

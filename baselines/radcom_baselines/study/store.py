@@ -1,5 +1,6 @@
 """A study's folder: its settings, and a line for each finished trial."""
 
+import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -38,6 +39,11 @@ def require_same(folder: Path, stored: Mapping[str, Any], wanted: Mapping[str, A
     """Refuse to mix a run into a folder that holds one with other settings."""
     if difference := _first_difference(stored, json.loads(json.dumps(wanted)), "the settings"):
         raise ValueError(f"{folder} holds a run with other settings ({difference}): choose another folder")
+
+
+def key_of(*settings: Any) -> str:
+    """A short name that differs for other settings."""
+    return hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:12]
 
 
 def read_settings(folder: Path) -> dict[str, Any]:
