@@ -31,10 +31,10 @@ SCENARIOS = {
     "ε = 1e-3": Scenario(correlation_limit=1e-3),
 }
 RUNS: dict[str, dict[str, Any]] = {
-    "unrolled": {"algorithm": "unrolled", "steps": 24_000},
+    "unrolled": {"algorithm": "unrolled", "steps": 16_000},
     **{name: {"algorithm": name} for name in ("ppo", "sac", "td3", "ddpg")},
-    "ppo-mlp": {"network": "mlp"},
-    "ppo-raw": {"action_mode": "raw", "obs_mode": "channels", "steps": 200_000},
+    "ppo-mlp": {"network": "mlp", "steps": 600_000},
+    "ppo-raw": {"action_mode": "raw", "obs_mode": "channels", "steps": 100_000, "evaluation_draws": 32},
 }
 
 

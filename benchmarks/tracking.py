@@ -1,10 +1,4 @@
-"""Power against outage on IRSRadcomTracking-v0. Keeps its work in results/tracking.
-
-Usage: tracking.py [RUN FOLDERS...]
-"""
-
-import sys
-from pathlib import Path
+"""Power against outage on IRSRadcomTracking-v0. Keeps its work in results/tracking."""
 
 import numpy as np
 import pandas as pd
@@ -57,7 +51,6 @@ if __name__ == "__main__":
         "descent": ("descent", (0.5, 1, 1.5, 1.75, 2, 2.5)),
         "tracking, untrained": (unlearned(), (0.5, 1, 1.25, 1.5, 2)),
         "tracking": (load("tracking"), (-0.6, -0.15, 0, 0.15, 0.6)),
-        **{Path(folder).name: (load(folder), (-0.15, 0.15)) for folder in sys.argv[1:]},
     }
     results = {
         name: benchmark(
@@ -78,7 +71,7 @@ if __name__ == "__main__":
     axes = figure.subplots()
     trade_off(
         axes,
-        pd.concat([one.summary for one in list(results.values())[:3]], ignore_index=True),
+        pd.concat([one.summary for one in results.values()], ignore_index=True),
         ["backoff_db"],
     )
     axes.axhline(OUTAGE, color="grey", linewidth=0.8)

@@ -26,7 +26,6 @@ def _load(path: Path, place: str, name: str, is_text: bool) -> Array:
 
 
 def _walk(path: Path, name: str, node: Any, depth: int) -> Iterator[Variable]:
-    matlab_class = bytes(node.attrs.get("MATLAB_class", b""))
     if depth > MAX_DEPTH or "MATLAB_empty" in node.attrs or "MATLAB_sparse" in node.attrs:
         yield Variable(name, (0, 0), "O", path, partial(np.zeros, 0))
     elif isinstance(node, h5py.Group):
@@ -38,7 +37,7 @@ def _walk(path: Path, name: str, node: Any, depth: int) -> Iterator[Variable]:
         for i, reference in enumerate(node[()].ravel()):
             yield from _walk(path, f"{name}{{{i + 1}}}", node.file[reference], depth + 1)
     elif node.dtype.names == ("real", "imag") or node.dtype.kind in "iufc":
-        is_text = matlab_class == b"char"
+        is_text = node.attrs.get("MATLAB_class") in (b"char", "char")
         kind = "U" if is_text else "c" if node.dtype.names else node.dtype.kind
         yield Variable(name, node.shape[::-1], kind, path, partial(_load, path, node.name, name, is_text))
 
