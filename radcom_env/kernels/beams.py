@@ -104,7 +104,9 @@ def _constrained(
         # The Lagrangian with the true radar SINR is accurate to second order in R's error.
         _, psi, reached = linearise_radar(A, B, R)
         error = (sinr + inner(Q, R) - inner(Q, anchor) - reached) / demand
-        result = Beams(True, W, value + y[0] * abs(error), phi, scaled(psi, y[0] / demand), False)
+        # Far from settled and short of the demand, these beams would understate the power.
+        sound = reached >= demand or abs(error) < 0.1
+        result = Beams(sound, W, value + y[0] * abs(error), phi, scaled(psi, y[0] / demand), False)
         add_to(R, anchor, -1.0)
         move = np.sqrt(energy(R)) / energy(W)
         slack = reached >= demand and y[0] < 100 * t

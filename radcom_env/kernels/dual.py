@@ -131,8 +131,8 @@ def _curvature(dual: Dual, state: Uplink, W: Array, t: float) -> tuple[Array, Ar
 
 
 @jit
-def _newton_step(dual: Dual, y: Array, state: Uplink, t: float) -> tuple[Array, float, Array]:
-    """The step in y, its decrement (NaN where there is no step), and dλ/dy."""
+def _newton_step(dual: Dual, y: Array, state: Uplink, t: float) -> tuple[Array, float, Array, float]:
+    """The step in y, its decrement (NaN where there is no step), dλ/dy, and the slope towards y = 0."""
     W, R = primal(state, t)
     curvature, drift = _curvature(dual, state, W, t)
     radius = np.hypot(t, _cone_norm(dual, y))
@@ -150,9 +150,9 @@ def _newton_step(dual: Dual, y: Array, state: Uplink, t: float) -> tuple[Array, 
                 curvature[i, j] -= y[i] * y[j] / (tau * tau * radius)
         curvature[i, i] = curvature[i, i] * (1 + 1e-13) + 1 / rho
     if not factor_lu(curvature):
-        return gradient, np.nan, drift
+        return gradient, np.nan, drift, 0.0
     step = solve_lu(curvature, gradient)
-    return step, dot(step, gradient), drift
+    return step, dot(step, gradient), drift, -dot(y, gradient)
 
 
 @jit
@@ -162,7 +162,17 @@ def _centre(dual: Dual, y: Array, state: Uplink, t: float, goal: float, steps: i
     trial, guess = np.empty(len(y)), np.empty(len(dual.H))
     for _ in range(steps):
         previous = decrement
-        step, decrement, drift = _newton_step(dual, y, state, t)
+        step, decrement, drift, inwards = _newton_step(dual, y, state, t)
+        # Where a user's beam grows without bound, the dual ends in a square-root edge. The decrement
+        # vanishes there, far from the optimum, so step back inside.
+        if decrement < t and inwards > 10 * max(dual.scale, value):
+            for i in range(len(y)):
+                y[i] *= 0.99
+            state = _enter(dual, y, state.multipliers)
+            if not state.ok:
+                return False, state
+            value, decrement = _objective(dual, y, state, t), np.inf
+            continue
         if not decrement >= goal * t or previous <= decrement < 1e-3 * t:  # the latter: rounding
             return decrement == decrement, state
         length = min(1.0, -0.95 * y[0] / step[0]) if dual.radar_count and step[0] < 0 else 1.0

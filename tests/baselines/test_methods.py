@@ -148,6 +148,13 @@ def test_descent_options():
         solve(CASE_I, channels, "decent")
 
 
+def test_faint_targets_under_a_strong_echo_do_not_lure_the_search():
+    scenario = Scenario(irs_distance_m=20)
+    result = solve(scenario, draw_channels(scenario, 40), max_evaluations=17)
+    assert result.feasible
+    assert result.history[-1]["power_w"] == pytest.approx(result.metrics.power_w, rel=0.01)
+
+
 def test_descent_finds_feasible_phases_when_its_start_has_none():
     scenario = SMALL.replace(num_users=1, num_elements=2, direct_link=False)
     channels = draw_channels(scenario, 0)
