@@ -1,7 +1,7 @@
 """Each claim of the paper's numerical section and each theorem, against what was measured.
 
 "About n iterations" holds within 20%. "The same power" holds within 0.2 dB, since the two runs end
-in different local optima.
+in different local optima, and a growth must be larger than that.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -39,7 +39,7 @@ def _ends(values: pd.Series, symbol: str, unit: str = " dB") -> str:
 
 
 def _grows(values: pd.Series) -> bool:
-    return len(known := values.dropna()) > 1 and known.iloc[-1] > known.iloc[0]
+    return len(known := values.dropna()) > 1 and known.iloc[-1] > known.iloc[0] + _SAME_DB
 
 
 def _powers(data: pd.DataFrame) -> pd.DataFrame:

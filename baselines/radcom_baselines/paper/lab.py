@@ -69,8 +69,8 @@ class Lab:
             place = f"{name}-{key_of(label, policy.fingerprint)}"
             both = self.study(place, scenario, {"descent": "descent", label: policy}, sweep, draws)
             rows = both[both["method"] == label].reset_index(drop=True)
-            for column in ("power_dbm", "power_low_dbm", "power_high_dbm"):
-                rows[column] = reference[column] + rows["gap_db"]
+            for end in ("", "_low", "_high"):  # adding the intervals' ends errs on the wide side
+                rows[f"power{end}_dbm"] = reference[f"power{end}_dbm"] + rows[f"gap{end}_db"]
             tables.append(rows)
         return pd.concat(tables, ignore_index=True)
 
