@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,8 @@ from radcom_baselines.study.workers import progress_bars, run_tasks
 from radcom_env import Scenario
 from radcom_env.files.storage import read_text, replacing, write_json
 
-QUICK_ITERATIONS = 25  # of Algorithm 2
+QUICK_ITERATIONS = 15  # of Algorithm 2
+_FEW_DRAWS = 16  # up to here, a policy is done before other processes would have loaded PyTorch
 
 Job = tuple[Solver, Scenario, int]
 Measure = Callable[[Solver, Scenario, int], dict[str, Any]]
@@ -63,11 +64,12 @@ class Lab:
         self, name: str, scenario: Scenario, sweep: Sweep, draws: int | None = None
     ) -> pd.DataFrame:
         """Each policy's power as the mean of `descent` plus its paired gap, so that outages earn nothing."""
-        reference = self.study(f"{name}-descent", scenario, {"descent": "descent"}, sweep, draws)
+        lab = replace(self, workers=1) if (draws or self.draws) <= _FEW_DRAWS else self
+        reference = lab.study(f"{name}-descent", scenario, {"descent": "descent"}, sweep, draws)
         tables = [reference]
         for label, policy in self.policies.items():
             place = f"{name}-{key_of(label, policy.fingerprint)}"
-            both = self.study(place, scenario, {"descent": "descent", label: policy}, sweep, draws)
+            both = lab.study(place, scenario, {"descent": "descent", label: policy}, sweep, draws)
             rows = both[both["method"] == label].reset_index(drop=True)
             for end in ("", "_low", "_high"):  # adding the intervals' ends errs on the wide side
                 rows[f"power{end}_dbm"] = reference[f"power{end}_dbm"] + rows[f"gap{end}_db"]
