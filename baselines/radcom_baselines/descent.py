@@ -3,7 +3,7 @@
 import numpy as np
 
 from radcom_baselines.kernels.descent import descend, search_levels
-from radcom_baselines.result import History, Result, from_precoding, starting_phases
+from radcom_baselines.result import History, Result, Stop, from_precoding, starting_phases
 from radcom_env import Channels, Design, Scenario, checks
 from radcom_env.kernels.beams import new_memory
 from radcom_env.precoding import Precoding, is_hopeless, precode
@@ -24,12 +24,14 @@ class _Search:
         self.memory = new_memory(*problem)
         self._spent = 0
 
-    def continuous(self, phases: Array, budget: int) -> None:
+    def continuous(self, phases: Array, budget: int) -> bool:
+        """Improve `phases` in place, and say whether that ended before the budget did."""
         links, setting = self.problem
         budget = max(1, min(budget, self.left))
         trail = descend(links, setting._replace(levels=0), phases, self.memory, budget, self.tolerance)
         for power in np.exp(trail).tolist():
             self._record(1, power)
+        return len(trail) < budget
 
     def discrete(self, phases: Array, rng: np.random.Generator) -> Array:
         """Iterated local search. Each round starts from good phases, rounded with fresh noise."""
@@ -93,17 +95,21 @@ def descent(
     search = _Search(problem, budget, checks.number("tolerance", tolerance, 0, 1))
     discrete = scenario.phase_bits is not None and search_discrete
     phases = np.zeros(scenario.num_elements) if start is None else starting_phases(scenario, rng, start)
-    best = Precoding(None)
+    best, converged = Precoding(None), False
     for run in range(1 + restarts + _RESCUE_STARTS):
         if run:
             phases = starting_phases(scenario, rng)
-        search.continuous(phases, min(2000, search.left // 2 if discrete else search.left))
+        settled = search.continuous(phases, min(2000, search.left // 2 if discrete else search.left))
         phases = search.discrete(phases, rng) if discrete else _nearest_levels(problem, phases)
         found = precode(problem, phases, memory=search.memory)
-        best = found if best.design is None else min(best, found, key=_power)
+        if best.design is None or _power(found) < _power(best):
+            best, converged = found, settled
         if search.left <= 0 or (run >= restarts and best.design is not None):
             break
         if best.design is None and is_hopeless(problem, np.vstack([channels.bs_irs, channels.bs_user])):
-            return Result(None, None, "infeasible", search.history)
+            return Result(None, None, "infeasible", search.history, stopped="infeasible-start")
+    stopped: Stop = "converged" if converged and search.left > 0 else "iteration-limit"
+    if not search.history and search.left > 0:
+        stopped = "infeasible-start"
     # Beams that are infeasible at some phases prove nothing about other phases.
-    return from_precoding(best if best.design else Precoding(None), search.history)
+    return from_precoding(best if best.design else Precoding(None), search.history, stopped)

@@ -8,7 +8,7 @@ from typing import Any
 
 from radcom_baselines.descent import descent
 from radcom_baselines.penalty import penalty, require_case_i
-from radcom_baselines.result import IDEAL_HARDWARE, Result, method_generator, run_judged
+from radcom_baselines.result import IDEAL_HARDWARE, Result, method_generator, method_seed, run_judged
 from radcom_baselines.sdr.algorithm import require_small, sdr_ao
 from radcom_baselines.simple import no_irs, random_phases, zero_phases
 from radcom_env import Channels, Scenario, checks
@@ -30,7 +30,7 @@ class Solver:
     ignores: tuple[str, ...] = ()
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
-        """Find a design, taking the channels as exact. Only its design, status and history are used."""
+        """Find a design, taking the channels as exact. `evaluate` sets its metrics and status."""
         raise NotImplementedError
 
     def check(self, scenario: Scenario) -> None:
@@ -45,11 +45,20 @@ class Solver:
         """Text that changes when the solver's settings or weights do. Saved studies compare it."""
         return self.name
 
+    def ingredients(self) -> object:
+        """The code and data that decide its answers. Saved studies run it again when they change."""
+        return self
+
+    def own_seed(self, draw_seed: int) -> int:
+        """What `plan` and `controller` are given in place of the seed that drew the channels."""
+        return method_seed(draw_seed)
+
     def __call__(self, scenario: Scenario, channels: Channels, seed: int = 0) -> Result:
         """Plan on the estimate of `channels`, and be judged on `channels` themselves."""
         check_fit(scenario, channels)
         self.check(scenario)
-        return run_judged(partial(self.plan, seed=seed), scenario, channels, seed, self.ignores)
+        plan = partial(self.plan, seed=self.own_seed(seed))
+        return run_judged(plan, scenario, channels, seed, self.ignores)
 
 
 @dataclass(frozen=True)
@@ -93,6 +102,13 @@ class Method(Solver):
     def fingerprint(self) -> str:
         start = self.options.get("start")
         return self.name if start is None else f"{self.name} from {list(getattr(start, 'phases', start))}"
+
+    def ingredients(self) -> object:
+        return (self._entry.function, self.options) if type(self) is Method else self
+
+    def own_seed(self, draw_seed: int) -> int:
+        """The built-in methods draw only from `method_generator`, a stream apart from the channels'."""
+        return draw_seed if type(self) is Method else method_seed(draw_seed)
 
     def check(self, scenario: Scenario) -> None:
         if self._entry.check is not None:

@@ -1,13 +1,14 @@
 """What every method and policy returns, and the one path by which it is judged."""
 
+import hashlib
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
-from radcom_env import Channels, Design, Metrics, Scenario, estimate_channels, evaluate
+from radcom_env import Channels, Design, Metrics, Scenario, checks, estimate_channels, evaluate
 from radcom_env.channels import check_fit
 from radcom_env.design import check_phases
 from radcom_env.estimation import planning_scenario
@@ -16,6 +17,9 @@ from radcom_env.precoding import Precoding
 from radcom_env.units import Array
 
 Status = Literal["solved", "violated", "infeasible", "not-found", "failed"]
+Stop = Literal[
+    "converged", "fixed-steps", "iteration-limit", "infeasible-start", "diverged", "solver-failure"
+]
 History = list[dict[str, float]]
 
 # Hardware that a method may be unable to model, and the value that switches it off.
@@ -33,6 +37,9 @@ class Result:
     history: a row for each iteration; `pandas.DataFrame(history)` makes it a table.
     seconds: the method's own time.
     duality_gap_db: where known, how far the beams are above the proven optimum for their phases.
+    stopped: why an iterative method ended: "converged"; "fixed-steps" (it always takes that many);
+        "iteration-limit"; "infeasible-start"; "diverged" (a step that must not raise the power did);
+        "solver-failure". A design can be feasible after any of them. None for other methods.
     """
 
     design: Design | None
@@ -41,17 +48,21 @@ class Result:
     history: History = field(default_factory=list, repr=False)
     seconds: float = 0.0
     duality_gap_db: float | None = None
+    stopped: Stop | None = None
 
     @property
     def feasible(self) -> bool:
         return self.metrics is not None and self.metrics.feasible
 
 
-def from_precoding(precoding: Precoding, history: History | None = None) -> Result:
+def from_precoding(
+    precoding: Precoding, history: History | None = None, stopped: Stop | None = None
+) -> Result:
     """The result of a method that ends with one exact beam solve."""
+    found = Result(precoding.design, None, "solved", history or [], 0.0, precoding.duality_gap_db, stopped)
     if precoding.design is None:
-        return Result(None, None, "infeasible" if precoding.infeasible else "not-found", history or [])
-    return Result(precoding.design, history=history or [], duality_gap_db=precoding.duality_gap_db)
+        return replace(found, status="infeasible" if precoding.infeasible else "not-found")
+    return found
 
 
 def judge(scenario: Scenario, channels: Channels, result: Result, seconds: float) -> Result:
@@ -59,11 +70,13 @@ def judge(scenario: Scenario, channels: Channels, result: Result, seconds: float
     if not isinstance(result, Result):
         raise ValueError(f"a method must return a Result, got {type(result).__name__}")
     if result.design is None:
-        status: Status = "not-found" if result.status == "solved" else result.status
-        return Result(None, None, status, result.history, seconds)
+        status: Status = result.status if result.status in ("infeasible", "failed") else "not-found"
+        return Result(None, None, status, result.history, seconds, None, result.stopped)
     metrics = evaluate(scenario, channels, result.design)
     status = "solved" if metrics.feasible else "violated"
-    return Result(result.design, metrics, status, result.history, seconds, result.duality_gap_db)
+    return Result(
+        result.design, metrics, status, result.history, seconds, result.duality_gap_db, result.stopped
+    )
 
 
 def run_judged(
@@ -75,11 +88,16 @@ def run_judged(
 ) -> Result:
     """Run `plan` on what a method may know, without the hardware it `ignores`, and judge it on the truth."""
     check_fit(scenario, channels)
-    known = estimate_channels(scenario, channels, seed)
+    known = own_copy(estimate_channels(scenario, channels, seed))
     planned = method_scenario(scenario, ignores)
     started = time.perf_counter()
     result = plan(planned, known)
     return judge(scenario, channels, result, time.perf_counter() - started)
+
+
+def own_copy(channels: Channels) -> Channels:
+    """A copy for a method. PyTorch writes even to read-only arrays, and must not reach the judge's."""
+    return channels.replace()
 
 
 def method_scenario(scenario: Scenario, ignores: Iterable[str]) -> Scenario:
@@ -91,6 +109,16 @@ def method_scenario(scenario: Scenario, ignores: Iterable[str]) -> Scenario:
 def unmodelled_fields(scenario: Scenario, ignores: Iterable[str]) -> list[str]:
     """Those of the ignored fields that this scenario switches on."""
     return [name for name in ignores if getattr(scenario, name) != IDEAL_HARDWARE[name]]
+
+
+def method_seed(seed: int) -> int:
+    """The seed that a method is given for draw `seed`.
+
+    It is a hash, so no generator made from it repeats that draw's channels or estimation errors.
+    It lies from 2³¹ to 2³², above the seeds of reports and of tuning, where every library takes it.
+    """
+    hashed = hashlib.sha256(f"method {checks.integer('seed', seed, 0)}".encode()).digest()
+    return 2**31 + int.from_bytes(hashed[:4]) // 2
 
 
 def method_generator(seed: int) -> np.random.Generator:

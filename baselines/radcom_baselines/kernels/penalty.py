@@ -22,7 +22,7 @@ from radcom_env.units import Array
 
 _BISECTIONS = 40
 _MAX_INNER = 10_000
-_MAX_OUTER = 300
+MAX_OUTER = 300
 
 
 @jit
@@ -125,8 +125,8 @@ def penalty_method(
     A = links.response
     H = cascade(links, v, setting)[0]
     W = np.zeros((H.shape[1], X.shape[1]), np.complex128)
-    history = np.empty((_MAX_OUTER, 5))
-    for outer in range(_MAX_OUTER):
+    history = np.empty((MAX_OUTER, 5))
+    for outer in range(MAX_OUTER):
         last = objective = violation = np.inf
         inner = 0
         while inner < _MAX_INNER:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from radcom_baselines.result import History, Result, starting_phases
+from radcom_baselines.result import History, Result, Status, Stop, starting_phases
 from radcom_env import Channels, Design, Scenario, checks, evaluate
 from radcom_env.problem import Problem, pose
 from radcom_env.units import Array
 
 LIMITS = {"num_elements": 512, "num_tx": 24, "num_users": 16}
+SOLVER_ACCURACY = 1e-4  # the relative rise in power that the conic solvers' rounding can explain
 
 
 def require_small(scenario: Scenario) -> None:
@@ -20,30 +21,31 @@ def require_small(scenario: Scenario) -> None:
 
 def _alternate(
     problem: Problem, v: Array, radar_beams: bool, tolerance: float, most: int, history: History
-) -> Array:
-    """Steps 2 to 5. Returns the last coefficients whose covariance step succeeded."""
+) -> tuple[Array, Stop]:
+    """Steps 2 to 5. Returns the best coefficients and why it ended; `history` gets every step."""
     from radcom_baselines.sdr.conic import SolverFailure
     from radcom_baselines.sdr.covariance import optimise_covariances
     from radcom_baselines.sdr.phases import optimise_phases
 
-    covariances = optimise_covariances(problem, v, radar_beams)
-    while covariances is not None:
-        power, last = covariances.power_w, history[-1]["power_w"] if history else np.inf
-        history.append(
-            {"iteration": len(history) + 1, "power_w": power, "mean_modulus": float(np.abs(v).mean())}
-        )
-        if last - power < tolerance * power or len(history) == most:
-            break
-        try:
-            moved = optimise_phases(problem, v, covariances)
-            covariances = optimise_covariances(problem, moved, radar_beams)
-        except SolverFailure:
-            break
-        # The old covariances stay feasible, so a real rise can only be a solver's error.
-        if covariances is None or covariances.power_w > power * (1 + 1e-4):
-            break
-        v = moved
-    return v
+    moved, last = v, np.inf
+    try:
+        while (covariances := optimise_covariances(problem, moved, radar_beams)) is not None:
+            power = covariances.power_w
+            history.append(
+                {"iteration": len(history) + 1, "power_w": power, "mean_modulus": float(np.abs(moved).mean())}
+            )
+            # The old covariances stay feasible, so a rise can only be an error of one of the steps.
+            if power > last * (1 + SOLVER_ACCURACY):
+                return v, "diverged"
+            v = moved
+            if last - power < tolerance * power:
+                return v, "converged"
+            if len(history) == most:
+                return v, "iteration-limit"
+            moved, last = optimise_phases(problem, v, covariances), power
+    except SolverFailure:
+        return v, "solver-failure"
+    return v, "diverged" if history else "infeasible-start"
 
 
 def sdr_ao(
@@ -61,7 +63,7 @@ def sdr_ao(
 
     The history holds the relaxed power, with |v| ≤ 1. Normalising the coefficients can raise it.
     """
-    from radcom_baselines.sdr.conic import SolverFailure, square_root
+    from radcom_baselines.sdr.conic import SolverFailure
     from radcom_baselines.sdr.covariance import optimise_covariances
     from radcom_baselines.sdr.randomisation import randomise
 
@@ -71,21 +73,27 @@ def sdr_ao(
     problem = pose(scenario, channels)
     v = np.exp(1j * starting_phases(scenario, rng, start))
     history: History = []
+    v, stopped = _alternate(problem, v, radar_beams, tolerance, max_iterations, history)
+
+    def ended(status: Status, design: Design | None = None) -> Result:
+        return Result(design, None, status, history, stopped=stopped)
+
+    if not history:
+        return ended("infeasible" if stopped == "infeasible-start" else "failed")
+    phases = np.angle(v)  # step 6
+    v = np.exp(1j * phases)
     try:
-        phases = np.angle(_alternate(problem, v, radar_beams, tolerance, max_iterations, history))
-        v = np.exp(1j * phases)  # step 6
-        covariances = optimise_covariances(problem, v, radar_beams) if history else None
+        covariances = optimise_covariances(problem, v, radar_beams)
     except SolverFailure:
-        return Result(None, None, "failed", history)
+        return Result(None, None, "failed", history, stopped="solver-failure")
     if covariances is None or covariances.power_w > problem.setting.max_power:
-        return Result(None, None, "infeasible", history)
-    if radar_beams:  # step 7
-        beams = covariances.rank_one_beams()
-        design = Design(phases, beams, square_root(covariances.total - beams @ beams.conj().T))
+        return ended("infeasible")
+    if radar_beams:
+        design = covariances.rank_one_design(phases)
     elif (sampled := randomise(problem, v, covariances, rng, randomisations)) is not None:
         design = Design(phases, sampled)
     else:
-        return Result(None, None, "not-found", history)
+        return ended("not-found")
     if not evaluate(scenario, channels, design).feasible:
-        return Result(None, None, "failed" if radar_beams else "not-found", history)
-    return Result(design, history=history)
+        return ended("failed" if radar_beams else "not-found")
+    return ended("solved", design)

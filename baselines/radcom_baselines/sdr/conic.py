@@ -1,46 +1,65 @@
 """Real coordinates for Hermitian matrices, and solving a CVXPY problem with retries."""
 
-import warnings
+import signal
+import threading
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scs
 from scipy import sparse
 
 from radcom_env.units import Array
 
+_CLARABEL = {"solver": "CLARABEL", "max_threads": 1, "direct_solve_method": "faer"}
 ATTEMPTS: tuple[dict[str, Any], ...] = (
-    {
-        "solver": "CLARABEL",
-        "max_threads": 1,
-        "direct_solve_method": "faer",
-        "iterative_refinement_enable": False,
-    },
-    {"solver": "CLARABEL", "max_threads": 1, "direct_solve_method": "qdldl", "max_step_fraction": 0.9},
+    {**_CLARABEL, "iterative_refinement_enable": False},
+    _CLARABEL,
+    {**_CLARABEL, "direct_solve_method": "qdldl", "max_step_fraction": 0.9},
     {"solver": "SCS", "eps": 1e-7, "max_iters": 20_000},
 )
+
+# A compiled program keeps its parameters and its answer, and CVXPY compiles with global state.
+# So a thread holds this from fetching a program until it has read the answer.
+PROGRAM_LOCK = threading.RLock()
 
 
 class SolverFailure(RuntimeError):
     """Every attempt failed for numerical reasons. This says nothing about feasibility."""
 
 
+def _solve(problem: cp.Problem, solver: str, **options: Any) -> str:
+    """`problem.solve` in its separate steps, which show an interrupt and give no warning.
+
+    SCS catches Ctrl-C itself and reports a failure. The signal is passed on to the program's own
+    handler, and where that lets the program go on, the solve is repeated.
+    """
+    data, chain, inverse = problem.get_problem_data(solver, enforce_dpp=True, solver_opts=dict(options))
+    while True:
+        answer = chain.solve_via_data(problem, data, solver_opts=dict(options))
+        if solver != "SCS" or answer["info"]["status_val"] != scs.SIGINT:
+            break
+        signal.raise_signal(signal.SIGINT)
+    solution = chain.invert(answer, inverse)
+    if solution.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        problem.unpack(solution)
+    return str(solution.status)
+
+
 def attempts(problem: cp.Problem) -> Iterator[str]:
-    """Solve `problem` in one way after another, and yield each status."""
+    """Solve `problem` in one way after another, and yield each status. Callers check the answers."""
     for options in ATTEMPTS:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # "may be inaccurate": callers check answers
-            try:
-                problem.solve(warm_start=False, enforce_dpp=True, **options)
-            except cp.SolverError:
-                continue
-            except BaseException as error:
-                if type(error).__name__ != "PanicException":  # how Clarabel reports a failed eigensolver
-                    raise
-                continue
-        yield problem.status
+        try:
+            status = _solve(problem, **options)
+        except cp.SolverError:
+            continue
+        except BaseException as error:
+            if type(error).__name__ != "PanicException":  # how Clarabel reports a failed eigensolver
+                raise
+            continue
+        yield status
 
 
 def coordinates(matrix: Array) -> Array:

@@ -13,7 +13,16 @@ from itertools import combinations
 import cvxpy as cp
 import numpy as np
 
-from radcom_baselines.sdr.conic import SolverFailure, attempts, coordinates, hermitian, semidefinite
+from radcom_baselines.sdr.conic import (
+    PROGRAM_LOCK,
+    SolverFailure,
+    attempts,
+    coordinates,
+    hermitian,
+    semidefinite,
+    square_root,
+)
+from radcom_env import Design
 from radcom_env.kernels.physics import TOLERANCE_DB
 from radcom_env.problem import Problem
 from radcom_env.units import Array, from_db
@@ -35,6 +44,11 @@ class Covariances:
         """Theorem 2's construction: w_k = W_k h_k / √(h_kᴴ W_k h_k), as columns."""
         beams = np.einsum("kij,kj->ik", self.users, self.channel.conj())
         return beams / np.sqrt(np.einsum("ki,ik->k", self.channel, beams).real)
+
+    def rank_one_design(self, phases: Array) -> Design:
+        """Step 7: the users' beams of Theorem 2, and radar beams for what they leave of R."""
+        beams = self.rank_one_beams()
+        return Design(phases, beams, square_root(self.total - beams @ beams.conj().T))
 
 
 def radar_bound(problem: Problem, B: Array) -> tuple[Array, float]:
@@ -125,28 +139,29 @@ def optimise_covariances(problem: Problem, v: Array, radar_beams: bool = True) -
         return None
     T, rank, aligned = _basis(H, setting.user_thresholds, need / strongest if need > 0 else 0.0)
     pairs = list(combinations(links.steering, 2)) if setting.correlation_limit < np.inf else []
-    program = _program(size, rank, tuple(setting.user_thresholds), aligned, len(pairs), radar_beams)
-    listeners = H @ T[:, :rank]
-    program.listeners.value = np.stack([coordinates(np.outer(row.conj(), row)) for row in listeners])
-    stretched = T * program.stretch
+    with PROGRAM_LOCK:
+        program = _program(size, rank, tuple(setting.user_thresholds), aligned, len(pairs), radar_beams)
+        listeners = H @ T[:, :rank]
+        program.listeners.value = np.stack([coordinates(np.outer(row.conj(), row)) for row in listeners])
+        stretched = T * program.stretch
 
-    def posed(matrix: Array) -> Array:
-        return coordinates(stretched.conj().T @ matrix @ stretched)
+        def posed(matrix: Array) -> Array:
+            return coordinates(stretched.conj().T @ matrix @ stretched)
 
-    program.cost.value = posed(np.eye(size)) / np.linalg.norm(stretched) ** 2
-    program.radar.value, program.need.value = posed(Q) / abs(need), np.sign(need)
-    outers = [np.outer(second.conj(), first) * unit for first, second in pairs for unit in (0.5, 0.5j)]
-    if pairs:
-        program.pairs.value = (
-            np.stack([posed(x + x.conj().T) for x in outers]) / setting.correlation_limit**0.5
-        )
-    for status in attempts(program.problem):
-        if status == cp.INFEASIBLE:
-            return None
-        if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            found = _recover(program, T, rank, H, radar_beams)
-            if _is_sound(problem, B, found):
-                return found
+        program.cost.value = posed(np.eye(size)) / np.linalg.norm(stretched) ** 2
+        program.radar.value, program.need.value = posed(Q) / abs(need), np.sign(need)
+        outers = [np.outer(second.conj(), first) * unit for first, second in pairs for unit in (0.5, 0.5j)]
+        if pairs:
+            program.pairs.value = (
+                np.stack([posed(x + x.conj().T) for x in outers]) / setting.correlation_limit**0.5
+            )
+        for status in attempts(program.problem):
+            if status == cp.INFEASIBLE:
+                return None
+            if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+                found = _recover(program, T, rank, H, radar_beams)
+                if _is_sound(problem, B, found):
+                    return found
     raise SolverFailure("no solver could settle the covariance SDP")
 
 

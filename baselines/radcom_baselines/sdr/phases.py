@@ -9,7 +9,7 @@ from functools import lru_cache
 import cvxpy as cp
 import numpy as np
 
-from radcom_baselines.sdr.conic import SolverFailure, attempts, real_form, square_root
+from radcom_baselines.sdr.conic import PROGRAM_LOCK, SolverFailure, attempts, real_form, square_root
 from radcom_baselines.sdr.covariance import Covariances
 from radcom_env.problem import Problem
 from radcom_env.units import Array
@@ -61,16 +61,17 @@ def optimise_phases(problem: Problem, v: Array, covariances: Covariances) -> Arr
         slopes.append(-echo.conj() @ factor)
         present.append(signal / setting.radar_threshold - np.linalg.norm(echo) ** 2 - len(B))
         weights.append(setting.radar_threshold)
-    program = _program(len(v), tuple(len(factor) for factor in factors))
-    program.now.value = np.concatenate([v.real, v.imag])
-    for parameter, factor in zip(program.factors, factors, strict=True):
-        parameter.value = real_form(factor)
-    program.slopes.value = 2 * np.hstack([np.real(slopes), -np.imag(slopes)])
-    program.present.value = np.array(present)
-    program.weights.value = np.array(weights) / max(weights)
-    program.floors.value = _LOWEST_SLACK / np.array(weights) + np.minimum(present, 0)
-    for status in attempts(program.problem):
-        if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            moved = v + np.array([1, 1j]) @ program.change.value.reshape(2, -1)
-            return moved / np.maximum(np.abs(moved), 1)
+    with PROGRAM_LOCK:
+        program = _program(len(v), tuple(len(factor) for factor in factors))
+        program.now.value = np.concatenate([v.real, v.imag])
+        for parameter, factor in zip(program.factors, factors, strict=True):
+            parameter.value = real_form(factor)
+        program.slopes.value = 2 * np.hstack([np.real(slopes), -np.imag(slopes)])
+        program.present.value = np.array(present)
+        program.weights.value = np.array(weights) / max(weights)
+        program.floors.value = _LOWEST_SLACK / np.array(weights) + np.minimum(present, 0)
+        for status in attempts(program.problem):
+            if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+                moved = v + np.array([1, 1j]) @ program.change.value.reshape(2, -1)
+                return moved / np.maximum(np.abs(moved), 1)
     raise SolverFailure("no solver could settle the phase step")
