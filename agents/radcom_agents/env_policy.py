@@ -61,6 +61,6 @@ class EnvPolicy(Solver):
             for step in range(1, steps + 1):
                 batch.step(batch.everyone, batch.check_actions(act(row_of(batch.observations(), 0)), shape))
                 history.append({"iteration": step, "power_w": batch.state.reports.item(0)})
-            return Result(batch.design(0), history=history)
+            return Result(batch.design(0), history=history, stopped="fixed-steps")
 
         return play

@@ -1,7 +1,7 @@
 """The methods by name, and `solve`."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -48,6 +48,10 @@ class Solver:
     def ingredients(self) -> object:
         """The code and data that decide its answers. Saved studies run it again when they change."""
         return self
+
+    def seen_draws(self, draws: Sequence[Channels]) -> set[int]:
+        """The indices of those stored draws that it was trained or tuned on. The benchmark warns of them."""
+        return set()
 
     def own_seed(self, draw_seed: int) -> int:
         """What `plan` and `controller` are given in place of the seed that drew the channels."""

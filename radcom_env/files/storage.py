@@ -2,6 +2,7 @@
 
 import json
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from typing import Any
 PathLike = str | os.PathLike[str]
 
 # The newest version of each format. Readers take every version up to it.
-VERSIONS = {"channels": 1, "design": 1, "scenario": 1, "results": 1, "study": 1, "policy": 1, "checkpoint": 1}
+VERSIONS = {"channels": 1, "design": 1, "scenario": 1, "results": 2, "study": 2, "policy": 1, "checkpoint": 1}
 _MAX_JSON_BYTES = 50_000_000
 
 
@@ -20,15 +21,32 @@ def package_version() -> str:
     return metadata.version("irs-radcom")
 
 
+def check_writable(folder: PathLike, target: PathLike | None = None) -> None:
+    """Refuse a folder that cannot be made or written to, by trying. `target` is what the error names."""
+    place = Path(folder).absolute()
+    try:
+        nearest = next(one for one in (place, *place.parents) if one.exists() or one.is_symlink())
+        if not nearest.is_dir():
+            raise ValueError(f"cannot write {target or folder}: {nearest} is not a folder")
+        with tempfile.TemporaryDirectory(prefix=".probe-", dir=nearest) as probe:
+            Path(probe, place.relative_to(nearest)).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(f"cannot write {target or folder}: {error.strerror}") from error
+
+
 def check_target(path: PathLike, overwrite: bool) -> Path:
     """Refuse a place that a save would fail at, or would overwrite unasked."""
     target = Path(path)
-    if target.is_dir():
+    try:
+        place = target.resolve()
+        is_folder, exists = place.is_dir(), place.exists()
+    except (OSError, RuntimeError) as error:  # a name that is too long, or links in a circle
+        raise ValueError(f"cannot write {target}: {getattr(error, 'strerror', error)}") from error
+    if is_folder:
         raise ValueError(f"{target} is a folder, not a file")
-    if target.exists() and not overwrite:
+    if exists and not overwrite:
         raise ValueError(f"{target} exists: choose another name, or pass overwrite (--overwrite)")
-    if not (nearest := next(folder for folder in target.absolute().parents if folder.exists())).is_dir():
-        raise ValueError(f"cannot write {target}: {nearest} is not a folder")
+    check_writable(place.parent, target)
     return target
 
 

@@ -13,7 +13,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help=f"{', '.join(_NAMES.split())} (default: all)")
     add("--quick", action="store_true", help="fewer draws, points and iterations")
-    add("--draws", type=int, metavar="N", help="draws for each point (default: 8, or 2 with --quick)")
+    add(
+        "--draws",
+        type=int,
+        metavar="N",
+        help="draws for each point and method (default: 200, and 16 for Algorithm 2; 2 with --quick)",
+    )
+    add("--sdr-draws", type=int, metavar="N", help="draws for Algorithm 2 alone")
+    add(
+        "--readings",
+        nargs="+",
+        choices=("stated", "fitted"),
+        help="the targets' gain as stated, or fitted to the 45 m crossing (default: both)",
+    )
     add(
         "--out",
         metavar="FOLDER",
@@ -40,11 +52,12 @@ def run(arguments: argparse.Namespace) -> None:
 
     out = arguments.out or "results/paper" + "-quick" * arguments.quick
     policies = {one.name: one for word in arguments.policies for one in solvers_named(word)}
-    passed = {name: getattr(arguments, name) for name in ("draws", "quick", "workers", "scheduler")}
+    options = ("draws", "sdr_draws", "readings", "quick", "workers", "scheduler")
+    passed = {name: getattr(arguments, name) for name in options}
     claims = reproduce(out, arguments.names, scenario=scenario, policies=policies, **passed)
     if arguments.json:
         print_json(claims.to_dict("records"))
     else:
         for row in claims.itertuples():
-            print(f"{'holds' if row.holds == 'yes' else 'FAILS'}  {row.claim}: {row.measured}")
+            print(f"{row.reading:6}  {row.verdict:12}  {row.claim}: {row.measured}")
     print(f"Pictures and data are in {out}", file=sys.stderr)

@@ -111,4 +111,6 @@ class UnrolledPolicy(NetworkPolicy[UnrolledNetwork]):
         history = [{"iteration": i, "estimated_power_w": power} for i, power in enumerate(powers)]
         angles = np.angle(np.exp(1j * np.nan_to_num(phases[0].double().numpy())))
         found = least_power_beams(scenario, channels, angles)
-        return Result(found.design, history=history, duality_gap_db=found.duality_gap_db)
+        return Result(
+            found.design, history=history, duality_gap_db=found.duality_gap_db, stopped="fixed-steps"
+        )

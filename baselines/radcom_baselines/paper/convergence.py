@@ -6,30 +6,28 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from radcom_baselines.methods import Method, Solver
+from radcom_baselines.methods import Method
+from radcom_baselines.paper.curves import summarised
 from radcom_baselines.paper.lab import Lab
+from radcom_baselines.paper.trials import Series
 from radcom_baselines.study.plots import band, legend, styles
 from radcom_baselines.study.statistics import mean_with_interval
-from radcom_env import Scenario, draw_channels
+from radcom_env import Scenario
 from radcom_env.units import to_dbm
 
 SIZES = (50, 75, 100)
 _LONGEST_SHOWN = 200
 
 
-def _history(solver: Solver, scenario: Scenario, seed: int) -> dict[str, Any]:
-    result = solver(scenario, draw_channels(scenario, seed), seed)
-    return {"history": result.history, "final": result.metrics.power_dbm if result.metrics else None}
-
-
-def _histories(lab: Lab, name: str, solver: Solver, scenario: Scenario) -> pd.DataFrame:
-    jobs = [
-        (solver, scenario.replace(num_elements=size), seed) for size in SIZES for seed in range(lab.draws)
-    ]
+def _histories(lab: Lab, name: str, series: dict[int, Series]) -> pd.DataFrame:
+    """A row for each iteration of each run."""
+    runs = lab.table(name, (({"num_elements": size}, one) for size, one in series.items()))
     return pd.DataFrame(
-        {"num_elements": job[1].num_elements, "draw": job[2], **row, "final_power_dbm": outcome["final"]}
-        for job, outcome in zip(jobs, lab.measure(name, _history, jobs), strict=True)
-        for row in outcome.get("history", ())
+        {"num_elements": run["num_elements"], "draw": run["draw"], **step}
+        | {"final_power_dbm": run["power_dbm"], "stopped": run["stopped"]}
+        for run in runs.to_dict("records")
+        if not run["error"]
+        for step in run["history"]
     )
 
 
@@ -43,9 +41,17 @@ def _draw(axes: Any, data: pd.DataFrame, values: pd.Series, ylabel: str) -> None
     axes.set(xlabel="iteration", ylabel=ylabel)
 
 
-def _mark_others(lab: Lab, name: str, axes: Any, scenario: Scenario) -> None:
-    """The final power of `descent` and the policies, at the right edge."""
-    summary = lab.policy_study(name, scenario, {"num_elements": SIZES})
+def _mark_ours(lab: Lab, name: str, axes: Any, scenarios: dict[int, Scenario], draws: int) -> None:
+    """The final power of `descent` and the policies on the curves' draws, at the right edge."""
+    trials = lab.table(
+        name,
+        (
+            ({"num_elements": size, "method": method}, lab.fast(solver, scenario))
+            for size, scenario in scenarios.items()
+            for method, solver in lab.ours.items()
+        ),
+    )
+    summary = summarised(trials[trials["draw"] < draws], ["num_elements"])
     edge = axes.get_xlim()[1]
     for i, (method, rows) in enumerate(summary.groupby("method", sort=False)):
         look = {"marker": "*Xd"[i % 3], "linestyle": "none"}
@@ -55,25 +61,28 @@ def _mark_others(lab: Lab, name: str, axes: Any, scenario: Scenario) -> None:
 
 
 def algorithm_1(lab: Lab) -> pd.DataFrame:
-    scenario = lab.scenario.case_i()
-    data = _histories(lab, "algorithm-1", Method("penalty"), scenario)
+    scenarios = {size: lab.scenario.case_i().replace(num_elements=size) for size in SIZES}
+    series = {size: lab.fast(Method("penalty"), one, detailed=True) for size, one in scenarios.items()}
+    data = _histories(lab, "algorithm-1", series)
     figure = Figure((8, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
-    _draw(left, data, np.log10(data["violation"]), r"$\log_{10}$ of the constraint violation $\xi$")
-    _draw(right, data, to_dbm(data["objective"]), "objective (dBm)")
-    _mark_others(lab, "algorithm-1", right, scenario)
+    if len(data):
+        _draw(left, data, np.log10(data["violation"]), r"$\log_{10}$ of the constraint violation $\xi$")
+        _draw(right, data, to_dbm(data["objective"]), "objective (dBm)")
+    _mark_ours(lab, "algorithm-1", right, scenarios, lab.draws)
     legend(figure, right, columns=6)
     lab.publish("algorithm-1", data, figure)
     return data
 
 
 def algorithm_2(lab: Lab) -> pd.DataFrame:
-    scenario = lab.scenario.replace(correlation_limit=None)
-    data = _histories(lab, "algorithm-2", lab.sdr(), scenario)
-    figure = Figure((5, 4.2), layout="constrained")
+    scenarios = {size: lab.scenario.replace(correlation_limit=None, num_elements=size) for size in SIZES}
+    data = _histories(lab, "algorithm-2", {size: lab.slow(lab.sdr(), one) for size, one in scenarios.items()})
+    figure = Figure((5.5, 4.2), layout="constrained")
     axes = figure.subplots()
-    _draw(axes, data, to_dbm(data["power_w"]), "power before normalising (dBm)")
-    _mark_others(lab, "algorithm-2", axes, scenario)
+    if len(data):
+        _draw(axes, data, to_dbm(data["power_w"]), "power before normalising (dBm)")
+    _mark_ours(lab, "algorithm-2", axes, scenarios, lab.sdr_draws)
     legend(figure, axes)
     lab.publish("algorithm-2", data, figure)
     return data

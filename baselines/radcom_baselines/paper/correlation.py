@@ -1,5 +1,6 @@
-"""Cross-correlation coefficients and beampatterns, at the paper's limits and at limits that bind."""
+"""Cross-correlation coefficients and beampatterns, at the paper's limits and at tighter ones."""
 
+from collections.abc import Iterator
 from itertools import combinations, product
 from typing import Any
 
@@ -7,62 +8,57 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from radcom_baselines.methods import Method, Solver
-from radcom_baselines.paper.lab import Lab
+from radcom_baselines.paper.lab import Lab, Labelled
+from radcom_baselines.paper.trials import design_of
 from radcom_baselines.study.plots import band, legend, styles
-from radcom_baselines.study.statistics import mean_with_interval
-from radcom_env import Scenario, beampattern, correlation_coefficients, draw_channels
+from radcom_baselines.study.statistics import mean_with_interval, share_with_interval
+from radcom_baselines.study.trial import Row
+from radcom_env import Scenario, beampattern, correlation_coefficients
+from radcom_env.units import to_watts
 
 PAPER_LIMITS = (0.1, 10.0, np.inf)
-BINDING_LIMITS = (1e-5, 1e-3, np.inf)
+TIGHT_LIMITS = (1e-5, 1e-3, np.inf)
 _ANGLES = np.arange(-90.0, 90.1, 2)
+_KEYS = ["method", "correlation_limit", "quantity", "at"]
 
 
-def _shape(solver: Solver, scenario: Scenario, seed: int) -> dict[str, Any]:
-    result = solver(scenario, draw_channels(scenario, seed), seed)
-    if result.design is None or result.metrics is None:
-        return {}
-    coefficients, pattern = (
-        correlation_coefficients(scenario, result.design),
-        beampattern(scenario, result.design, _ANGLES),
-    )
-    targets = beampattern(scenario, result.design, np.array(scenario.target_angles_deg))
-    return {
-        "coefficient": {
-            f"{i + 1} & {j + 1}": coefficients[i, j] for i, j in combinations(range(len(targets)), 2)
-        },
-        "pattern": dict(zip(map(str, _ANGLES), (pattern / pattern.max()).tolist(), strict=True)),
-        "figure": {
-            "feasible": float(result.feasible),
-            "correlation": result.metrics.correlation,
-            "power_dbm": result.metrics.power_dbm,
-            "target_gain": float(targets.mean() / result.metrics.power_w),
-            "weakest_target": float(targets.min() / pattern.max()),
-        },
-    }
+def _shape(scenario: Scenario, trial: Row) -> Iterator[tuple[str, str, float]]:
+    """What one trial's design looks like to the radar, as (quantity, where, value)."""
+    yield "figure", "feasible", trial["feasible"]
+    if not trial["feasible"]:
+        return
+    design = design_of(trial)
+    coefficients, pattern = correlation_coefficients(scenario, design), beampattern(scenario, design, _ANGLES)
+    targets = beampattern(scenario, design, np.array(scenario.target_angles_deg))
+    for i, j in combinations(range(len(targets)), 2):
+        yield "coefficient", f"{i + 1} & {j + 1}", coefficients[i, j]
+    for angle, value in zip(_ANGLES, pattern / pattern.max(), strict=True):
+        yield "pattern", str(angle), value
+    yield "figure", "correlation", trial["correlation"]
+    yield "figure", "power_dbm", trial["power_dbm"]
+    yield "figure", "target_gain", targets.mean() / to_watts(trial["power_dbm"])
+    yield "figure", "weakest_target", targets.min() / pattern.max()
 
 
-def _table(lab: Lab, solvers: dict[str, Solver]) -> pd.DataFrame:
+def _series(lab: Lab) -> Iterator[Labelled]:
+    for limit in sorted({*PAPER_LIMITS, *TIGHT_LIMITS}):
+        scenario = lab.scenario.replace(target_fading=False, correlation_limit=limit)
+        yield {"method": "sdr-ao", "correlation_limit": limit}, lab.slow(lab.sdr(), scenario)
+        for name, solver in lab.ours.items():
+            yield {"method": name, "correlation_limit": limit}, lab.fast(solver, scenario, detailed=True)
+
+
+def _summarised(shapes: pd.DataFrame) -> pd.DataFrame:
     rows = []
-    for name, solver in solvers.items():
-        cases = list(product(sorted({*PAPER_LIMITS, *BINDING_LIMITS}), range(lab.draws)))
-        jobs = [
-            (solver, lab.scenario.replace(target_fading=False, correlation_limit=limit), seed)
-            for limit, seed in cases
-        ]
-        for (limit, _), outcome in zip(cases, lab.measure("correlation", _shape, jobs), strict=True):
-            groups = {"figure": {"feasible": 0.0}} if "figure" not in outcome else outcome
-            rows += [
-                (name, limit, kind, at, value)
-                for kind, values in groups.items()
-                for at, value in values.items()
-            ]
-    keys = ["method", "correlation_limit", "quantity", "at"]
-    groups = pd.DataFrame(rows, columns=[*keys, "value"]).groupby(keys, sort=False)["value"]
-    return pd.DataFrame(
-        [(*key, *mean_with_interval(values.to_numpy())) for key, values in groups],
-        columns=[*keys, "mean", "low", "high"],
-    )
+    for key, values in shapes.groupby(_KEYS, sort=False)["value"]:
+        is_share = key[-1] == "feasible"
+        figures = (
+            share_with_interval(values.to_numpy(), False)
+            if is_share
+            else mean_with_interval(values.to_numpy())
+        )
+        rows.append((*key, *figures))
+    return pd.DataFrame(rows, columns=[*_KEYS, "mean", "low", "high"])
 
 
 def _panels(
@@ -75,7 +71,8 @@ def _panels(
         places = np.arange(len(pairs)) + 0.27 * (i - 1)
         bars.bar(places, pairs["mean"], 0.25, color=looks[limit]["color"])
         bars.vlines(places, pairs["low"], pairs["high"], color="black", linewidth=0.8)
-        bars.set_xticks(np.arange(len(pairs)), pairs["at"])
+        if len(pairs):
+            bars.set_xticks(np.arange(len(pairs)), pairs["at"])
         band(
             pattern,
             curve["at"].astype(float),
@@ -100,19 +97,26 @@ def _panels(
 
 
 def correlation(lab: Lab) -> pd.DataFrame:
-    solvers = {"sdr-ao": lab.sdr(), "descent": Method("descent"), **lab.policies}
-    data = _table(lab, solvers)
-    looks = dict(zip(dict.fromkeys((*PAPER_LIMITS, *BINDING_LIMITS)), styles(), strict=False))
-    figure = Figure((10, 1.3 + 1.8 * len(solvers)), layout="constrained")
-    grid = figure.subplots(len(solvers), 4, sharex="col", sharey=True, squeeze=False)
-    for row, name in zip(grid, solvers, strict=True):
+    shapes = pd.DataFrame(
+        [
+            (trial["method"], trial["correlation_limit"], *figure, trial["draw"])
+            for trial in lab.table("correlation", _series(lab)).to_dict("records")
+            for figure in _shape(lab.scenario, trial)
+        ],
+        columns=[*_KEYS, "value", "draw"],
+    )
+    data, names = _summarised(shapes), list(shapes["method"].unique())
+    looks = dict(zip(dict.fromkeys((*PAPER_LIMITS, *TIGHT_LIMITS)), styles(), strict=False))
+    figure = Figure((10, 1.3 + 1.8 * len(names)), layout="constrained")
+    grid = figure.subplots(len(names), 4, sharex="col", sharey=True, squeeze=False)
+    for row, name in zip(grid, names, strict=True):
         _panels(row[0], row[1], data[data["method"] == name], PAPER_LIMITS, looks)
-        _panels(row[2], row[3], data[data["method"] == name], BINDING_LIMITS, looks)
+        _panels(row[2], row[3], data[data["method"] == name], TIGHT_LIMITS, looks)
         row[0].set_ylabel(name, parse_math=False)
-    titles = product(("the paper's ε", "ε that binds"), ("coefficients", "beampattern / peak"))
+    titles = product(("the paper's ε", "tighter ε"), ("coefficients", "beampattern / peak"))
     for top, bottom, (limits, quantity) in zip(grid[0], grid[-1], titles, strict=True):
         top.set_title(f"{quantity}, {limits}", fontsize=9)
         bottom.set_xlabel("pair of targets" if quantity == "coefficients" else "angle (degrees)")
     legend(figure, grid[0, 1], grid[0, 3], columns=5)
     lab.publish("correlation", data, figure)
-    return data
+    return shapes

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,18 @@ import matplotlib
 import pandas as pd
 
 from radcom_baselines.methods import Solver
-from radcom_baselines.paper import convergence, correlation, sweeps, theorems
+from radcom_baselines.paper import convergence, correlation, outage, sweeps, theorems
 from radcom_baselines.paper.claims import claims_of
 from radcom_baselines.paper.lab import Lab
+from radcom_baselines.paper.readings import READINGS, read_as
+from radcom_baselines.paper.trials import Trials
 from radcom_baselines.study import store, tables
 from radcom_baselines.study.workers import worker_count
 from radcom_env import Scenario, checks
 from radcom_env.files.storage import PathLike, package_version, write_bytes
 
-FULL_DRAWS = 8
+FULL_DRAWS = 200
+FULL_SDR_DRAWS = 16
 QUICK_DRAWS = 2
 
 EXPERIMENTS: Mapping[str, Callable[[Lab], pd.DataFrame]] = {
@@ -25,19 +29,52 @@ EXPERIMENTS: Mapping[str, Callable[[Lab], pd.DataFrame]] = {
     "algorithm-2": convergence.algorithm_2,
     **{name: partial(sweeps.power_sweep, name) for name in sweeps.SWEEPS},
     "correlation": correlation.correlation,
-    "outage": sweeps.outage,
+    "outage": outage.outage,
     "open-choices": sweeps.open_choices,
     "theorems": theorems.theorems,
 }
+_COLUMNS = ["experiment", "claim", "measured", "holds", "reading", "verdict"]
 
 
-def _claim_folder(lab: Lab) -> None:
-    identity = {"package": package_version(), "scenario": lab.scenario.to_dict(), "quick": lab.quick}
-    if (lab.folder / store.SETTINGS_FILE).exists():
-        store.require_same(lab.folder, store.read_settings(lab.folder)["identity"], identity)
-    elif any(not entry.name.startswith(".") for entry in lab.folder.iterdir()):
-        raise ValueError(f"{lab.folder} holds other files: choose another folder")
-    store.write_settings(lab.folder, {"identity": identity})
+def _claim_folder(folder: Path, scenario: Scenario, quick: bool) -> None:
+    identity = {"package": package_version(), "scenario": scenario.to_dict(), "quick": quick}
+    if (folder / store.SETTINGS_FILE).exists():
+        store.require_same(folder, store.read_settings(folder)["identity"], identity)
+    elif any(not entry.name.startswith(".") for entry in folder.iterdir()):
+        raise ValueError(f"{folder} holds other files: choose another folder")
+    store.write_settings(folder, {"identity": identity})
+
+
+def _draw_counts(draws: int | None, sdr_draws: int | None, quick: bool) -> tuple[int, int]:
+    """For the fast methods and for Algorithm 2, whose draws are the first of theirs."""
+    fast, slow = (QUICK_DRAWS, QUICK_DRAWS) if quick else (FULL_DRAWS, FULL_SDR_DRAWS)
+    if draws is not None:
+        fast = slow = checks.integer("draws", draws, 1, 100_000)
+    if sdr_draws is not None:
+        slow = checks.integer("sdr_draws", sdr_draws, 1, 100_000 if draws is None else fast)
+    return max(fast, slow), slow
+
+
+def _readings(readings: Sequence[str] | None, scenario: Scenario) -> list[str]:
+    """The fitted reading replaces the targets' gain, so it does not go with a gain of the user's own."""
+    own_gain = scenario.target_gain_db != Scenario().target_gain_db
+    if not readings:
+        return ["stated"] if own_gain else list(READINGS)
+    named = [readings] if isinstance(readings, str) else dict.fromkeys(readings)
+    chosen = [checks.one_of("reading", reading, READINGS) for reading in named]
+    if own_gain and "fitted" in chosen:
+        raise ValueError("the fitted reading sets target_gain_db itself: leave out one of the two")
+    return chosen
+
+
+def _side_by_side(claims: pd.DataFrame) -> str:
+    """A Markdown table with a row for each claim, and a column for each reading."""
+    readings = list(claims["reading"].unique())
+    rows = [["experiment", "claim", *readings]]
+    for key, own in claims.groupby(["experiment", "claim"], sort=False):
+        cells = {one.reading: f"{one.verdict}: {one.measured}" for one in own.itertuples()}
+        rows.append([*key, *(cells.get(reading, "") for reading in readings)])
+    return tables.markdown(rows)
 
 
 def reproduce(
@@ -46,6 +83,8 @@ def reproduce(
     *,
     scenario: Scenario | None = None,
     draws: int | None = None,
+    sdr_draws: int | None = None,
+    readings: Sequence[str] | None = None,
     quick: bool = False,
     policies: Mapping[str, Solver] | None = None,
     workers: int | None = None,
@@ -54,33 +93,37 @@ def reproduce(
 ) -> pd.DataFrame:
     """Run the named experiments, by default all, into the folder `out`; return the table of claims.
 
-    The same call resumes, and a larger `draws` adds to what is there. `policies` are drawn beside
-    the paper's schemes.
+    The same call resumes, and more draws add to what is there.
+
+    Args:
+        draws: for each point and every method. By default 200, and 16 for Algorithm 2.
+        sdr_draws: for Algorithm 2 alone.
+        readings: "stated", "fitted" or, by default, both.
+        policies: drawn beside the paper's schemes.
+
+    Returns:
+        A row for each claim under each reading. `verdict` is "holds", "fails" or "inconclusive", and
+        `holds` is "yes" for the first and "no" for the others.
     """
-    names = [checks.one_of("experiment", name, EXPERIMENTS) for name in names or EXPERIMENTS]
-    count = checks.integer(
-        "draws", (QUICK_DRAWS if quick else FULL_DRAWS) if draws is None else draws, 1, 100_000
-    )
-    lab = Lab(
-        Path(out),
-        scenario or Scenario(),
-        count,
-        quick,
-        policies or {},
-        worker_count(workers),
-        scheduler,
-        progress,
-    )
-    if lab.scenario.is_moving:
+    names = [checks.one_of("experiment", name, EXPERIMENTS) for name in dict.fromkeys(names or EXPERIMENTS)]
+    folder, scenario, counts = Path(out), scenario or Scenario(), _draw_counts(draws, sdr_draws, quick)
+    if scenario.is_moving:
         raise ValueError("the paper's experiments need a still scenario")
+    chosen = _readings(readings, scenario)
+    trials = Trials(folder / "trials", worker_count(workers), scheduler, progress)
     rows = []
-    with store.exclusive(lab.folder), matplotlib.rc_context({"pdf.fonttype": 42}):
-        _claim_folder(lab)
-        for name in names:
-            claims = claims_of(name, EXPERIMENTS[name](lab))
-            rows += [[name, one.claim, one.measured, "yes" if one.holds else "no"] for one in claims]
-        table = pd.DataFrame(rows, columns=["experiment", "claim", "measured", "holds"])
-        stem = "claims" if set(names) == set(EXPERIMENTS) else "-".join(["claims", *names])
-        lab.publish(stem, table)
-        write_bytes(lab.folder / f"{stem}.md", tables.markdown([list(table.columns), *rows]).encode())
+    with store.exclusive(folder), matplotlib.rc_context({"pdf.fonttype": 42}):
+        _claim_folder(folder, scenario, quick)
+        for name, reading in product(names, chosen):
+            if name == "open-choices" and reading != chosen[0]:  # it varies the gain itself
+                continue
+            suffix = "-fitted" * (reading == "fitted")
+            lab = Lab(folder, suffix, read_as(reading, scenario), *counts, quick, policies or {}, trials)
+            for claim, measured, verdict in claims_of(name, EXPERIMENTS[name](lab), reading):
+                rows.append([name, claim, measured, "yes" if verdict == "holds" else "no", reading, verdict])
+        table = pd.DataFrame(rows, columns=_COLUMNS)
+        partial_names = [] if set(names) == set(EXPERIMENTS) else names
+        stem = "-".join(["claims", *partial_names, *(chosen if readings and len(chosen) == 1 else [])])
+        tables.write_csv(folder / f"{stem}.csv", _COLUMNS, table.to_dict("records"), overwrite=True)
+        write_bytes(folder / f"{stem}.md", _side_by_side(table).encode())
     return table

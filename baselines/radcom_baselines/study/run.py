@@ -45,7 +45,11 @@ def _run(folder: Path, plan: Plan, workers: int, scheduler: Any, progress: bool)
     workers = min(workers, done.size - int(done.sum()))
     tasks = plan.tasks(done, travelling=scheduler is not None or workers > 1)
     outcomes = run_tasks(run_task, tasks, workers, scheduler)
-    with store.appending(folder) as rows, progress_bars(progress) as bars, threadpool_limits(1):
+    with (
+        store.appending(folder / store.ROWS_FILE) as rows,
+        progress_bars(progress) as bars,
+        threadpool_limits(1),
+    ):
         bar = bars.add_task("trials", total=done.size, completed=int(done.sum()), status="")
         try:
             for task, outcome in outcomes:

@@ -10,16 +10,18 @@ from typing import Any, TextIO
 from filelock import FileLock, Timeout
 
 from radcom_baselines.study.trial import BLANK
-from radcom_env.files.storage import read_stamped_json, stamp, write_json
+from radcom_env.files.storage import check_writable, read_stamped_json, stamp, write_json
 from radcom_env.units import Array
 
 SETTINGS_FILE = "study.json"
 ROWS_FILE = "rows.jsonl"
+_SINCE_VERSION_2 = ("stopped", "uses_surface")
 
 
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
     """Hold `folder` against other processes. A killed holder lets go."""
+    check_writable(folder)
     folder.mkdir(parents=True, exist_ok=True)
     try:
         held = FileLock(folder / ".lock").acquire(timeout=2)
@@ -54,19 +56,30 @@ def write_settings(folder: Path, settings: Mapping[str, Any]) -> None:
     write_json(folder / SETTINGS_FILE, {**stamp("study"), **settings})
 
 
-def read_rows(folder: Path) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Every whole row and its offset. A line that a kill cut short is skipped, so its trial runs again."""
-    if (folder / ROWS_FILE).exists():
-        with (folder / ROWS_FILE).open("rb") as lines:
+def read_lines(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Every whole line's offset and object. One that a kill cut short is skipped, so its trial runs again."""
+    if path.exists():
+        with path.open("rb") as lines:
             offset = 0
             for line in lines:
                 try:
                     row = json.loads(line)
                 except ValueError:
                     row = None
-                if isinstance(row, dict) and row.keys() >= BLANK.keys():
+                if isinstance(row, dict):
                     yield offset, row
                 offset += len(line)
+
+
+def _upgraded(row: dict[str, Any]) -> dict[str, Any]:
+    return row | {name: BLANK[name] for name in _SINCE_VERSION_2 if name not in row}
+
+
+def read_rows(folder: Path) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Every row of a study, with its offset."""
+    for offset, line in read_lines(folder / ROWS_FILE):
+        if (row := _upgraded(line)).keys() >= BLANK.keys():
+            yield offset, row
 
 
 def rows_at(folder: Path, offsets: Array) -> Iterator[dict[str, Any]]:
@@ -74,15 +87,15 @@ def rows_at(folder: Path, offsets: Array) -> Iterator[dict[str, Any]]:
         with (folder / ROWS_FILE).open("rb") as lines:
             for offset in offsets:
                 lines.seek(offset)
-                yield json.loads(lines.readline())
+                yield _upgraded(json.loads(lines.readline()))
 
 
 @contextmanager
-def appending(folder: Path) -> Iterator[TextIO]:
-    """The rows' file, flushed at each line's end and placed at the start of a line."""
-    with (folder / ROWS_FILE).open("ab+") as file:
+def appending(path: Path) -> Iterator[TextIO]:
+    """A file of lines, flushed at each line's end and placed at the start of a line."""
+    with path.open("ab+") as file:
         if file.tell():
             file.seek(-1, 2)
             file.write(b"" if file.read(1) == b"\n" else b"\n")
-    with (folder / ROWS_FILE).open("a", buffering=1, encoding="ascii", newline="\n") as rows:
+    with path.open("a", buffering=1, encoding="ascii", newline="\n") as rows:
         yield rows

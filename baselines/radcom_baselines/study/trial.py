@@ -1,14 +1,15 @@
 """One method on one draw, or on one episode of a moving scenario, as a row of numbers."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from radcom_baselines.methods import Method, Solver
-from radcom_baselines.result import Result, judge, method_scenario
+from radcom_baselines.result import Result, judge, method_scenario, method_seed, own_copy, run_judged
 from radcom_env import Channels, Scenario, draw_channels, margins_db, trajectory
 from radcom_env.design import mean_turn
 from radcom_env.envs.registry import TRACKING_STEPS
@@ -29,6 +30,8 @@ BLANK: Row = {
     "duality_gap_db": None,
     "phase_change_rad": None,
     "error": "",
+    "stopped": "",
+    "uses_surface": None,
 }
 
 
@@ -40,6 +43,9 @@ class _Function(Solver):
         self.name = str(
             getattr(function, "name", None) or getattr(function, "__name__", type(function).__name__)
         )
+
+    def ingredients(self) -> object:
+        return self._function
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
         return self._function(scenario, channels)
@@ -55,8 +61,13 @@ def as_solver(method: MethodLike) -> Solver:
 
 def row_of(scenario: Scenario, result: Result) -> Row:
     """A judged result as a row."""
-    row = BLANK | {"status": result.status, "seconds": result.seconds, "iterations": len(result.history)}
-    if (metrics := result.metrics) is not None:
+    row = BLANK | {
+        "status": result.status,
+        "seconds": result.seconds,
+        "iterations": len(result.history),
+        "stopped": str(result.stopped or ""),
+    }
+    if (metrics := result.metrics) is not None and result.design is not None:
         figures = {
             "feasible": metrics.feasible,
             "power_dbm": metrics.power_dbm,
@@ -64,6 +75,7 @@ def row_of(scenario: Scenario, result: Result) -> Row:
             "radar_sinr": metrics.radar_sinr,
             "correlation": metrics.correlation,
             "duality_gap_db": result.duality_gap_db,
+            "uses_surface": result.design.uses_surface,
         }
         row |= {
             name: float(value) for name, value in figures.items() if value is not None and np.isfinite(value)
@@ -71,24 +83,49 @@ def row_of(scenario: Scenario, result: Result) -> Row:
     return row
 
 
+def episode_power_dbm(results: Sequence[Result]) -> float | None:
+    """The mean over all slots, or None if no slot was served.
+
+    A slot in outage counts at no less than the served slots around it, so that silence saves nothing.
+    """
+    served = np.flatnonzero([one.feasible for one in results])
+    if not len(served):
+        return None
+    sent = np.array([-np.inf if one.metrics is None else one.metrics.power_dbm for one in results])
+    return float(np.fmax(sent, np.interp(np.arange(len(sent)), served, sent[served])).mean())
+
+
 def _episode(solver: Solver, scenario: Scenario, seed: int, slots: int) -> Row:
-    """`feasible` is the share of slots; a slot without a design is an outage that has no power."""
-    controller = solver.controller(method_scenario(scenario, solver.ignores), seed)
+    """`feasible` is the share of slots, and `seconds` their mean, so that a rare long solve counts."""
+    controller = solver.controller(method_scenario(scenario, solver.ignores), solver.own_seed(seed))
     results = []
     for truth, seen in islice(trajectory(scenario, seed), slots):
+        known = own_copy(seen)
         started = time.perf_counter()
-        planned = controller(seen)
+        planned = controller(known)
         results.append(judge(scenario, truth, planned, time.perf_counter() - started))
-    powers = [one.metrics.power_dbm for one in results if one.metrics is not None and one.metrics.power_w > 0]
-    phases = np.array([one.design.phases for one in results if one.design is not None])
+    designs = [one.design for one in results if one.design is not None]
+    phases = np.array([design.phases for design in designs])
     return BLANK | {
         "status": "episode",
         "feasible": float(np.mean([one.feasible for one in results])),
-        "power_dbm": float(np.mean(powers)) if powers else None,
-        "seconds": float(np.median([one.seconds for one in results])),
+        "power_dbm": episode_power_dbm(results),
+        "seconds": float(np.mean([one.seconds for one in results])),
         "iterations": slots,
         "phase_change_rad": mean_turn(phases[:-1], phases[1:]) if len(phases) > 1 else None,
+        "uses_surface": float(np.mean([design.uses_surface for design in designs])) if designs else None,
     }
+
+
+def judged(solver: Solver, scenario: Scenario, channels: Channels, seed: int) -> Result:
+    """`solver(...)`. One that defines its own `__call__` neither sees the truth nor judges itself."""
+    if type(solver).__call__ is Solver.__call__:
+        return solver(scenario, channels, seed)
+    return run_judged(partial(_call, solver, method_seed(seed)), scenario, channels, seed, solver.ignores)
+
+
+def _call(solver: Solver, seed: int, scenario: Scenario, channels: Channels) -> Result:
+    return solver(scenario, channels, seed)
 
 
 def run_trial(
@@ -101,4 +138,4 @@ def run_trial(
     """The seed fixes the draw or episode, the estimation errors and the method's own random numbers."""
     if scenario.is_moving:
         return _episode(solver, scenario, seed, slots)
-    return row_of(scenario, solver(scenario, channels or draw_channels(scenario, seed), seed))
+    return row_of(scenario, judged(solver, scenario, channels or draw_channels(scenario, seed), seed))

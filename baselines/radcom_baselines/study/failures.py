@@ -1,0 +1,30 @@
+"""Trials that end in an error: the method's fault, or the machine's."""
+
+from radcom_baselines.study.trial import BLANK, Row
+
+NOT_RUN = "not-run"
+WORKER_DIED = "the worker process died"
+
+# A full disk, a lack of memory or a worker without some package says nothing about the method.
+_MACHINE_ERRORS = (OSError, MemoryError, ImportError)
+# PyTorch reports a lack of memory as a RuntimeError.
+_OUT_OF_MEMORY = ("out of memory", "can't allocate memory")
+
+
+def is_machine_failure(error: BaseException) -> bool:
+    """Also where a library has raised its own error from the machine's."""
+    causes = (error, error.__cause__)
+    return any(isinstance(cause, _MACHINE_ERRORS) for cause in causes) or (
+        isinstance(error, RuntimeError) and any(words in str(error) for words in _OUT_OF_MEMORY)
+    )
+
+
+def failure(error: BaseException) -> Row:
+    """The method's own error is an outage. The machine's leaves the trial undone."""
+    row = BLANK | {"error": f"{type(error).__name__}: {' '.join(str(error).split())}"[:500]}
+    return row | {"status": NOT_RUN, "feasible": None} if is_machine_failure(error) else row
+
+
+def is_final(row: Row) -> bool:
+    """Whether a resumed study keeps this row. The system may have killed a worker, so that is retried."""
+    return row["status"] != NOT_RUN and not row["error"].endswith(WORKER_DIED)
