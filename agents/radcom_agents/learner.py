@@ -8,7 +8,7 @@ import torch
 from stable_baselines3.common.logger import Logger
 
 from radcom_agents.run import Run
-from radcom_baselines import Solver
+from radcom_agents.seen import Trained
 from radcom_env import Channels
 
 Weights = Mapping[str, torch.Tensor]
@@ -46,7 +46,7 @@ def digest(weights: Weights) -> str:
     ]
 
 
-class NetworkPolicy(Solver, Generic[Network]):
+class NetworkPolicy(Trained, Generic[Network]):
     """A solver that plays the weights of one network."""
 
     def __init__(self, run: Run, weights: Weights, name: str) -> None:

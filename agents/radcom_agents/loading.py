@@ -9,6 +9,7 @@ import safetensors.torch
 from radcom_agents.learner import Learner, Weights
 from radcom_agents.model_free.agent import ModelFreeLearner, ModelFreePolicy
 from radcom_agents.run import MODEL_FREE, RUN_FILE, WEIGHTS_FILE, Run
+from radcom_agents.seen import Trained, load_seen
 from radcom_agents.tracking.agent import TrackingLearner, TrackingPolicy
 from radcom_agents.unrolled.agent import UnrolledLearner, UnrolledPolicy
 from radcom_agents.untrained import GradientSteps
@@ -17,7 +18,7 @@ from radcom_env import checks
 from radcom_env.files.storage import PathLike, reading
 
 # Each algorithm's learner, and the policy that plays its weights.
-AGENTS: Mapping[str, tuple[type[Learner], Callable[[Run, Weights, str], Solver]]] = {
+AGENTS: Mapping[str, tuple[type[Learner], Callable[[Run, Weights, str], Trained]]] = {
     **dict.fromkeys(MODEL_FREE, (ModelFreeLearner, ModelFreePolicy)),
     "unrolled": (UnrolledLearner, UnrolledPolicy),
     "tracking": (TrackingLearner, TrackingPolicy),
@@ -52,4 +53,5 @@ def load(policy: PathLike) -> Solver:
             raise ValueError("it holds NaN or infinity")
         loaded = AGENTS[run.algorithm][1](run, weights, str(policy) if shipped else folder.as_posix())
         loaded.check(run.scenario)
+    loaded.seen = load_seen(folder)
     return loaded

@@ -16,13 +16,14 @@ from radcom_agents.checkpoint import Progress, read_progress, restore, save_chec
 from radcom_agents.learner import Start
 from radcom_agents.loading import AGENTS
 from radcom_agents.run import RUN_FILE, WEIGHTS_FILE, Run
+from radcom_agents.seen import save_seen
 from radcom_agents.validation import Validation, split
 from radcom_baselines.study.store import exclusive, require_same
 from radcom_baselines.study.workers import local_pool, progress_bars
 from radcom_env import Channels, Scenario, checks
 from radcom_env.channels import digest_of
 from radcom_env.envs.options import Options
-from radcom_env.files.storage import PathLike, write_bytes
+from radcom_env.files.storage import PathLike, check_writable, write_bytes
 
 CURVE_FILE = "curve.csv"
 _CHECKPOINT_SECONDS = 10.0
@@ -56,6 +57,7 @@ def _check_folder(folder: Path, run: Run) -> None:
         folder.is_file() or any(not entry.name.startswith(".") for entry in folder.iterdir())
     ):
         raise ValueError(f"{folder} exists and is not a training run: choose another folder")
+    check_writable(folder)
 
 
 def _loop(job: _Job, logger: Logger, report: Callable[[Progress], None]) -> None:
@@ -70,6 +72,8 @@ def _loop(job: _Job, logger: Logger, report: Callable[[Progress], None]) -> None
     if progress.steps:
         restore(folder, learner)
     run.save(folder)
+    if training and validating:
+        save_seen(folder, [*training, *validating])
     logger.output_formats = [TensorBoardOutputFormat(str(folder / "tensorboard"))]
     validate = Validation(run.scenario, validating, job.evaluation_draws, run.settings.get("outage", 0.0))
     saved = time.monotonic()

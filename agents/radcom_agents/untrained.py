@@ -15,7 +15,7 @@ from radcom_env.estimation import planning_scenario
 from radcom_env.seeds import TUNING_SEED
 from radcom_env.units import Array
 
-_STEP_SIZES = np.geomspace(0.05, 1.6, 16).tolist()
+_STEP_SIZES = np.geomspace(0.05 / 8, 1.6, 25).tolist()
 _TUNING_DRAWS = 48
 
 
@@ -23,7 +23,7 @@ class GradientSteps(EnvPolicy):
     """Turns each phase by `step_size` times its observed slope, downhill; the other actions are zero.
 
     Args:
-        step_size: by default the best of a grid, on tuning draws of the scenario. 0 is the zero action.
+        step_size: by default `best_step_size` on tuning draws of the scenario. 0 is the zero action.
         exact_beams: end with one exact beam solve, as `unrolled` does.
     """
 
@@ -53,17 +53,22 @@ class GradientSteps(EnvPolicy):
         played = super().plan(scenario, channels, seed)
         if not self.exact_beams or played.design is None:
             return played
-        return from_precoding(least_power_beams(scenario, channels, played.design.phases), played.history)
+        exact = least_power_beams(scenario, channels, played.design.phases)
+        return from_precoding(exact, played.history, played.stopped)
 
 
 def best_step_size(scenario: Scenario, draws: Sequence[Channels], exact_beams: bool = False) -> float:
-    """The fixed step size with the least mean power on `draws`."""
+    """Of the step sizes that are feasible on the most `draws`, the one with the least mean power.
 
-    def mean_power(size: float) -> float:
-        results = (GradientSteps(size, exact_beams)(scenario, draw) for draw in draws)
-        return float(np.mean([1e3 if one.metrics is None else one.metrics.power_dbm for one in results]))
+    Report on other draws than these.
+    """
 
-    return float(min(_STEP_SIZES, key=mean_power))
+    def outages_then_power(size: float) -> tuple[int, float]:
+        results = [GradientSteps(size, exact_beams)(scenario, draw) for draw in draws]
+        powers = [1e3 if one.metrics is None else one.metrics.power_dbm for one in results]
+        return sum(not one.feasible for one in results), float(np.mean(powers))
+
+    return float(min(_STEP_SIZES, key=outages_then_power))
 
 
 @lru_cache(maxsize=64)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from radcom_baselines.study.failures import NOT_RUN
 from radcom_baselines.study.run import benchmark
 from radcom_baselines.study.trial import MethodLike
 from radcom_env import Channels, Scenario, checks
@@ -38,7 +39,10 @@ def calibrate_backoff(
     def suffices(backoff_db: float) -> bool:
         tried = scenario.replace(backoff_db=backoff_db)
         results = benchmark(tried, [method], count, slots=slots, workers=workers, progress=False, **options)
-        measured[backoff_db] = 1 - float(np.mean([row["feasible"] for row in results.records()]))
+        rows = list(results.records())
+        if undone := [row["error"] for row in rows if row["status"] == NOT_RUN]:
+            raise OSError(f"the calibration's trials could not be run: {undone[0]}")
+        measured[backoff_db] = 1 - float(np.mean([row["feasible"] for row in rows]))
         return measured[backoff_db] <= outage + 1e-12
 
     high = next(filter(suffices, _COARSE_DB), None)

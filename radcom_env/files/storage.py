@@ -13,7 +13,16 @@ from typing import Any
 PathLike = str | os.PathLike[str]
 
 # The newest version of each format. Readers take every version up to it.
-VERSIONS = {"channels": 1, "design": 1, "scenario": 1, "results": 2, "study": 2, "policy": 1, "checkpoint": 1}
+VERSIONS = {
+    "channels": 1,
+    "design": 1,
+    "scenario": 1,
+    "results": 2,
+    "study": 2,
+    "policy": 1,
+    "checkpoint": 1,
+    "seen-draws": 1,
+}
 _MAX_JSON_BYTES = 50_000_000
 
 

@@ -9,7 +9,7 @@ from radcom_cli import problem
 from radcom_cli.values import parse_pairs, parse_value, print_json, split_list
 from radcom_env import checks
 from radcom_env.envs.registry import TRACKING_STEPS
-from radcom_env.files.storage import check_target
+from radcom_env.files.storage import check_target, check_writable
 
 _REPORTS = ("results.csv", "table.md", "table.tex", "plot.png")
 
@@ -92,6 +92,9 @@ def run(arguments: argparse.Namespace) -> None:
         check_target(
             Path(arguments.out, name), arguments.overwrite or Path(arguments.out, SETTINGS_FILE).exists()
         )
+    in_results = arguments.out is None and os.access(Path.cwd(), os.W_OK)
+    if in_results:
+        check_writable("results")
     methods = [
         one
         for word in arguments.methods or ("descent", "random-phases", "no-irs")
@@ -113,7 +116,7 @@ def run(arguments: argparse.Namespace) -> None:
         "slots": arguments.slots,
     }
     out = arguments.out
-    if out is None and os.access(Path.cwd(), os.W_OK):
+    if in_results:
         out = Path(
             "results", f"benchmark-{key_of(Plan(scenario, methods, arguments.draws, **study).identity())}"
         )

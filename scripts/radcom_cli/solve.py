@@ -20,7 +20,7 @@ from radcom_env import (
     save_design,
 )
 from radcom_env.files.arrays import SUFFIXES
-from radcom_env.files.storage import check_target, replacing
+from radcom_env.files.storage import check_target, check_writable, replacing
 
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -55,11 +55,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     problem.add_scenario_flags(parser)
 
 
+def _saves_by_default(arguments: argparse.Namespace) -> bool:
+    return not arguments.out and not arguments.design and os.access(Path.cwd(), os.W_OK)
+
+
 def _check_outputs(arguments: argparse.Namespace) -> None:
     outputs = [(arguments.out, SUFFIXES), (arguments.save_channels, SUFFIXES), (arguments.plot, _PICTURES)]
     for path, suffixes in outputs:
         if path:
             checks.one_of("file type", check_target(path, arguments.overwrite).suffix.lower(), suffixes)
+    if _saves_by_default(arguments):
+        check_writable("results")
     if (
         arguments.out
         and arguments.save_channels
@@ -79,7 +85,7 @@ def _save(
         return
     if arguments.out:
         save_design(arguments.out, design, arguments.overwrite)
-    elif not arguments.design and os.access(Path.cwd(), os.W_OK):
+    elif _saves_by_default(arguments):
         free = next(path for i in count(1) if not (path := Path("results", f"design-{i}.npz")).exists())
         save_design(free, design)
         print(f"The design is in {free}", file=sys.stderr)
@@ -106,13 +112,17 @@ def run(arguments: argparse.Namespace) -> None:
         solver, *others = solvers_named(arguments.method)
         if others:
             raise ValueError(f"{arguments.method} holds several runs: choose one, such as {solver.name}")
+        if draws is not None and seed in solver.seen_draws(draws):
+            print(f"radcom: warning: {solver.name} was trained or tuned on this draw", file=sys.stderr)
         name, result = solver.name, solver(scenario, channels, seed)
     _save(arguments, scenario, channels, result.design)  # first, since a closed pipe ends the printing
     if arguments.json:
         print_json([{"draw": seed, "method": name, **row_of(scenario, result)}])
-    elif result.metrics is None:
-        print(f"{name}: {result.status}")
+        return
+    ending = f" ({result.stopped} after {len(result.history)} iterations)" if result.stopped else ""
+    if result.metrics is None:
+        print(f"{name}: {result.status}{ending}")
     else:
-        print(f"{name}: {result.status}, {result.metrics.power_dbm:.3f} dBm")
+        print(f"{name}: {result.status}, {result.metrics.power_dbm:.3f} dBm{ending}")
         for constraint, margin in margins_db(scenario, result.metrics).items():
             print(f"  {constraint:<12} margin {round(margin, 3) + 0:+.3f} dB")

@@ -13,6 +13,7 @@ from radcom_agents.learner import Start, Weights, digest
 from radcom_agents.model_free.shared_policies import SharedPPOPolicy, SharedSACPolicy, SharedTD3Policy
 from radcom_agents.model_free.vec_env import RadcomVecEnv
 from radcom_agents.run import Run
+from radcom_agents.seen import Trained
 from radcom_env import Scenario
 from radcom_env.envs.options import Options
 from radcom_env.envs.spaces import action_space, observation_space
@@ -84,7 +85,7 @@ class ModelFreeLearner:
         return int(self._chunk)
 
 
-class ModelFreePolicy(EnvPolicy):
+class ModelFreePolicy(EnvPolicy, Trained):
     """A trained Stable-Baselines3 policy, acting deterministically."""
 
     def __init__(self, run: Run, weights: Weights, name: str) -> None:

@@ -85,7 +85,9 @@ class _Walk:
             yield from (str(thing.dtype), str(thing.shape))
             yield thing.tolist() if thing.dtype.hasobject else hashlib.sha256(thing.tobytes()).digest()
         elif isinstance(thing, Mapping):
-            yield from thing.items()
+            # safetensors hands out a file's arrays in another order each time.
+            arrays = all(isinstance(key, str) and hasattr(value, "shape") for key, value in thing.items())
+            yield from sorted(thing.items()) if arrays else thing.items()
         elif isinstance(thing, set | frozenset):
             yield from sorted(repr(item) for item in thing)
         elif isinstance(thing, list | tuple | deque):

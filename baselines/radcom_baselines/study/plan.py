@@ -12,7 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from radcom_baselines.methods import Solver
 from radcom_baselines.result import unmodelled_fields
-from radcom_baselines.study.trial import BLANK, MethodLike, Row, as_solver, run_trial
+from radcom_baselines.study.digest import code_digest
+from radcom_baselines.study.failures import failure
+from radcom_baselines.study.trial import MethodLike, Row, as_solver, run_trial
 from radcom_env import Channels, Scenario, checks, draw_channels
 from radcom_env.channels import digest_of
 from radcom_env.envs.options import Options
@@ -61,10 +63,6 @@ def _warm_up() -> None:
     scenario = Scenario(num_elements=2, num_users=1).case_i()
     for method in ("descent", "penalty"):
         as_solver(method)(scenario, draw_channels(scenario, 0))
-
-
-def failure(error: BaseException) -> Row:
-    return BLANK | {"error": f"{type(error).__name__}: {' '.join(str(error).split())}"[:500]}
 
 
 def run_task(task: Task) -> Row:
@@ -158,6 +156,18 @@ class Plan:
             "slots": self.slots,
         }
         return dict(json.loads(json.dumps(settings)))
+
+    def code(self) -> dict[str, str]:
+        """A digest of each method's code and data. Rows made under another digest are stale."""
+        return {name: code_digest(solver) for name, solver in self.solvers.items()}
+
+    def seen_draws(self) -> dict[str, list[int]]:
+        """For each method that was trained or tuned on the given channels, those draws from the first on."""
+        seen = {
+            name: solver.seen_draws(self.channels) for name, solver in self.solvers.items() if self.channels
+        }
+        later = {name: sorted(i for i in draws if i >= self.draws.start) for name, draws in seen.items()}
+        return {name: draws for name, draws in later.items() if draws}
 
     def unmodelled(self) -> list[list[str]]:
         """For each point and method, the hardware that it is judged under but cannot model."""

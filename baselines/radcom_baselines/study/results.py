@@ -1,7 +1,7 @@
 """A study's results. They stay on disk, and are read when asked for."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from radcom_baselines.study import store, tables
+from radcom_baselines.study.failures import NOT_RUN
 from radcom_baselines.study.statistics import summarise
 from radcom_baselines.study.trial import BLANK, Row
 from radcom_env import Scenario, checks
@@ -20,6 +21,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SUFFIXES = (".csv", ".md", ".tex", ".npz", ".mat", ".png", ".pdf", ".svg")
+# The summary's columns that count trials of one kind.
+_COUNTED: dict[str, Callable[[Row], bool]] = {
+    "failures": lambda row: row["status"] == "failed",
+    "not_run": lambda row: row["status"] == NOT_RUN,
+    "stopped_early": lambda row: row["stopped"] in ("iteration-limit", "diverged", "solver-failure"),
+    "without_surface": lambda row: row["uses_surface"] is not None and row["uses_surface"] < 1,
+}
 
 
 def _hashable(value: Any) -> Any:
@@ -51,11 +59,17 @@ class Results:
             self.swept = list(self.points[0])
 
     def placed_rows(self) -> Iterator[tuple[tuple[int, int, int], int, Row]]:
-        """In the order of finishing: each row's point, draw and method as indices, its offset, and itself."""
-        points = range(len(self.points))
+        """In the order of finishing: each row's point, draw and method as indices, its offset, and itself.
+
+        A trial that was run again comes twice, and its last row counts. An edited method's old rows are
+        left out.
+        """
+        points, code = range(len(self.points)), self._settings.get("code", {})
         for offset, row in store.read_rows(self.folder):
             point, draw, method = row.pop("point", None), row.get("draw"), row.get("method")
-            if point in points and isinstance(draw, int) and draw in self.draws and method in self.methods:
+            if method not in self.methods or row.pop("code", None) != code.get(method):
+                continue
+            if point in points and isinstance(draw, int) and draw in self.draws:
                 yield (point, draw - self.draws.start, self.methods.index(method)), offset, row
 
     def records(self) -> Iterator[Row]:
@@ -64,6 +78,7 @@ class Results:
         for place, offset, _ in self.placed_rows():
             offsets[place] = offset
         for row in store.rows_at(self.folder, offsets[offsets >= 0]):
+            row.pop("code", None)
             yield {**self.points[row.pop("point")], **row}
 
     @cached_property
@@ -76,20 +91,23 @@ class Results:
     def summary(self) -> pd.DataFrame:
         """For each point and method: power, gap and feasible share with 95% intervals, and median time."""
         figures = np.full((len(self.points), 3, len(self.draws), len(self.methods)), np.nan)
-        errors = np.zeros((len(self.points), len(self.methods)), int)
+        flags = np.zeros((len(self.points), len(self.methods), len(_COUNTED), len(self.draws)), bool)
         for (index, draw, method), _, row in self.placed_rows():
             figures[index, :, draw, method] = row["power_dbm"], row["feasible"], row["seconds"]
-            errors[index, method] += row["status"] == "failed"
+            flags[index, method, :, draw] = [applies(row) for applies in _COUNTED.values()]
+        seen = [name for name, first in self._settings.get("first_seen", {}).items() if first in self.draws]
         rows = []
         for i, point in enumerate(self.points):
             power, feasible, seconds = figures[i]
             summary = summarise(
                 self.methods, power, feasible, seconds, self.scenario.replace(**point).is_moving
             )
-            for row, failed, unmodelled in zip(
-                summary, errors[i], self._settings["unmodelled"][i], strict=True
+            for row, counts, unmodelled in zip(
+                summary, flags[i].sum(axis=-1), self._settings["unmodelled"][i], strict=True
             ):
-                rows.append({**point, **row, "failures": int(failed), "unmodelled": unmodelled})
+                failures, *others = zip(_COUNTED, counts.tolist(), strict=True)
+                notes = dict([failures, ("unmodelled", unmodelled), *others])
+                rows.append({**point, **row, **notes, "seen_in_training": row["method"] in seen})
         return pd.DataFrame(rows)
 
     def markdown(self) -> str:

@@ -3,8 +3,10 @@
 import json
 import shutil
 import tempfile
+import warnings
 import weakref
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from radcom_baselines.study import store
-from radcom_baselines.study.plan import Methods, Plan, Sweep, failure, run_task
+from radcom_baselines.study.failures import NOT_RUN, failure, is_final
+from radcom_baselines.study.plan import Methods, Plan, Sweep, run_task
 from radcom_baselines.study.results import Results
 from radcom_baselines.study.workers import progress_bars, run_tasks, worker_count
 from radcom_env import Channels, Scenario
@@ -20,26 +23,45 @@ from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.files.storage import PathLike
 
 
-def _prepare(folder: Path, plan: Plan) -> np.ndarray:
+def _warn(message: str) -> None:
+    """From `_prepare`, at the line that called `benchmark`."""
+    warnings.warn(message, stacklevel=5)
+
+
+def _prepare(folder: Path, plan: Plan, code: Mapping[str, str]) -> np.ndarray:
     """Write or check the folder's settings, and mark the trials that it holds."""
-    draws = len(plan.draws)
+    draws, seen = len(plan.draws), plan.seen_draws()
     if (folder / store.SETTINGS_FILE).exists():
         stored = store.read_settings(folder)
         store.require_same(folder, stored["identity"], plan.identity())
         draws = max(draws, stored["draws"])
+        if edited := [name for name in code if stored.get("code", {}).get(name) != code[name]]:
+            _warn(
+                f"the code or data of {', '.join(edited)} changed since {folder} was written, so it is run "
+                f"again; its earlier rows stay in {store.ROWS_FILE}, and count again if the change is undone"
+            )
     elif (folder / store.ROWS_FILE).exists():
         raise ValueError(f"{folder} has rows but no {store.SETTINGS_FILE}: choose another folder")
-    store.write_settings(
-        folder, {"identity": plan.identity(), "draws": draws, "unmodelled": plan.unmodelled()}
-    )
+    for name, indices in seen.items():
+        if count := sum(index in plan.draws for index in indices):
+            unseen = indices[-1] + 1
+            advice = (
+                f"the draws from {unseen} on are unseen: pass first_draw={unseen} (--first-draw {unseen})"
+                if unseen < len(plan.channels or ())
+                else "score it on other draws"
+            )
+            _warn(f"{name} was trained or tuned on {count} of these {len(plan.draws)} draws; {advice}")
+    settings = {"identity": plan.identity(), "draws": draws, "unmodelled": plan.unmodelled(), "code": code}
+    store.write_settings(folder, settings | {"first_seen": {name: one[0] for name, one in seen.items()}})
     done = np.zeros(plan.shape, bool)
-    for place, _, _ in Results(folder, len(plan.draws)).placed_rows():
-        done[place] = True
+    for place, _, row in Results(folder, len(plan.draws)).placed_rows():
+        done[place] = is_final(row)
     return done
 
 
-def _run(folder: Path, plan: Plan, workers: int, scheduler: Any, progress: bool) -> None:
-    done, names = _prepare(folder, plan), list(plan.solvers)
+def _run(folder: Path, plan: Plan, workers: int, scheduler: Any, progress: bool, kept: bool) -> None:
+    code = plan.code() if kept else {}
+    done, names, undone = _prepare(folder, plan, code), list(plan.solvers), Counter[str]()
     if done.all():
         return
     workers = min(workers, done.size - int(done.sum()))
@@ -54,11 +76,20 @@ def _run(folder: Path, plan: Plan, workers: int, scheduler: Any, progress: bool)
         try:
             for task, outcome in outcomes:
                 row = failure(outcome) if isinstance(outcome, BaseException) else outcome
-                key = {"point": task.point, "draw": task.draw, "method": names[task.method]}
+                name = names[task.method]
+                key = {"point": task.point, "draw": task.draw, "method": name, "code": code.get(name)}
                 rows.write(json.dumps(key | row) + "\n")
+                if row["status"] == NOT_RUN:
+                    undone[row["error"]] += 1
                 bars.advance(bar)
         finally:
             outcomes.close()
+    if undone:
+        warnings.warn(
+            f"{undone.total():,} trials could not be run ({next(iter(undone))}), and count for no method"
+            + "; the same call runs them again" * kept,
+            stacklevel=3,
+        )
 
 
 def benchmark(
@@ -84,7 +115,8 @@ def benchmark(
         sweep: values for `Scenario` fields; several fields make a grid. Or a list of dicts, one a point.
         channels: given draws, in place of random ones.
         slots: the length of each episode, where the scenario moves.
-        out: a folder that keeps each trial as it ends. The same call resumes there.
+        out: a folder that keeps each trial as it ends. The same call resumes there, and runs again
+            any method whose code or data has changed.
         workers: local processes; by default one for each core.
         scheduler: the address of a Dask scheduler, or a Dask cluster, to run on.
     """
@@ -105,5 +137,5 @@ def benchmark(
     if out is None:
         weakref.finalize(plan, shutil.rmtree, folder, ignore_errors=True)
     with store.exclusive(folder):
-        _run(folder, plan, count, scheduler, progress)
+        _run(folder, plan, count, scheduler, progress, kept=out is not None)
     return Results(folder, len(plan.draws), owner=plan)

@@ -1,36 +1,30 @@
 """From trials to the figures of a table."""
 
 import numpy as np
+from scipy import stats
 
 from radcom_env.units import Array
 
-_RESAMPLES = 1000
-_Z = 1.959964  # of a 95% interval
+CONFIDENCE = 0.95
 _NOTHING = (np.nan, np.nan, np.nan)
 
 
 def mean_with_interval(values: Array) -> tuple[float, float, float]:
-    """The mean and its 95% percentile-bootstrap interval. One value has no interval."""
+    """The mean and Student's 95% interval. One value has no interval."""
     if len(values) < 2:
         return (float(values[0]), np.nan, np.nan) if len(values) else _NOTHING
-    rng = np.random.default_rng(0)
-    at_once = max(1, min(_RESAMPLES, 100_000 // len(values)))
-    means = [
-        values[rng.integers(len(values), size=(at_once, len(values)))].mean(1)
-        for _ in range(_RESAMPLES // at_once)
-    ]
-    low, high = np.percentile(means, [2.5, 97.5])
-    return float(values.mean()), float(low), float(high)
+    mean, error = float(np.mean(values)), np.std(values, ddof=1) / np.sqrt(len(values))
+    reach = float(stats.t.ppf((1 + CONFIDENCE) / 2, len(values) - 1) * error)
+    return mean, mean - reach, mean + reach
 
 
 def share_with_interval(values: Array, episodes: bool) -> tuple[float, float, float]:
-    """Wilson's interval for draws that pass or fail; the bootstrap for episodes, which pass in part."""
+    """Clopper–Pearson for draws, which pass or fail; Student's interval for episodes, which pass in part."""
     if episodes or not len(values):
-        return mean_with_interval(values)
-    share, prior = float(values.mean()), _Z**2 / len(values)
-    reach = np.sqrt(prior * share * (1 - share) + prior**2 / 4)
-    low, high = np.clip((share + prior / 2 + np.array([-reach, reach])) / (1 + prior), 0, 1)
-    return share, min(float(low), share), max(float(high), share)
+        share, low, high = np.clip(mean_with_interval(values), 0, 1)
+        return float(share), float(low), float(high)
+    low, high = stats.binomtest(int(np.sum(values)), len(values)).proportion_ci(CONFIDENCE)
+    return float(np.mean(values)), float(low), float(high)
 
 
 def summarise(
@@ -39,12 +33,12 @@ def summarise(
     """A row for each method, from arrays of shape (draws, methods) in which NaN marks a missing trial.
 
     Means are over the draws that every ranked method solved, so that failing the hard draws earns
-    nothing. A method that solves under half as many as the best one is not ranked: it gets no mean,
-    and does not shrink the others' draws. Each gap pairs a method with the reference on the draws
-    that both solved.
+    nothing. A method that solves under half as many draws, or slots, as the best one is not ranked: it
+    gets no mean, and does not shrink the others' draws. Each gap pairs a method with the reference on
+    the draws that both solved.
     """
     solved = np.isfinite(power) & (episodes | (feasible == 1))
-    counts = solved.sum(axis=0)
+    counts = np.where(solved, feasible, 0).sum(axis=0)
     ranked = (counts > 0) & (2 * counts >= counts.max())
     common = solved[:, ranked].all(axis=1) & ranked.any()
     means = [mean_with_interval(power[common, i]) if ranked[i] else _NOTHING for i in range(len(names))]

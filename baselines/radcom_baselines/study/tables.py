@@ -46,6 +46,13 @@ def _duration(seconds: float) -> str:
 def _note(row: Any) -> str:
     notes = [f"cannot model {row.unmodelled}"] * bool(row.unmodelled)
     notes += [f"{row.failures} failed"] * bool(row.failures)
+    notes += [f"{row.not_run} not run"] * bool(row.not_run)
+    notes += [f"{row.stopped_early} stopped before converging"] * bool(row.stopped_early)
+    # A design that takes the surface away is also rid of its echo, so it solves an easier problem.
+    notes += [f"{row.without_surface} without the surface"] * bool(
+        row.without_surface and row.method != "no-irs"
+    )
+    notes += ["trained on these draws"] * bool(row.seen_in_training)
     if np.isnan(row.power_dbm):
         notes.append("too few feasible draws for a mean")
     elif row.common_draws < row.draws:
@@ -65,7 +72,7 @@ def cells(summary: pd.DataFrame, swept: Sequence[str]) -> tuple[Cells, str]:
                 label(row.method),
                 with_interval(row.power_dbm, row.power_low_dbm, row.power_high_dbm),
                 with_interval(row.gap_db, row.gap_low_db, row.gap_high_db, "+.2f"),
-                "n/a" if np.isnan(row.feasible) else f"{row.feasible:.1%}",
+                with_interval(row.feasible, row.feasible_low, row.feasible_high, ".1%"),
                 _duration(row.seconds),
                 _note(row),
             ]
@@ -75,7 +82,7 @@ def cells(summary: pd.DataFrame, swept: Sequence[str]) -> tuple[Cells, str]:
     draws = summary["draws"].max()
     return (
         table,
-        f"{draws:,} draw{'s' * int(draws != 1)}. Brackets are 95% bootstrap intervals; time is the median.",
+        f"{draws:,} draw{'s' * int(draws != 1)}. Brackets are 95% intervals; time is the median.",
     )
 
 

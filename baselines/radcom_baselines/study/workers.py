@@ -16,6 +16,7 @@ from joblib.externals import loky
 from rich.console import Console
 from rich.progress import Progress, TextColumn
 
+from radcom_baselines.study.failures import WORKER_DIED
 from radcom_env import checks
 
 Task = TypeVar("Task")
@@ -87,7 +88,7 @@ def _run_locally(
                     outcome = pool.submit(function, suspects[0]).result()
                     yield suspects.popleft(), outcome
             except BrokenExecutor:
-                yield suspects.popleft(), RuntimeError("the worker process died")
+                yield suspects.popleft(), RuntimeError(WORKER_DIED)
                 continue
             try:
                 while True:
@@ -136,5 +137,5 @@ def _run_on_cluster(
             try:
                 outcome = future.result()
             except distributed.KilledWorker:
-                outcome = RuntimeError("the worker process died")
+                outcome = RuntimeError(WORKER_DIED)
             yield running.pop(future), outcome
