@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy import stats
 
 from radcom_agents import GradientSteps, load, train
 from radcom_agents.untrained import best_step_size
 from radcom_baselines import Method, benchmark
 from radcom_baselines.study.plots import band, legend, styles
+from radcom_baselines.study.statistics import mean_with_interval
 from radcom_baselines.study.tables import markdown, with_interval
 from radcom_env import Scenario, load_channels
 
 DRAWS = 500
+FILE_TUNING_DRAWS = 48  # the first of a file; it is reported on the others
 SCENARIOS = {
     "IRSRadcom-v0": Scenario(),
     "case I": Scenario().case_i(),
@@ -30,6 +31,9 @@ SCENARIOS = {
     "d_x = 20 m": Scenario(irs_distance_m=20),
     "ε = 1e-3": Scenario(correlation_limit=1e-3),
 }
+# `unrolled` trains on a mix with M from 12 to 200, K from 2 to 7, radar demands up to 22 dB, d_x from 17 m
+# and ε from 1e-3. The radar's demand hardly binds in case I, so that is the mix's problem with no radar.
+TRAINED_ON = {"ppo": {"IRSRadcom-v0"}, "unrolled": set(SCENARIOS) - {"M = 256"}}
 RUNS: dict[str, dict[str, Any]] = {
     "unrolled": {"algorithm": "unrolled", "steps": 16_000},
     **{name: {"algorithm": name} for name in ("ppo", "sac", "td3", "ddpg")},
@@ -51,10 +55,11 @@ def shipped(*files: str) -> None:
     if files:
         draws = load_channels(files, scenario=Scenario(noise_dbm=-100, radar_sinr_db=None).case_i())
         tuned = {
-            name: GradientSteps(best_step_size(draws.scenario, draws[:48], exact), exact)
+            name: GradientSteps(best_step_size(draws.scenario, draws[:FILE_TUNING_DRAWS], exact), exact)
             for name, exact in (("gradient-steps", False), ("gradient-steps-exact", True))
         }
-        studies["Zhou et al."] = {"scenario": draws.scenario, "methods": methods | tuned, "channels": draws}
+        held_out = {"channels": draws, "first_draw": FILE_TUNING_DRAWS}
+        studies["Zhou et al."] = {"scenario": draws.scenario, "methods": methods | tuned, **held_out}
     table = [["scenario", "descent (dBm)", *list(methods)[1:]]]
     for i, (name, study) in enumerate(studies.items()):
         results = benchmark(**study, out=f"results/policies/shipped-{i}")
@@ -62,25 +67,23 @@ def shipped(*files: str) -> None:
             print(results.markdown())
         rows = results.rows[results.rows["method"] == "descent"]
         cells = [
-            f"{with_interval(row.gap_db, np.nan, np.nan, '+.2f')}"
-            + f" ({row.feasible:.1%})" * (row.feasible < 1)
+            with_interval(row.gap_db, np.nan, np.nan, "+.2f")
+            + " †" * (name in TRAINED_ON.get(row.method, ()))
+            + share(row.feasible)
             for row in results.summary[1:].itertuples()
         ]
-        table.append(
-            [
-                name,
-                f"{rows['power_dbm'].mean():.2f}"
-                + f" ({rows['feasible'].mean():.1%})" * int(rows["feasible"].mean() < 1),
-                *cells,
-            ]
-        )
-    print(markdown(table))
+        table.append([name, f"{rows['power_dbm'].mean():.2f}{share(rows['feasible'].mean())}", *cells])
+    print(markdown(table, "† The policy was trained on problems of this kind."))
+
+
+def share(feasible: float) -> str:
+    return f" ({feasible:.1%})" * int(feasible < 1)
 
 
 def over_seeds(values: Any, form: str) -> str:
     """The mean, with Student's 95% interval."""
-    reach = stats.t.ppf(0.975, len(values) - 1) * np.std(values, ddof=1) / np.sqrt(len(values))
-    return "n/a" if np.isnan(reach) else f"{np.mean(values):{form}} ± {reach:{form.lstrip('+')}}"
+    mean, _, high = mean_with_interval(np.asarray(values))
+    return "n/a" if np.isnan(high) else f"{mean:{form}} ± {high - mean:{form.lstrip('+')}}"
 
 
 def algorithms() -> None:

@@ -1,9 +1,12 @@
 """Power against outage on IRSRadcomTracking-v0. Keeps its work in results/tracking."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 import torch
 from matplotlib.figure import Figure
+from scipy import stats
 
 from radcom_agents import load
 from radcom_agents.run import Run
@@ -29,21 +32,27 @@ def unlearned() -> TrackingPolicy:
     return TrackingPolicy(run, weights | {"log_leak_weights": torch.full((2,), -50.0)}, "tracking, untrained")
 
 
-def power_at_outage(rows: pd.DataFrame) -> np.ndarray:
-    """Interpolated in the log of the outage: for all episodes, then for bootstrap samples of them."""
+def power_at_outage(rows: pd.DataFrame) -> Callable[[np.ndarray], float]:
+    """As a function of the episodes that count. It is interpolated in the log of the outage."""
     power, served = (
         rows.pivot(index="draw", columns="backoff_db", values=name).to_numpy()
         for name in ("power_dbm", "feasible")
     )
-    samples = [np.arange(EPISODES), *np.random.default_rng(0).integers(EPISODES, size=(1000, EPISODES))]
-    return np.array(
-        [
-            np.interp(
-                -np.log(OUTAGE), -np.log(1 - served[i].mean(0) + 1e-9), power[i].mean(0), np.nan, np.nan
-            )
-            for i in samples
-        ]
+
+    def over(episodes: np.ndarray) -> float:
+        outages = 1 - served[episodes].mean(0) + 1e-9
+        return float(np.interp(-np.log(OUTAGE), -np.log(outages), power[episodes].mean(0), np.nan, np.nan))
+
+    return over
+
+
+def saving(rows: pd.DataFrame, reference: pd.DataFrame) -> str:
+    """With its bootstrap interval over the episodes, which the two methods share."""
+    own, other, episodes = power_at_outage(rows), power_at_outage(reference), np.arange(EPISODES)
+    interval = stats.bootstrap(
+        [episodes], lambda some: other(some) - own(some), vectorized=False, random_state=0
     )
+    return with_interval(other(episodes) - own(episodes), *interval.confidence_interval)
 
 
 if __name__ == "__main__":
@@ -60,10 +69,9 @@ if __name__ == "__main__":
     }
     table = [["method", f"power at {OUTAGE:.0%} outage (dBm)", "saving on descent (dB)", "time for a slot"]]
     for name, one in results.items():
-        power = power_at_outage(one.rows)
-        saving = power_at_outage(results["descent"].rows) - power
-        interval = with_interval(saving[0], *np.nanpercentile(saving[1:], [2.5, 97.5]))
-        table.append([name, f"{power[0]:.2f}", interval, f"{1e3 * one.summary['seconds'].median():.1f} ms"])
+        power = power_at_outage(one.rows)(np.arange(EPISODES))
+        saved = "0.00" if name == "descent" else saving(one.rows, results["descent"].rows)
+        table.append([name, f"{power:.2f}", saved, f"{1e3 * one.summary['seconds'].median():.1f} ms"])
     print(markdown(table))
     unshifted = results["tracking"].rows.query("backoff_db == 0")["feasible"].to_numpy()
     print("Outage of tracking with no back-off:", with_interval(*mean_with_interval(1 - unshifted), ".1%"))
