@@ -13,6 +13,7 @@ PUBLISHED = ROOT.parent / "shared" / "data"
 needs_published = pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published channel sets are absent")
 
 SMALL = Scenario(num_users=2, num_elements=8, num_tx=4, num_rx=4)
+HERE = {"workers": 1, "progress": False}
 HARDWARE = {"phase_bits": 2, "amplitude_min": 0.3, "direct_link": False, "max_power_dbm": 40.0, "irs_rows": 2}
 
 

@@ -5,14 +5,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3 import PPO
-from support import SAMPLES, SMALL
+from support import HERE, SAMPLES, SMALL
 
-from radcom_agents import EnvPolicy, RadcomVecEnv, SharedPPOPolicy, load
+from radcom_agents import EnvPolicy, GradientSteps, RadcomVecEnv, SharedPPOPolicy, load
 from radcom_agents.loading import SHIPPED
+from radcom_agents.untrained import best_step_size
 from radcom_baselines import Method, benchmark
 from radcom_env import Scenario, draw_channels, scenario_of
-
-HERE = {"workers": 1, "progress": False}
 
 
 def test_the_sb3_adapter_plays_the_episodes_of_gym_make():
@@ -121,3 +120,15 @@ def test_the_stored_sample_of_version_1_opens_and_a_damaged_one_is_refused(tmp_p
         load(tmp_path / "run")
     with pytest.raises(ValueError, match="did you mean 'unrolled'"):
         load("unroled")
+
+
+def test_a_control_s_step_is_chosen_for_feasibility_before_power():
+    scenario = Scenario(num_users=2)
+    tuning, others = ([draw_channels(scenario, first + i) for i in range(24)] for first in (10**9, 0))
+
+    def outcome(size):
+        results = [GradientSteps(size)(scenario, draw) for draw in others]
+        return np.mean([one.feasible for one in results]), np.mean([one.metrics.power_dbm for one in results])
+
+    (feasible, power), cheapest = outcome(best_step_size(scenario, tuning)), outcome(0.4)
+    assert feasible > 0.85 > cheapest[0] and power > cheapest[1]

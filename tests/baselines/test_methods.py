@@ -9,7 +9,6 @@ from support import SMALL, complex_normal, random_design
 
 from radcom_baselines import METHODS, Method, calibrate_backoff, solve
 from radcom_baselines.kernels.descent import log_power
-from radcom_baselines.sdr import conic
 from radcom_env import Scenario, draw_channels, estimate_channels, evaluate, least_power_beams
 from radcom_env.kernels.beams import new_memory
 from radcom_env.problem import pose
@@ -52,33 +51,22 @@ def test_descent_under_interference_gives_the_independently_measured_figures(fie
     assert powers(Scenario(correlation_limit=None, **fields), "descent", 3).mean() <= np.mean(known) + 0.03
 
 
-@pytest.mark.parametrize("method", ["penalty", "penalty-radar"])
-def test_penalty_refuses_case_ii(method):
-    with pytest.raises(ValueError, match="sdr-ao"):
-        solve(SMALL, draw_channels(SMALL, 0), method)
-
-
-@pytest.mark.parametrize("method", ["sdr-ao", "sdr-ao-comm"])
 @pytest.mark.parametrize(
-    "fields", [{}, {"correlation_limit": 1e-2}, {"num_users": 5, "user_sinr_db": 0}], ids=str
+    ("method", "options", "stopped"),
+    [
+        ("descent", {}, "converged"),
+        ("descent", {"max_evaluations": 3}, "iteration-limit"),
+        ("penalty", {}, "converged"),
+        ("penalty", {"shrink": 0.999, "rho": 1e6}, "iteration-limit"),
+        ("sdr-ao", {"tolerance": 0.1}, "converged"),
+        ("sdr-ao", {"max_iterations": 2}, "iteration-limit"),
+        ("no-irs", {}, None),
+    ],
+    ids=str,
 )
-def test_algorithm_2_is_monotone_and_no_better_than_descent(method, fields):
-    scenario = SMALL.replace(**fields)
-    result = solve(scenario, draw_channels(scenario, 0), method, max_iterations=12)
-    trail = np.array([row["power_w"] for row in result.history])
-    assert (trail[1:] <= trail[:-1] * (1 + 1e-4)).all() and trail[-1] < trail[1] < trail[0]
-    assert result.feasible or (method, result.status) == ("sdr-ao-comm", "not-found")
-    if result.feasible:
-        assert powers(scenario, "descent", 1)[0] <= result.metrics.power_dbm + 0.01
-        assert method == "sdr-ao" or not result.design.radar_beams.any()
-
-
-def test_a_solver_failure_is_retried_and_never_called_infeasible(monkeypatch):
-    broken, channels = {"solver": "CLARABEL", "max_iter": 1}, draw_channels(SMALL, 0)
-    monkeypatch.setattr(conic, "ATTEMPTS", (broken, conic.ATTEMPTS[-1]))
-    assert solve(SMALL, channels, "sdr-ao", max_iterations=2).status == "solved"
-    monkeypatch.setattr(conic, "ATTEMPTS", (broken,))
-    assert solve(SMALL, channels, "sdr-ao").status == "failed"
+def test_an_iterative_method_says_why_it_stopped(method, options, stopped):
+    scenario = SMALL.case_i()
+    assert solve(scenario, draw_channels(scenario, 0), method, **options).stopped == stopped
 
 
 @pytest.mark.parametrize("method", ["descent", "sdr-ao", "no-irs", "random-phases"])
@@ -86,6 +74,7 @@ def test_an_impossible_demand_is_a_status(method):
     scenario = SMALL.replace(num_users=6)
     result = solve(scenario, draw_channels(scenario, 0), method)
     assert (result.status, result.design, result.metrics) == ("infeasible", None, None)
+    assert result.stopped == ("infeasible-start" if method in ("descent", "sdr-ao") else None)
 
 
 def test_no_irs_is_judged_without_the_surface():

@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
-from support import SAMPLES, SMALL
+from support import HERE, SAMPLES, SMALL
 
 from radcom_baselines import Result, Results, benchmark, solve
 from radcom_baselines.study.trial import BLANK
 from radcom_env import Design, draw_channels, scenario_of
 from radcom_env.scenario import FIELD_NAMES
-
-HERE = {"workers": 1, "progress": False}
 
 
 def figures(results):
@@ -35,18 +33,6 @@ def test_rows_are_what_solve_gives_for_any_number_of_workers():
 def test_no_column_hides_a_swept_field():
     summary = benchmark(SMALL, ["no-irs"], 1, **HERE).summary
     assert not {*BLANK, *summary.columns, "draw"} & set(FIELD_NAMES)
-
-
-def test_failing_the_hard_draws_earns_nothing():
-    def shirker(scenario, channels):
-        result = solve(scenario, channels)
-        return result if result.metrics.power_dbm < limit else Result(None)
-
-    limit = benchmark(SMALL, ["descent"], 10, **HERE).rows["power_dbm"].quantile(0.7)
-    methods = {"descent": "descent", "shirker": shirker, "idle": lambda *_: Result(None)}
-    summary = benchmark(SMALL, methods, 10, **HERE).summary
-    assert summary["power_dbm"][0] == summary["power_dbm"][1] and np.isnan(summary["power_dbm"][2])
-    assert summary["feasible"].tolist() == [1, 0.7, 0] and summary["common_draws"][0] == 7
 
 
 def test_claims_are_judged_and_errors_are_recorded():

@@ -6,6 +6,7 @@ import pytest
 from support import SAMPLES
 
 from radcom_agents.loading import SHIPPED, UNTRAINED
+from radcom_baselines import Method
 from radcom_baselines.paper.run import EXPERIMENTS
 from radcom_cli.main import COMMANDS, main
 from radcom_cli.solvers import POLICIES
@@ -105,6 +106,29 @@ def test_bad_input_exits_with_2_and_one_line(radcom, tmp_path, line, cause):
     status, out, err = radcom(line)
     assert (status, out, err.count("\n")) == (2, "", 1) and cause in err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "benchmark --save PLACE/t.csv",
+        "benchmark --out PLACE",
+        "solve --out PLACE/d.npz",
+        "solve --save-channels PLACE/c.npz",
+        "solve --plot PLACE/d.png",
+        "train --out PLACE",
+        "reproduce --out PLACE",
+    ],
+)
+@pytest.mark.parametrize("place", ["file/below", "x" * 300], ids=["under a file", "name too long"])
+def test_a_place_that_cannot_be_written_is_refused_before_the_work(
+    radcom, tmp_path, monkeypatch, line, place
+):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(Method, "plan", lambda *_: pytest.fail("the work started"))
+    status, out, err = radcom(line.replace("PLACE", place))
+    assert (status, out, err.count("\n")) == (2, "", 1) and "cannot write" in err
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
