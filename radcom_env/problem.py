@@ -1,6 +1,5 @@
 """A scenario and a draw in the form that kernels take."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +23,8 @@ class Problem(NamedTuple):
         return cascade(self.links, v, self.setting)
 
 
-@lru_cache(maxsize=64)
 def setting_of(scenario: Scenario) -> Setting:
+    """Each caller gets its own, so that a method which writes to it cannot reach the judge's."""
     noise_gain = scenario.noise_w**-0.5
     return Setting(
         user_thresholds=scenario.user_thresholds,

@@ -10,6 +10,7 @@ from support import HERE, SMALL
 
 from radcom_baselines import Method, Result, Solver, benchmark, solve
 from radcom_env import Design, draw_channels, scenario_of
+from radcom_env.problem import pose
 
 MOVING = scenario_of("IRSRadcomTracking-v0", num_users=2, num_elements=8, num_tx=4, backoff_db=4)
 NOISY = SMALL.replace(csi_error_bs_user=0.05)
@@ -92,6 +93,29 @@ def test_writing_to_the_channels_does_not_reach_the_judge():
         return solve(scenario, channels)
 
     assert benchmark(SMALL, [amplifier], 2, **HERE).rows["status"].tolist() == ["violated"] * 2
+
+
+def test_writing_to_the_demands_does_not_reach_the_judge():
+    def lenient(scenario, channels):
+        pose(scenario, channels).setting.user_thresholds[:] = 1
+        return solve(scenario.replace(user_sinr_db=0), channels)
+
+    assert benchmark(SMALL, [lenient], 2, **HERE).rows["status"].tolist() == ["violated"] * 2
+
+
+def raising_once(error):
+    calls = count()
+
+    def method(scenario, channels):
+        if next(calls) == 1:
+            raise error
+        return solve(scenario, channels)
+
+    return method
+
+
+def test_running_out_of_time_is_an_outage():
+    assert benchmark(SMALL, [raising_once(TimeoutError())], 4, **HERE).summary["feasible"][0] == 0.75
 
 
 def test_the_table_says_who_took_the_surface_away():

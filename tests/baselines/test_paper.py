@@ -7,10 +7,12 @@ import pytest
 from support import HERE, SMALL
 
 from radcom_baselines import Method, solve
-from radcom_baselines.paper import run, starts, theorems
+from radcom_baselines.paper import run, starts, sweeps, theorems
 from radcom_baselines.paper.claims import claims_of
 from radcom_baselines.paper.draws import nested_draw
+from radcom_baselines.paper.lab import Lab
 from radcom_baselines.paper.readings import FITTED_TARGET_GAIN_DB
+from radcom_baselines.paper.trials import Trials
 from radcom_baselines.sdr import phases
 from radcom_baselines.sdr.covariance import Covariances
 from radcom_env import Scenario
@@ -87,6 +89,15 @@ def test_a_quiet_start_lets_algorithm_2_begin_where_its_random_start_cannot():
     assert starts.start_is_feasible(scenario, channels, 0) == {"random": False, "either": True}
     assert method.plan(scenario, channels, 0).stopped == "infeasible-start"
     assert len(starts.Restarted(method).plan(scenario, channels, 0).history) == 2
+
+
+def test_a_sweep_keeps_algorithm_2_where_only_its_random_start_is_infeasible(tmp_path, monkeypatch):
+    monkeypatch.setattr("radcom_baselines.paper.lab.QUICK_ITERATIONS", 2)
+    monkeypatch.setitem(sweeps.SWEEPS, "distance", ("irs_distance_m", "", (), (20, 60)))
+    scenario = Scenario(radar_sinr_db=25)
+    trials = Trials(tmp_path / "trials", 1, None, False)
+    table = sweeps.power_sweep("distance", Lab(tmp_path, "", scenario, 1, 1, True, {}, trials))
+    assert table.loc[table["method"] == sweeps.SDP_ECHO, "iterations"].tolist() == [2, 2]
 
 
 def test_the_fitted_reading_changes_the_gain_and_has_its_own_files(tmp_path):

@@ -2,6 +2,7 @@ import errno
 import subprocess
 import sys
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -68,8 +69,22 @@ class Mine(Solver):
         return solve(scenario, channels)
 
 
+class HandsItOn(Mine):
+    def plan(self, scenario, channels, seed):
+        options = SimpleNamespace()
+        options.held = self.held
+        options.held.append(seed)
+
+
 @pytest.mark.parametrize(
-    "holding", [Mine, lambda held: lambda *_: held, lambda held: partial(solve, held=held)]
+    "holding",
+    [
+        Mine,
+        HandsItOn,
+        lambda held: Mine(SimpleNamespace(held=held)),
+        lambda held: lambda *_: held,
+        lambda held: partial(solve, held=held),
+    ],
 )
 def test_data_and_weights_count_however_a_method_holds_them(holding):
     array, network = np.zeros(3), torch.nn.Linear(2, 2)
@@ -79,6 +94,18 @@ def test_data_and_weights_count_however_a_method_holds_them(holding):
     digests.append(code_digest(method))
     network.bias.data += 1
     assert len({*digests, code_digest(method)}) == 3
+
+
+@pytest.mark.parametrize("line", ["from .helper import M", "from lab import helper", "import lab.helper"])
+def test_an_edit_counts_behind_an_import_inside_the_method(tmp_path, monkeypatch, line):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab/__init__.py").touch()
+    method, digests = typed(f"__package__ = 'lab'\ndef mine():\n    {line}"), set()
+    for value in (1, 2):
+        (tmp_path / "lab/helper.py").write_text(f"M = {value}")
+        digests.add(code_digest(method))
+    assert len(digests) == 2
 
 
 def test_what_a_method_counts_while_it_runs_is_no_edit():

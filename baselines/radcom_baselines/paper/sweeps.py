@@ -10,8 +10,8 @@ from radcom_baselines.methods import Method
 from radcom_baselines.paper.curves import draw_powers, summarised
 from radcom_baselines.paper.lab import Lab, Labelled
 from radcom_baselines.paper.readings import CROSSING_M, FITTED_TARGET_GAIN_DB
+from radcom_baselines.paper.starts import Restarted
 from radcom_baselines.study.plots import legend, styles
-from radcom_env import Scenario
 
 PENALTY_COMM = "Comm. only, penalty, no interference"
 PENALTY = "Penalty, no interference"
@@ -39,8 +39,13 @@ OPEN_CHOICES: Mapping[str, Mapping[str, Any]] = {
 }
 
 
-def _schemes(lab: Lab, scenario: Scenario, point: Mapping[str, Any]) -> Iterator[Labelled]:
-    clean, echoing = scenario.case_i(), scenario.replace(correlation_limit=None)
+def _with_echo(lab: Lab) -> dict[str, Method]:
+    return {SDP_ECHO: lab.sdr(), SDP_ECHO_COMM: lab.sdr("sdr-ao-comm")}
+
+
+def _schemes(lab: Lab, point: Mapping[str, Any]) -> Iterator[Labelled]:
+    echoing = lab.scenario.replace(correlation_limit=None, **point)
+    clean = echoing.case_i()
     papers = {
         CLEAN: {
             PENALTY_COMM: lab.fast(Method("penalty"), clean),
@@ -48,10 +53,7 @@ def _schemes(lab: Lab, scenario: Scenario, point: Mapping[str, Any]) -> Iterator
             SDP: lab.slow(lab.sdr(), clean),
             NO_IRS: lab.fast(Method("no-irs"), clean),
         },
-        ECHOING: {
-            SDP_ECHO: lab.slow(lab.sdr(), echoing),
-            SDP_ECHO_COMM: lab.slow(lab.sdr("sdr-ao-comm"), echoing),
-        },
+        ECHOING: {name: lab.slow(method, echoing) for name, method in _with_echo(lab).items()},
     }
     for case, posed in ((CLEAN, clean), (ECHOING, echoing)):
         ours = {name: lab.fast(solver, posed) for name, solver in lab.ours.items()}
@@ -59,12 +61,30 @@ def _schemes(lab: Lab, scenario: Scenario, point: Mapping[str, Any]) -> Iterator
             yield {**point, "case": case, "method": name}, series
 
 
+def _from_feasible_starts(lab: Lab, name: str, trials: pd.DataFrame, field: str) -> pd.DataFrame:
+    """Where the echo makes Algorithm 2's random start infeasible, its run from the quiet start counts."""
+    methods, keys = _with_echo(lab), [field, "case", "method", "draw"]
+    stuck = trials[trials["method"].isin(methods) & (trials["stopped"] == "infeasible-start")]
+    labelled = [
+        (
+            {field: value, "case": ECHOING, "method": method},
+            lab.slow(
+                Restarted(methods[method]), lab.scenario.replace(correlation_limit=None, **{field: value})
+            ),
+        )
+        for value, method in stuck[[field, "method"]].drop_duplicates().itertuples(index=False)
+    ]
+    if not labelled:
+        return trials
+    again = lab.table(name, labelled).merge(stuck[keys]).set_axis(stuck.index)
+    return pd.concat([trials.drop(stuck.index), again]).sort_index()
+
+
 def power_sweep(name: str, lab: Lab) -> pd.DataFrame:
     field, xlabel, full, quick = SWEEPS[name]
     points = [{field: value} for value in (quick if lab.quick else full)]
-    trials = lab.table(
-        name, (one for point in points for one in _schemes(lab, lab.scenario.replace(**point), point))
-    )
+    trials = lab.table(name, (one for point in points for one in _schemes(lab, point)))
+    trials = _from_feasible_starts(lab, name, trials, field)
     summary = summarised(trials, [field, "case"])
     names = [PENALTY_COMM, PENALTY, SDP, NO_IRS, SDP_ECHO, SDP_ECHO_COMM, *lab.ours]
     looks = dict(zip(names, styles(), strict=False))

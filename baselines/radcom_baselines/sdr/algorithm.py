@@ -56,7 +56,7 @@ def sdr_ao(
     radar_beams: bool = True,
     start: Design | Array | None = None,
     tolerance: float = 1e-3,
-    max_iterations: int = 200,
+    max_iterations: int = 1000,
     randomisations: int = 1000,
 ) -> Result:
     """Algorithm 2 from random phases; `tolerance` is the paper's ε₁.

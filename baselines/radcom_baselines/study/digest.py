@@ -11,12 +11,13 @@ import importlib.util
 import site
 import sys
 import sysconfig
+from argparse import Namespace
 from collections import deque
 from collections.abc import Iterator, Mapping
 from enum import Enum
 from functools import cached_property, partial
 from pathlib import Path, PurePath
-from types import FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,8 @@ class _Walk:
             yield from sorted(repr(item) for item in thing)
         elif isinstance(thing, list | tuple | deque):
             yield from thing
+        elif type(thing) in (SimpleNamespace, Namespace):
+            yield vars(thing)
         elif isinstance(thing, partial):
             yield from (thing.func, thing.args, thing.keywords)
         elif isinstance(thing, MethodType):
@@ -138,7 +141,8 @@ class _Walk:
                 yield from self._members(value, names.attributes)
             elif not _is_state(name, value, names):
                 yield value
-        yield from map(self._imported, names.imports)
+        for name in names.imports:
+            yield self._imported(name, function.__globals__.get("__package__"))
 
     def _members(self, module: ModuleType, attributes: tuple[str, ...]) -> Iterator[Any]:
         """What a function may take from a module that it names."""
@@ -149,17 +153,21 @@ class _Walk:
             else:
                 yield member
 
-    def _imported(self, name: str) -> bytes | None:
-        """The source of a module that a function imports as it runs. It is not imported here."""
-        package = name.partition(".")[0]
+    def _imported(self, name: str, inside: str | None) -> list[bytes]:
+        """The source behind an import that a function makes as it runs: for a user's package, all of it."""
         try:
-            spec = importlib.util.find_spec(package)
-            if spec is None or self._is_library(package, spec.origin if spec.has_location else None):
-                return None
-            spec = importlib.util.find_spec(name)
-            return Path(spec.origin).read_bytes() if spec and spec.origin else None
+            name = importlib.util.resolve_name(name, inside)
+            package = name.partition(".")[0]
+            spec = importlib.util.find_spec(name if package.startswith("radcom_") else package)
+            if spec is None:
+                return []
+            places = list(spec.submodule_search_locations or [str(spec.origin)] * spec.has_location)
+            if self._is_library(package, next(iter(places), None)):
+                return []
+            files = [file for path in map(Path, places) for file in sorted(path.rglob("*.py")) or [path]]
+            return [file.read_bytes() for file in files]
         except (ImportError, OSError, ValueError):
-            return None
+            return []
 
     def _class(self, kind: type) -> Iterator[Any]:
         yield kind.__qualname__

@@ -12,8 +12,8 @@ _OUT_OF_MEMORY = ("out of memory", "can't allocate memory")
 
 
 def is_machine_failure(error: BaseException) -> bool:
-    """Also where a library has raised its own error from the machine's."""
-    causes = (error, error.__cause__)
+    """Also where a library has raised its own error from the machine's. Running out of time is an outage."""
+    causes = [cause for cause in (error, error.__cause__) if not isinstance(cause, TimeoutError)]
     return any(isinstance(cause, _MACHINE_ERRORS) for cause in causes) or (
         isinstance(error, RuntimeError) and any(words in str(error) for words in _OUT_OF_MEMORY)
     )
