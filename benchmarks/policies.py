@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from radcom_agents import GradientSteps, load, train
-from radcom_agents.untrained import best_step_size
+from radcom_agents.untrained import best_setting
 from radcom_baselines import Method, benchmark
 from radcom_baselines.study.plots import band, legend, styles
 from radcom_baselines.study.statistics import mean_with_interval
@@ -54,10 +54,10 @@ def shipped(*files: str) -> None:
     }
     if files:
         draws = load_channels(files, scenario=Scenario(noise_dbm=-100, radar_sinr_db=None).case_i())
-        tuned = {
-            name: GradientSteps(best_step_size(draws.scenario, draws[:FILE_TUNING_DRAWS], exact), exact)
-            for name, exact in (("gradient-steps", False), ("gradient-steps-exact", True))
-        }
+        tuned = {}
+        for name, exact in (("gradient-steps", False), ("gradient-steps-exact", True)):
+            size, gain_db = best_setting(draws.scenario, draws[:FILE_TUNING_DRAWS], exact)
+            tuned[name] = GradientSteps(size, exact, gain_db)
         held_out = {"channels": draws, "first_draw": FILE_TUNING_DRAWS}
         studies["Zhou et al."] = {"scenario": draws.scenario, "methods": methods | tuned, **held_out}
     table = [["scenario", "descent (dBm)", *list(methods)[1:]]]

@@ -51,13 +51,13 @@ def _device(name: str) -> torch.device:
 
 
 def _check_folder(folder: Path, run: Run) -> None:
+    check_writable(folder)
     if (folder / RUN_FILE).exists():
         require_same(folder, Run.load(folder).to_dict(), run.to_dict())
     elif folder.exists() and (
         folder.is_file() or any(not entry.name.startswith(".") for entry in folder.iterdir())
     ):
         raise ValueError(f"{folder} exists and is not a training run: choose another folder")
-    check_writable(folder)
 
 
 def _loop(job: _Job, logger: Logger, report: Callable[[Progress], None]) -> None:

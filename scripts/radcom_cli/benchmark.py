@@ -88,10 +88,11 @@ def run(arguments: argparse.Namespace) -> None:
 
     for path in arguments.save:
         checks.one_of("file type", check_target(path, arguments.overwrite).suffix.lower(), SUFFIXES)
-    for name in _REPORTS if arguments.out else ():
-        check_target(
-            Path(arguments.out, name), arguments.overwrite or Path(arguments.out, SETTINGS_FILE).exists()
-        )
+    if arguments.out:
+        check_writable(arguments.out)
+        resumes = Path(arguments.out, SETTINGS_FILE).exists()
+        for name in _REPORTS:
+            check_target(Path(arguments.out, name), arguments.overwrite or resumes)
     in_results = arguments.out is None and os.access(Path.cwd(), os.W_OK)
     if in_results:
         check_writable("results")

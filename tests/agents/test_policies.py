@@ -9,7 +9,7 @@ from support import HERE, SAMPLES, SMALL
 
 from radcom_agents import EnvPolicy, GradientSteps, RadcomVecEnv, SharedPPOPolicy, load
 from radcom_agents.loading import SHIPPED
-from radcom_agents.untrained import best_step_size
+from radcom_agents.untrained import best_setting, best_step_size
 from radcom_baselines import Method, benchmark
 from radcom_env import Scenario, draw_channels, scenario_of
 
@@ -122,13 +122,13 @@ def test_the_stored_sample_of_version_1_opens_and_a_damaged_one_is_refused(tmp_p
         load("unroled")
 
 
-def test_a_control_s_step_is_chosen_for_feasibility_before_power():
+def test_a_control_s_setting_is_chosen_for_feasibility_before_power():
     scenario = Scenario(num_users=2)
     tuning, others = ([draw_channels(scenario, first + i) for i in range(24)] for first in (10**9, 0))
 
-    def outcome(size):
-        results = [GradientSteps(size)(scenario, draw) for draw in others]
-        return np.mean([one.feasible for one in results]), np.mean([one.metrics.power_dbm for one in results])
+    def feasible(size, gain_db=0):
+        return np.mean([GradientSteps(size, gain_db=gain_db)(scenario, draw).feasible for draw in others])
 
-    (feasible, power), cheapest = outcome(best_step_size(scenario, tuning)), outcome(0.4)
-    assert feasible > 0.85 > cheapest[0] and power > cheapest[1]
+    least_power = 0.5
+    assert feasible(*best_setting(scenario, tuning)) > 0.9
+    assert feasible(best_step_size(scenario, tuning)) > feasible(least_power) + 0.1

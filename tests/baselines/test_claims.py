@@ -35,6 +35,7 @@ def radar_beams_save(experiment, where):
     return [
         (experiment, "save nothing without", add(0.5, PENALTY_COMM, where)),
         (experiment, "save nothing with ", add(0.5, SDP_ECHO_COMM, where)),
+        (experiment, "save nothing with ", add(0.5, SDP_ECHO, where)),
     ]
 
 
@@ -106,6 +107,24 @@ def test_a_claim_does_not_hold_on_the_few_draws_that_were_solved():
     lost = put("power_dbm", np.nan, f"draw > 15 and num_elements == 100 and method == '{SDP_ECHO}'")
     claim = claim_about("significant power", "elements", lost(WORLD["elements"]))
     assert claim.verdict == "inconclusive" and "too few solved at M = 100" in claim.measured
+
+
+def test_radar_beams_save_something_where_only_they_solve_a_draw():
+    lost = put("power_dbm", np.nan, f"draw < 8 and method == '{SDP_ECHO_COMM}'")
+    claim = claim_about("save nothing with ", "users", lost(WORLD["users"]))
+    assert claim.verdict == "inconclusive" and "(32 of 40 draws)" in claim.measured
+
+
+def test_equal_outages_on_a_sample_settle_nothing():
+    served = WORLD["outage"].assign(feasible=1.0)
+    assert claim_about("from random", "outage", served).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("solved", [0, 1])
+def test_no_theorem_holds_on_the_few_sdps_that_were_solved(solved):
+    data = WORLD["theorems"]
+    left = data[["case", "draw"]].join(data[data["draw"] < solved].iloc[:, 2:]).dropna(axis=1, how="all")
+    assert {claim.verdict for claim in claims_of("theorems", left)} == {"inconclusive"}
 
 
 def test_the_fitted_crossing_says_that_it_is_no_prediction():

@@ -13,6 +13,14 @@ from radcom_baselines.sdr.algorithm import SOLVER_ACCURACY
 
 Claims = Iterator[Claim]
 _RUN = ["num_elements", "draw"]
+_RELAXATION = [
+    "radar_share",
+    "rank",
+    "rank_one_feasible",
+    "rank_one_loss_db",
+    "full_rank_error",
+    "no_radar_covariance_loss_db",
+]
 
 
 def _about(estimate: Estimate, stated: float) -> Verdict:
@@ -48,7 +56,7 @@ def _algorithm_2(data: pd.DataFrame) -> Claims:
         f"{measured}; {converged.mean():.0%} converge",
         every([*(_about(count, 58) for count in counts.values()), share_of(converged).above(0.75)]),
     )
-    rises = data.groupby(_RUN)["power_w"].pct_change()
+    rises = data.assign(rise=data.groupby(_RUN)["power_w"].pct_change()).groupby(_RUN)["rise"].max()
     diverged = int((ends["stopped"] == "diverged").sum())
     yield Claim(
         "Its power never rises",
@@ -121,38 +129,44 @@ def _outage(data: pd.DataFrame) -> Claims:
         every([first.below(0.75), last.above(0.75)]),
     )
     for starts in (outage.RANDOM, outage.FEASIBLE):
-        # A draw is the same at every SINR, so it counts once, with its mean over the sweep.
-        lead = mean_of(
-            (served(starts, outage.JOINT) - served(starts, outage.COMM_ONLY)).mean(axis=1).dropna()
+        # A sign test. A draw is the same at every SINR, so it counts once, with its mean over the sweep.
+        lead = (served(starts, outage.JOINT) - served(starts, outage.COMM_ONLY)).mean(axis=1).dropna()
+        helped, harmed = (lead > 0).sum(), (lead < 0).sum()
+        yield Claim(
+            f"Radar beams lower the outage, from {starts}",
+            f"over the sweep they help on {helped} of {len(lead)} draws, and harm on {harmed}",
+            share_of(lead[lead != 0] > 0).above(0.5),
         )
-        measured = f"by {lead:.1%} of the draws, over the sweep"
-        yield Claim(f"Radar beams lower the outage, from {starts}", measured, lead.above(0))
 
 
 def _theorems(data: pd.DataFrame) -> Claims:
-    solved = data.dropna(subset="rank")
+    data = data.reindex(columns=["case", *_RELAXATION])  # where no SDP has a solution, they are missing
+
+    def counted(values: pd.Series) -> str:
+        return f"on the {values.count()} of {len(values)} SDPs that were solved"
+
     for number, case in ((1, "case I"), (3, "echo, no limit")):
-        shares = solved.loc[solved["case"] == case, "radar_share"]
-        measured = f"at most {shares.max():.0e} of the power, on {len(shares)} draws"
+        shares = data.loc[data["case"] == case, "radar_share"]
+        measured = f"at most {shares.max():.0e} of the power, {counted(shares)}"
         yield Claim(f"Theorem {number}: radar beams are zero ({case})", measured, always_below(shares, 1e-3))
-    loss, error = solved["rank_one_loss_db"], solved["full_rank_error"]
+    loss, error = data["rank_one_loss_db"], data["full_rank_error"]
     yield Claim(
         "Theorem 2: rank-one beams reach the SDP's optimum",
-        f"{solved['rank_one_feasible'].mean():.0%} feasible and within {loss.max():.0e} dB, "
-        f"on {len(solved)} optima of which {(solved['rank'] > 1).sum()} have a higher rank; "
+        f"{data['rank_one_feasible'].mean():.0%} feasible and within {loss.max():.0e} dB, "
+        f"{counted(loss)}, of which {(data['rank'] > 1).sum()} have a higher rank; "
         f"full-rank covariances are kept to {error.max():.0e}",
         every(
             [
-                always_below(1 - solved["rank_one_feasible"], 1),
+                always_below(1 - data["rank_one_feasible"], 1),
                 always_below(loss, 0.01),
                 always_below(error, 1e-4),
             ]
         ),
     )
-    loss = solved["no_radar_covariance_loss_db"]
+    loss = data["no_radar_covariance_loss_db"]
     yield Claim(
         "Theorem 4: the SDP loses nothing without a radar covariance",
-        f"within {loss.max():.0e} dB",
+        f"within {loss.max():.0e} dB, {counted(loss)}",
         always_below(loss, 0.01),
     )
 
@@ -172,12 +186,7 @@ _CHECKS: Mapping[str, Callable[[pd.DataFrame], Claims]] = {
 
 def claims_of(experiment: str, data: pd.DataFrame, reading: str = "stated") -> list[Claim]:
     """The claims that an experiment's trials bear on."""
-    try:
-        claims = list(_CHECKS[experiment](data)) if experiment in _CHECKS else []
-    except KeyError:
-        return [
-            Claim(f"The claims of {experiment}", "too few draws were solved to measure them", "inconclusive")
-        ]
+    claims = _CHECKS[experiment](data) if experiment in _CHECKS else ()
     return [
         claim._replace(measured=f"fitted, so no prediction: {claim.measured}")
         if (reading, claim.claim) == ("fitted", CROSSING)

@@ -19,22 +19,22 @@ SIZES = (50, 75, 100)
 _LONGEST_SHOWN = 200
 
 
-def _histories(lab: Lab, name: str, series: dict[int, Series]) -> pd.DataFrame:
-    """A row for each iteration of each run."""
+def _histories(lab: Lab, name: str, series: dict[int, Series], *figures: str) -> pd.DataFrame:
+    """A row for each iteration of each run. A run that never began has one, in which `figures` are NaN."""
     runs = lab.table(name, (({"num_elements": size}, one) for size, one in series.items()))
+    blank = dict.fromkeys(("iteration", *figures), np.nan)
     return pd.DataFrame(
         {"num_elements": run["num_elements"], "draw": run["draw"], **step}
         | {"final_power_dbm": run["power_dbm"], "stopped": run["stopped"]}
         for run in runs.to_dict("records")
-        if not run["error"]
-        for step in run["history"]
+        for step in (not run["error"] and run["history"]) or [blank]
     )
 
 
 def _draw(axes: Any, data: pd.DataFrame, values: pd.Series, ylabel: str) -> None:
     """A draw that has converged keeps its last value."""
     for size, style in zip(SIZES, styles(), strict=False):
-        rows = data.assign(value=values)[data["num_elements"] == size]
+        rows = data.assign(value=values)[(data["num_elements"] == size) & data["iteration"].notna()]
         table = rows.pivot(index="iteration", columns="draw", values="value").ffill().head(_LONGEST_SHOWN)
         middle, low, high = np.array([mean_with_interval(row) for row in table.to_numpy()]).reshape(-1, 3).T
         band(axes, table.index, middle, low, high, f"M = {size}", style | {"markevery": 0.1})
@@ -63,12 +63,11 @@ def _mark_ours(lab: Lab, name: str, axes: Any, scenarios: dict[int, Scenario], d
 def algorithm_1(lab: Lab) -> pd.DataFrame:
     scenarios = {size: lab.scenario.case_i().replace(num_elements=size) for size in SIZES}
     series = {size: lab.fast(Method("penalty"), one, detailed=True) for size, one in scenarios.items()}
-    data = _histories(lab, "algorithm-1", series)
+    data = _histories(lab, "algorithm-1", series, "violation", "objective")
     figure = Figure((8, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
-    if len(data):
-        _draw(left, data, np.log10(data["violation"]), r"$\log_{10}$ of the constraint violation $\xi$")
-        _draw(right, data, to_dbm(data["objective"]), "objective (dBm)")
+    _draw(left, data, np.log10(data["violation"]), r"$\log_{10}$ of the constraint violation $\xi$")
+    _draw(right, data, to_dbm(data["objective"]), "objective (dBm)")
     _mark_ours(lab, "algorithm-1", right, scenarios, lab.draws)
     legend(figure, right, columns=6)
     lab.publish("algorithm-1", data, figure)
@@ -77,11 +76,11 @@ def algorithm_1(lab: Lab) -> pd.DataFrame:
 
 def algorithm_2(lab: Lab) -> pd.DataFrame:
     scenarios = {size: lab.scenario.replace(correlation_limit=None, num_elements=size) for size in SIZES}
-    data = _histories(lab, "algorithm-2", {size: lab.slow(lab.sdr(), one) for size, one in scenarios.items()})
+    series = {size: lab.slow(lab.sdr(), one) for size, one in scenarios.items()}
+    data = _histories(lab, "algorithm-2", series, "power_w")
     figure = Figure((5.5, 4.2), layout="constrained")
     axes = figure.subplots()
-    if len(data):
-        _draw(axes, data, to_dbm(data["power_w"]), "power before normalising (dBm)")
+    _draw(axes, data, to_dbm(data["power_w"]), "power before normalising (dBm)")
     _mark_ours(lab, "algorithm-2", axes, scenarios, lab.sdr_draws)
     legend(figure, axes)
     lab.publish("algorithm-2", data, figure)

@@ -11,11 +11,11 @@ import pandas as pd
 
 from radcom_baselines.paper.readings import CROSSING_M
 from radcom_baselines.paper.sweeps import NO_IRS, PENALTY, PENALTY_COMM, SDP, SDP_ECHO, SDP_ECHO_COMM
-from radcom_baselines.paper.verdicts import Claim, Estimate, Verdict, every, mean_of
+from radcom_baselines.paper.verdicts import ENOUGH, Claim, Estimate, Verdict, every, mean_of
 
 ABOUT = 0.2  # "about n" means within this share of n
 CROSSING = f"With interference, Algorithm 2 crosses no-IRS at d_x ≈ {CROSSING_M} m"
-_SAME_DB = 0.2
+_SAME_DB, _SAME_SHARE = 0.2, 0.1
 _CLEAN, _ECHOING = [PENALTY_COMM, PENALTY, SDP], [SDP_ECHO, SDP_ECHO_COMM]
 
 
@@ -36,20 +36,20 @@ class _Sweep:
     def at(self, point: float, estimate: Estimate) -> str:
         return f"{estimate} dB at {self._symbol} = {point:g}"
 
-    def everywhere(self, claim: str, table: pd.DataFrame, bound: float, above: bool = True) -> Claim:
+    def everywhere(self, claim: str, table: pd.DataFrame, least: float, most: float = np.inf) -> Claim:
         """It reports the point that is worst for the claim."""
         means = {point: mean_of(values) for point, values in table.items()}
-        verdict = every(mean.above(bound) if above else mean.below(bound) for mean in means.values())
-        known = {point: mean for point, mean in means.items() if not np.isnan(mean.mean)}
+        verdict = every(part for mean in means.values() for part in (mean.above(least), mean.below(most)))
+        known = {point: one.mean for point, one in means.items() if not np.isnan(one.mean)}
         texts = [f"too few solved at {self._symbol} = {point:g}" for point in means if point not in known]
         if known:
-            worst = (min if above else max)(known, key=lambda point: known[point].mean)
-            texts.insert(0, f"{'least' if above else 'most'} {self.at(worst, known[worst])}")
+            worst = min(known, key=lambda point: min(known[point] - least, most - known[point]))
+            texts.insert(0, f"at worst {self.at(worst, means[worst])}")
         return Claim(claim, "; ".join(texts), verdict)
 
     def grows(self, claim: str, table: pd.DataFrame, sign: int = 1) -> Claim:
-        """From the first to the last point at which most draws were solved."""
-        table = table.loc[:, table.notna().mean() >= 0.5]
+        """From the first to the last point at which enough draws were solved."""
+        table = table.loc[:, table.notna().mean() >= ENOUGH]
         if table.shape[1] < 2:
             return Claim(claim, "too few draws were solved", "inconclusive")
         first, last = table.columns[[0, -1]]
@@ -69,7 +69,12 @@ class _Sweep:
     def radar_beams_save_nothing(self) -> Iterator[Claim]:
         for case, alone, joint in (("without", PENALTY_COMM, PENALTY), ("with", SDP_ECHO_COMM, SDP_ECHO)):
             claim = f"With no limit, radar beams save nothing {case} interference, at any {self._symbol}"
-            yield self.everywhere(claim, self.excess(alone, joint), _SAME_DB, above=False)
+            found = self.everywhere(claim, self.excess(alone, joint), -_SAME_DB, _SAME_DB)
+            rescued = (self.power(alone).isna().mean() - self.power(joint).isna().mean()).max()
+            if rescued > _SAME_SHARE:
+                measured = f"{found.measured}; with them, up to {rescued:.0%} more of the draws are solved"
+                found = Claim(claim, measured, every([found.verdict, "inconclusive"]))
+            yield found
 
 
 def elements(trials: pd.DataFrame) -> Iterator[Claim]:

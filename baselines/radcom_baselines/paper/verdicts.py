@@ -10,6 +10,7 @@ from radcom_baselines.study.statistics import mean_with_interval, share_with_int
 from radcom_baselines.study.tables import with_interval
 
 Verdict = Literal["holds", "fails", "inconclusive"]
+ENOUGH = 0.75  # the share of the draws that must be solved for a verdict
 
 
 class Claim(NamedTuple):
@@ -28,6 +29,7 @@ class Estimate(NamedTuple):
     mean: float
     low: float
     high: float
+    remark: str = ""
 
     def above(self, bound: float) -> Verdict:
         return "holds" if self.low > bound else "fails" if self.high <= bound else "inconclusive"
@@ -36,13 +38,16 @@ class Estimate(NamedTuple):
         return "holds" if self.high < bound else "fails" if self.low >= bound else "inconclusive"
 
     def __format__(self, form: str) -> str:
-        return with_interval(*self, form or ".2f")
+        return with_interval(self.mean, self.low, self.high, form or ".2f") + self.remark
 
 
 def mean_of(values: pd.Series) -> Estimate:
-    """NaN marks a draw that was not solved. With over half of those, nothing is estimated."""
+    """NaN marks a draw that was not solved. The estimate says how many were, or is NaN if too few."""
     known = values.dropna().to_numpy(float)
-    return Estimate(*mean_with_interval(known[: len(known) * (2 * len(known) >= len(values))]))
+    if len(known) < ENOUGH * len(values):
+        return Estimate(np.nan, np.nan, np.nan)
+    remark = f" ({len(known)} of {len(values)} draws)" * (len(known) < len(values))
+    return Estimate(*mean_with_interval(known), remark)
 
 
 def share_of(passed: pd.Series) -> Estimate:
@@ -56,6 +61,5 @@ def every(verdicts: Iterable[Verdict]) -> Verdict:
 
 
 def always_below(values: pd.Series, bound: float) -> Verdict:
-    """For a claim about every draw, which one counterexample ends."""
-    worst = values.max()
-    return "inconclusive" if np.isnan(worst) else "holds" if worst < bound else "fails"
+    """For a claim about every draw. One counterexample ends it, and it needs values for most draws."""
+    return "fails" if values.max() >= bound else "holds" if values.notna().mean() > 0.5 else "inconclusive"

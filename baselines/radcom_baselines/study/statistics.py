@@ -39,7 +39,7 @@ def summarise(
     """
     solved = np.isfinite(power) & (episodes | (feasible == 1))
     counts = np.where(solved, feasible, 0).sum(axis=0)
-    ranked = (counts > 0) & (2 * counts >= counts.max())
+    ranked = solved.any(axis=0) & (2 * counts >= counts.max())
     common = solved[:, ranked].all(axis=1) & ranked.any()
     means = [mean_with_interval(power[common, i]) if ranked[i] else _NOTHING for i in range(len(names))]
     if "descent" in names and ranked[names.index("descent")]:

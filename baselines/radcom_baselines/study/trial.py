@@ -83,33 +83,37 @@ def row_of(scenario: Scenario, result: Result) -> Row:
     return row
 
 
-def episode_power_dbm(results: Sequence[Result]) -> float | None:
-    """The mean over all slots, or None if no slot was served.
+def episode_power_dbm(results: Sequence[Result], earnest: Sequence[bool]) -> float | None:
+    """The mean over all slots, or None if no slot was `earnest`.
 
-    A slot in outage counts at no less than the served slots around it, so that silence saves nothing.
+    Any other slot counts at no less than the earnest ones around it, so that silence saves nothing.
     """
-    served = np.flatnonzero([one.feasible for one in results])
-    if not len(served):
+    slots = np.flatnonzero(earnest)
+    if not len(slots):
         return None
     sent = np.array([-np.inf if one.metrics is None else one.metrics.power_dbm for one in results])
-    return float(np.fmax(sent, np.interp(np.arange(len(sent)), served, sent[served])).mean())
+    return float(np.fmax(sent, np.interp(np.arange(len(sent)), slots, sent[slots])).mean())
 
 
 def _episode(solver: Solver, scenario: Scenario, seed: int, slots: int) -> Row:
-    """`feasible` is the share of slots, and `seconds` their mean, so that a rare long solve counts."""
+    """`feasible` is the share of slots, and `seconds` their mean, so that a rare long solve counts.
+
+    A slot is earnest if its design meets the demands on the true channels, or on those that it was shown.
+    """
     controller = solver.controller(method_scenario(scenario, solver.ignores), solver.own_seed(seed))
-    results = []
+    results, earnest = [], []
     for truth, seen in islice(trajectory(scenario, seed), slots):
         known = own_copy(seen)
         started = time.perf_counter()
         planned = controller(known)
         results.append(judge(scenario, truth, planned, time.perf_counter() - started))
+        earnest.append(results[-1].feasible or judge(scenario, seen, planned, 0.0).feasible)
     designs = [one.design for one in results if one.design is not None]
     phases = np.array([design.phases for design in designs])
     return BLANK | {
         "status": "episode",
         "feasible": float(np.mean([one.feasible for one in results])),
-        "power_dbm": episode_power_dbm(results),
+        "power_dbm": episode_power_dbm(results, earnest),
         "seconds": float(np.mean([one.seconds for one in results])),
         "iterations": slots,
         "phase_change_rad": mean_turn(phases[:-1], phases[1:]) if len(phases) > 1 else None,
