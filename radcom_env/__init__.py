@@ -4,15 +4,24 @@ from radcom_env.channels import Channels
 from radcom_env.design import Design
 from radcom_env.envs.registry import register, scenario_of
 from radcom_env.envs.wrappers import CustomReward, ExtraConstraint
-from radcom_env.estimation import estimate_channels
-from radcom_env.fading import draw_channels
 from radcom_env.files.channel_files import load_channels, save_channels
 from radcom_env.files.design_files import load_design, save_design
 from radcom_env.files.scenario_files import load_scenario, save_scenario
-from radcom_env.metrics import Metrics, beampattern, correlation_coefficients, evaluate, margins_db
-from radcom_env.motion import trajectory
+from radcom_env.metrics import (
+    Metrics,
+    beampattern,
+    correlation_coefficients,
+    evaluate,
+    margins_db,
+    signals_of,
+)
+from radcom_env.model.algebra import db
+from radcom_env.model.signals import Signals
 from radcom_env.precoding import least_power_beams
-from radcom_env.raytracing import RayPaths, channels_from_paths
+from radcom_env.propagation.estimation import estimate_channels
+from radcom_env.propagation.fading import draw_channels
+from radcom_env.propagation.motion import trajectory
+from radcom_env.propagation.rays import RayPaths, channels_from_paths
 from radcom_env.scenario import Scenario
 
 __all__ = [
@@ -23,9 +32,11 @@ __all__ = [
     "Metrics",
     "RayPaths",
     "Scenario",
+    "Signals",
     "beampattern",
     "channels_from_paths",
     "correlation_coefficients",
+    "db",
     "draw_channels",
     "estimate_channels",
     "evaluate",
@@ -38,6 +49,7 @@ __all__ = [
     "save_design",
     "save_scenario",
     "scenario_of",
+    "signals_of",
     "trajectory",
 ]
 

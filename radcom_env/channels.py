@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from radcom_env import checks
-from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
 LINK_NAMES = ("bs_irs", "irs_user", "bs_user", "irs_bs")
@@ -79,25 +78,6 @@ LAYOUT: dict[str, tuple[type, tuple[str, ...]]] = {
     "target_angles_deg": (float, ("L",)),
     "user_positions_m": (float, ("K", "xyz")),
 }
-
-
-def check_fit(scenario: Scenario, channels: Channels) -> None:
-    """Refuse channels whose sizes are not the scenario's."""
-    if not isinstance(scenario, Scenario):
-        raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
-    if not isinstance(channels, Channels):
-        raise ValueError(f"channels must be one Channels draw, got {type(channels).__name__}")
-    for name, size in channels.sizes.items():
-        if size != getattr(scenario, name):
-            raise ValueError(
-                f"the channels have {name}={size} but the scenario has {getattr(scenario, name)}; "
-                "scenario.sized_for(channels) takes their sizes"
-            )
-    if len(channels.target_gains) != scenario.num_targets:
-        raise ValueError(
-            f"the channels have {len(channels.target_gains)} target_gains "
-            f"but the scenario has {scenario.num_targets} target_angles_deg"
-        )
 
 
 def digest_of(draws: Sequence[Channels] | None) -> str | None:

@@ -1,70 +1,120 @@
 """The one judge of every design."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from radcom_env.channels import Channels
 from radcom_env.design import Design, check_design
-from radcom_env.fading import steering_vectors
-from radcom_env.kernels.physics import is_feasible, measure
-from radcom_env.problem import pose
-from radcom_env.scenario import Scenario
-from radcom_env.units import Array, to_db, to_dbm
+from radcom_env.model import signals as model
+from radcom_env.model.arrays import steering_vectors
+from radcom_env.model.constraints import TOLERANCE_DB, Constraint, margins_of
+from radcom_env.model.objectives import objective_of
+from radcom_env.model.signals import ChannelArrays, Signals
+from radcom_env.model.surfaces import reflection
+from radcom_env.scenario import Scenario, check_fit
+from radcom_env.scope import beyond_the_paper
+from radcom_env.units import Array, to_dbm
 
 
 @dataclass(frozen=True, eq=False)
 class Metrics:
-    """What a design achieves. SINRs are linear; `correlation` is in W²."""
+    """What a design achieves. SINRs are linear; `correlation` is in W².
+
+    Attributes:
+        objective: the value of the scenario's objective; for the least power, that in dBm.
+        margins_db: by how much each constraint is met; a negative margin is a shortfall.
+    """
 
     power_w: float
     user_sinr: Array
     radar_sinr: float
     correlation: float
     feasible: bool
+    objective: float = np.nan
+    margins_db: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def power_dbm(self) -> float:
         return float(to_dbm(self.power_w))
 
 
+def arrays_of(scenario: Scenario, channels: Channels) -> ChannelArrays:
+    """One draw as the model takes it."""
+    check_fit(scenario, channels)
+    angles = channels.target_angles_deg
+    return ChannelArrays(
+        channels.bs_irs,
+        channels.irs_user,
+        channels.bs_user,
+        channels.irs_bs,
+        channels.target_gains,
+        np.array(scenario.target_angles_deg) if angles is None else angles,
+    )
+
+
+def stacked_arrays(scenario: Scenario, draws: Sequence[Channels]) -> ChannelArrays:
+    """Several draws, along a first axis."""
+    return ChannelArrays(*map(np.stack, zip(*(arrays_of(scenario, draw) for draw in draws), strict=True)))
+
+
+def signals_of(scenario: Scenario, channels: Channels, design: Design) -> Signals:
+    """What a constraint or an objective is given for this design."""
+    arrays = arrays_of(scenario, channels)
+    check_design(scenario, design)
+    v, beams = reflection(scenario, design.phases), design.beams
+    beams.flags.writeable = False
+    return Signals(scenario, arrays, v if design.uses_surface else 0 * v, beams)
+
+
+def _labelled(margins: Mapping[Constraint, Any]) -> dict[str, float]:
+    labelled = {}
+    for constraint, margin in margins.items():
+        if margin.ndim == 0:
+            labelled[constraint.label] = float(margin)
+        else:
+            labelled |= {f"{constraint.label} {i}": float(one) for i, one in enumerate(margin.tolist(), 1)}
+    return labelled
+
+
 def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
     """Judge a design on the given channels. It is feasible if each constraint holds within 0.01 dB.
 
     The scenario's hardware applies: phases are rounded to `phase_bits`, elements lose amplitude,
-    a blocked direct link carries nothing, and the power cap is one more constraint.
+    and a blocked direct link carries nothing.
     """
-    problem = pose(scenario, channels)
-    check_design(scenario, design)
-    H, B = problem.matrices(problem.reflection(design.phases, design.uses_surface))
-    figures = measure(problem.links, H, B, design.beams)
-    return Metrics(*figures, feasible=is_feasible(problem.setting, *figures))
+    signals = signals_of(scenario, channels, design)
+    figures = float(signals.power_w), signals.user_sinr, float(signals.radar_sinr), float(signals.correlation)
+    margins = _labelled(margins_of(signals))
+    feasible = all(margin >= -TOLERANCE_DB for margin in margins.values())
+    return Metrics(*figures, feasible, float(objective_of(scenario).value(signals)), margins)
 
 
 def margins_db(scenario: Scenario, metrics: Metrics) -> dict[str, float]:
-    """By how much each of the scenario's constraints is met; a negative margin is a shortfall."""
-    users = to_db(metrics.user_sinr / scenario.user_thresholds)
-    margins = {f"user {k + 1}": float(margin) for k, margin in enumerate(users)}
-    if scenario.radar_sinr_db is not None:
-        margins["radar"] = float(to_db(metrics.radar_sinr)) - scenario.radar_sinr_db
-    if scenario.correlation_limit is not None:
-        margins["correlation"] = -float(to_db(metrics.correlation / scenario.correlation_limit))
-    if scenario.max_power_dbm is not None:
-        margins["power cap"] = scenario.max_power_dbm - metrics.power_dbm
-    return margins
+    """By how much each of the scenario's constraints is met; a negative margin is a shortfall.
+
+    The paper's constraints need only the figures in `metrics`, so those may come from another scenario.
+    """
+    if beyond_the_paper(scenario):
+        return dict(metrics.margins_db)
+    figures: Any = SimpleNamespace(scenario=scenario, **vars(metrics))
+    return _labelled(margins_of(figures))
 
 
-def _probes(scenario: Scenario, design: Design, angles_deg: Array) -> Array:
-    return steering_vectors(scenario, angles_deg).conj() @ design.beams
+def _rows(scenario: Scenario, angles_deg: Any) -> Array:
+    return steering_vectors(np.ravel(angles_deg), scenario.num_tx, scenario.spacing_wavelengths).conj()
 
 
 def beampattern(scenario: Scenario, design: Design, angles_deg: Array) -> Array:
     """a_t(θ)ᴴ R a_t(θ) in watts, at each angle."""
-    return (np.abs(_probes(scenario, design, angles_deg)) ** 2).sum(axis=1)
+    return model.beampattern(_rows(scenario, angles_deg), design.beams)
 
 
 def correlation_coefficients(scenario: Scenario, design: Design) -> Array:
     """|a_lᴴ R a_j| / √(a_lᴴ R a_l · a_jᴴ R a_j) for every two targets, shape (L, L)."""
-    probes = _probes(scenario, design, np.array(scenario.target_angles_deg))
+    probes = _rows(scenario, scenario.target_angles_deg) @ design.beams
     probes /= np.maximum(np.linalg.norm(probes, axis=1, keepdims=True), 1e-150)
     return np.abs(probes @ probes.conj().T)

@@ -1,5 +1,8 @@
 """The picture of a design: floor plan, beampattern, phases and margins."""
 
+import re
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -7,14 +10,16 @@ from matplotlib.figure import Figure
 
 from radcom_env.channels import Channels
 from radcom_env.design import Design
-from radcom_env.kernels.physics import TOLERANCE_DB
-from radcom_env.metrics import beampattern, evaluate, margins_db
-from radcom_env.problem import pose, target_angles_deg
+from radcom_env.metrics import arrays_of, beampattern, evaluate
+from radcom_env.model.constraints import TOLERANCE_DB
+from radcom_env.model.objectives import objective_of
+from radcom_env.model.surfaces import reflection
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array, to_dbm
 
 _BLUE, _RED, _GREEN, _ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 _MARGIN_RANGE_DB = 12
+_MOST_BARS, _LONGEST_NAME = 11, 18
 
 
 def _floor_plan(axes: Axes, scenario: Scenario, channels: Channels) -> None:
@@ -25,7 +30,7 @@ def _floor_plan(axes: Axes, scenario: Scenario, channels: Channels) -> None:
         return
     bs, irs = np.array(scenario.bs_position_m[:2]), np.array(scenario.surface_position_m[:2])
     reach = max(float(np.linalg.norm(irs - bs)), 1.0)
-    for i, angle in enumerate(target_angles_deg(scenario, channels)):
+    for i, angle in enumerate(arrays_of(scenario, channels).target_angles_deg):
         azimuth = np.deg2rad(scenario.bs_axis_deg - 90 + angle)
         ray = np.stack([bs, bs + 0.5 * reach * np.array([np.cos(azimuth), np.sin(azimuth)])])
         axes.plot(*ray.T, ":*", color=_ORANGE, markevery=[1], markersize=10, label=None if i else "targets")
@@ -43,7 +48,7 @@ def _beampattern(axes: Axes, scenario: Scenario, channels: Channels, design: Des
     angles = np.linspace(-90, 90, 361)
     pattern = to_dbm(np.maximum(beampattern(scenario, design, angles), 1e-30))
     axes.plot(angles, pattern, color=_BLUE)
-    for angle in target_angles_deg(scenario, channels):
+    for angle in arrays_of(scenario, channels).target_angles_deg:
         axes.axvline(angle, color=_ORANGE, linestyle=":")
     limits = (max(pattern.min(), pattern.max() - 40) - 2, pattern.max() + 2)
     axes.set(
@@ -51,13 +56,13 @@ def _beampattern(axes: Axes, scenario: Scenario, channels: Channels, design: Des
     )
 
 
-def _phases(axes: Axes, scenario: Scenario, channels: Channels, design: Design) -> None:
+def _phases(axes: Axes, scenario: Scenario, design: Design) -> None:
     axes.set(title="surface phases", xlabel="element")
     if not design.uses_surface:
         axes.text(0.5, 0.5, "no surface", ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[], xlabel="")
         return
-    degrees = np.angle(pose(scenario, channels).reflection(design.phases), deg=True)
+    degrees = np.angle(reflection(scenario, design.phases), deg=True)
     degrees[degrees < -179.99] = 180
     if scenario.irs_rows > 1:
         image = axes.imshow(
@@ -71,16 +76,26 @@ def _phases(axes: Axes, scenario: Scenario, channels: Channels, design: Design) 
         axes.set(ylabel="degrees", ylim=(-195, 195), yticks=(-180, -90, 0, 90, 180))
 
 
-def _margins(axes: Axes, margins: dict[str, float]) -> None:
-    users = [name for name in margins if name.startswith("user")]
-    if len(users) > 8:
-        margins = {"worst user": min(margins[name] for name in users)} | dict(
-            list(margins.items())[len(users) :]
-        )
+def _few(margins: Mapping[str, float]) -> dict[str, float]:
+    """While there are too many bars, the constraint with the most shows only its worst margin."""
+    groups: dict[str, dict[str, float]] = {}
+    for name, margin in margins.items():
+        groups.setdefault(re.sub(r" \d+$", "", name), {})[name] = margin
+    for label in sorted(groups, key=lambda label: -len(groups[label])):
+        if sum(map(len, groups.values())) > _MOST_BARS and len(groups[label]) > 1:
+            groups[label] = {f"worst {label}": min(groups[label].values())}
+    return {name: margin for group in groups.values() for name, margin in group.items()}
+
+
+def _margins(axes: Axes, margins: Mapping[str, float]) -> None:
     values = np.array(list(margins.values()))
     shown = values.clip(-_MARGIN_RANGE_DB, _MARGIN_RANGE_DB)
     colours = np.where(values >= -TOLERANCE_DB, _GREEN, _RED)
-    axes.barh(list(margins), shown, color=colours)
+    axes.barh(range(len(margins)), shown, color=colours)
+    names = [
+        name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 4]}…{name[-3:]}" for name in margins
+    ]
+    axes.set_yticks(range(len(margins)), names, fontsize=8, parse_math=False)
     for place, (value, end, colour) in enumerate(zip(values, shown, colours, strict=True)):
         axes.text(
             max(end, 0) + 0.4, place, f"{round(value, 2) + 0:+.2f}", va="center", fontsize=8, color=colour
@@ -98,9 +113,12 @@ def design_figure(scenario: Scenario, channels: Channels, design: Design) -> Fig
     (plan, pattern), (phases, margins) = figure.subplots(2, 2, gridspec_kw=spacing)
     _floor_plan(plan, scenario, channels)
     _beampattern(pattern, scenario, channels, design)
-    _phases(phases, scenario, channels, design)
-    _margins(margins, margins_db(scenario, metrics))
-    figure.suptitle(f"{metrics.power_dbm:.2f} dBm, {'feasible' if metrics.feasible else 'not feasible'}")
+    _phases(phases, scenario, design)
+    _margins(margins, _few(metrics.margins_db))
+    title = f"{metrics.power_dbm:.2f} dBm, {'feasible' if metrics.feasible else 'not feasible'}"
+    if (objective := objective_of(scenario)).maximised:
+        title = f"{objective.name} {metrics.objective:.4g} {objective.unit}".rstrip() + f" at {title}"
+    figure.suptitle(title, parse_math=False)
     return figure
 
 

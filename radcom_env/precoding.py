@@ -2,18 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from radcom_env.channels import Channels
 from radcom_env.design import Design, check_phases
-from radcom_env.kernels.beams import Beams, Memory, best_beams, new_memory
-from radcom_env.kernels.linalg import energy
-from radcom_env.kernels.physics import is_feasible, measure, radar_sinr
-from radcom_env.problem import Problem, pose
-from radcom_env.scenario import Scenario
-from radcom_env.units import Array, to_db
-
-_ACCURACIES = (1e-7, 1e-5)  # the second is the retry
+from radcom_env.scenario import Scenario, check_fit
+from radcom_env.scope import require_the_papers_problem
+from radcom_env.units import Array
 
 
 @dataclass(frozen=True)
@@ -33,71 +26,10 @@ class Precoding:
 def least_power_beams(
     scenario: Scenario, channels: Channels, phases: Array, uses_surface: bool = True
 ) -> Precoding:
-    """The beams that meet every constraint with the least power at these phases."""
-    problem = pose(scenario, channels)
-    return precode(problem, check_phases(scenario, phases), uses_surface)
+    """The beams that meet every constraint of the paper's problem with the least power at these phases."""
+    from radcom_env.fast.precoding import precode  # Numba loads on the first use
+    from radcom_env.fast.problem import problem_of
 
-
-def precode(
-    problem: Problem, phases: Array, uses_surface: bool = True, memory: Memory | None = None
-) -> Precoding:
-    """`least_power_beams` for a posed problem; `memory` is a warm start."""
-    links, setting = problem
-    H, B = problem.matrices(problem.reflection(phases, uses_surface))
-    if not uses_surface:
-        B = B[:0]
-    for accuracy in _ACCURACIES:
-        beams = best_beams(links, H, B, setting, memory or new_memory(links, setting), accuracy, np.inf)
-        memory = None
-        if beams.ok and not beams.is_bound and len(B):
-            beams = _without_radar_demand(problem, H, B, accuracy, beams)
-        W = _tidy(problem, H, B, beams.W) if beams.ok else None
-        if W is not None:
-            gap = max(float(to_db(energy(W) / beams.value)), 0.0) if beams.is_bound else None
-            return Precoding(Design.from_beams(phases, W, uses_surface), gap)
-        if beams.is_bound and beams.value > min(2 * energy(beams.W), setting.max_power):
-            return Precoding(None, infeasible=True)
-    return Precoding(None, infeasible=is_hopeless(problem, H))
-
-
-def is_hopeless(problem: Problem, rows: Array) -> bool:
-    """Whether no design can exist when the users' channels lie in the span of `rows`.
-
-    Linear beams reach the thresholds γ only if Σ γ / (1 + γ) is below the rank of the channel.
-    """
-    links, setting = problem
-    thresholds = setting.user_thresholds
-    norms = np.linalg.norm(rows, axis=1, keepdims=True)
-    rank = np.linalg.matrix_rank(rows / np.maximum(norms, 1e-300))
-    reached = links.irs_user.any(axis=1) | (links.bs_user.any(axis=1) & (setting.direct_gain > 0))
-    no_targets = setting.radar_threshold > 0 and not links.response.any()
-    return bool((thresholds / (1 + thresholds)).sum() >= rank or no_targets or not reached.all())
-
-
-def _without_radar_demand(problem: Problem, H: Array, B: Array, accuracy: float, beams: Beams) -> Beams:
-    """The convex problem's proven optimum, if dropping the radar demand loses nothing; else `beams`."""
-    links, setting = problem
-    relaxed = setting._replace(radar_threshold=0.0)
-    convex = best_beams(links, H, B, relaxed, new_memory(links, relaxed), accuracy, np.inf)
-    return (
-        convex if convex.ok and radar_sinr(links.response, B, convex.W) >= setting.radar_threshold else beams
-    )
-
-
-def _tidy(problem: Problem, H: Array, B: Array, W: Array) -> Array | None:
-    """Drop radar beams that are only the barrier's residue, and make up a radar shortfall with gain."""
-    links, setting = problem
-    users = len(H)
-    candidates = [W]
-    if 0 < np.linalg.norm(W[:, users:]) ** 2 < 1e-5 * energy(W):
-        candidates.insert(0, W * (np.arange(W.shape[1]) < users))
-    for candidate in candidates:
-        for _ in range(20):
-            figures = measure(links, H, B, candidate)
-            if is_feasible(setting, *figures):
-                return candidate
-            radar = figures[2]
-            if not 0.25 * setting.radar_threshold < radar < setting.radar_threshold:
-                break
-            candidate = candidate * np.sqrt(setting.radar_threshold / radar)
-    return None
+    check_fit(scenario, channels)
+    require_the_papers_problem("least_power_beams", scenario)
+    return precode(problem_of(scenario, channels), check_phases(scenario, phases), uses_surface)

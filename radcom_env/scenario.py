@@ -2,22 +2,23 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
-from radcom_env import checks
-from radcom_env.units import Array, from_db, to_watts
-
-if TYPE_CHECKING:
-    from radcom_env.channels import Channels
+from radcom_env import checks, functions
+from radcom_env.channels import Channels
+from radcom_env.functions import Function
+from radcom_env.units import Array, from_db
 
 Point = tuple[float, float, float]
 Check = Callable[[str, Any], Any]
 
 CASE_I: Mapping[str, Any] = {"irs_interference": False, "correlation_limit": None}
+OBJECTIVE_NAMES = ("power",)
+FUNCTION_FIELDS = ("constraints", "objective")
 CSI_ERROR_FIELDS = ("csi_error_bs_irs", "csi_error_irs_user", "csi_error_bs_user", "csi_error_irs_bs")
 # Fields that act only while channels are drawn.
 DRAWING_FIELDS = (
@@ -69,11 +70,21 @@ def _thresholds(name: str, value: Any) -> float | tuple[float, ...]:
     return _several(check, 1, checks.MAX_USERS)(name, value) if _is_list(value) else check(name, value)
 
 
+def _constraints(name: str, value: Any) -> tuple[Function, ...]:
+    return _several(functions.checked, 0, checks.MAX_CONSTRAINTS)(name, () if value is None else value)
+
+
+def _objective(name: str, value: Any) -> str | Function:
+    if isinstance(value, str) and "@" not in value:
+        return checks.one_of(name, value, OBJECTIVE_NAMES)
+    return functions.checked(name, value)
+
+
 _point = _several(_real(-1e6, 1e6), 3, 3)
 
 
-def _field(default: Any, check: Check, text: str) -> Any:
-    return dataclasses.field(default=default, metadata={"check": check, "help": text})
+def _field(default: Any, check: Check, text: str, hashed: bool = True) -> Any:
+    return dataclasses.field(default=default, hash=hashed, metadata={"check": check, "help": text})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,8 +99,8 @@ class Scenario:
     num_tx: int = _field(8, _count(1, checks.MAX_ANTENNAS), "transmit antennas, Nt")
     num_rx: int = _field(8, _count(1, checks.MAX_ANTENNAS), "radar receive antennas, Nr")
     irs_distance_m: float = _field(50.0, _real(0.01, 1e6), "d_x: distance of surface and users along x")
-    user_sinr_db: float | tuple[float, ...] = _field(
-        20.0, _thresholds, "SINR demand: one number, or one for each user"
+    user_sinr_db: float | tuple[float, ...] | None = _field(
+        20.0, _optional(_thresholds), "SINR demand: one number, or one for each user; none: no demand"
     )
     radar_sinr_db: float | None = _field(
         10.0, _optional(_real(-60, 80), -math.inf), "radar SINR demand; none: no demand"
@@ -102,6 +113,14 @@ class Scenario:
     irs_interference: bool = _field(True, _switch, "the surface's echo reaches the radar receiver")
     correlation_limit: float | None = _field(
         1.0, _optional(_real(1e-30, 1e30), math.inf), "cross-correlation limit ε in W²; none: no limit"
+    )
+
+    # A problem of one's own. A user's callable need not be hashable.
+    constraints: Sequence[Function] = _field(
+        (), _constraints, "functions of `signals` that give margins in dB", hashed=False
+    )
+    objective: str | Function = _field(
+        "power", _objective, "the least power, or a function of `signals` to maximise", hashed=False
     )
 
     # Propagation
@@ -168,6 +187,8 @@ class Scenario:
             value = getattr(self, name)
             if isinstance(value, tuple) and len(value) != self.num_users:
                 raise ValueError(f"{name} has {len(value)} entries, but num_users is {self.num_users}")
+        if self.objective != "power" and self.max_power_dbm is None:
+            raise ValueError("an objective that is maximised needs a power cap: set max_power_dbm")
         if self.num_elements % self.irs_rows:
             raise ValueError(f"irs_rows={self.irs_rows} does not divide num_elements={self.num_elements}")
         if self.reciprocal_return and self.num_rx != self.num_tx:
@@ -189,27 +210,34 @@ class Scenario:
         """The same scenario without the surface's echo and the cross-correlation limit."""
         return self.replace(**CASE_I)
 
-    def sized_for(self, channels: "Channels") -> Self:
+    def sized_for(self, channels: Channels) -> Self:
         """The same scenario with the sizes of `channels`."""
         return self.replace(**channels.sizes)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field by name; `Scenario(**fields)` restores it, also after a trip through JSON."""
-        return {name: getattr(self, name) for name in FIELD_NAMES}
+        """Every field by name; `Scenario(**fields)` restores it, also after a trip through JSON.
+
+        A function is given by its name and fingerprint, and must be passed again before it can be used.
+        """
+        fields = {name: getattr(self, name) for name in FIELD_NAMES}
+        fields["constraints"] = tuple(str(functions.stored(one)) for one in self.constraints)
+        if callable(self.objective):
+            fields["objective"] = str(functions.stored(self.objective))
+        return fields
 
     @property
     def noise_w(self) -> float:
-        return float(to_watts(self.noise_dbm))
+        return float(10 ** (self.noise_dbm / 10) / 1000)
 
     @property
     def user_thresholds(self) -> Array:
-        """Each user's linear SINR demand, shape (K,)."""
-        return np.full(self.num_users, from_db(self.user_sinr_db))
+        """Each user's linear SINR demand, shape (K,); 0 where there is none."""
+        return np.full(self.num_users, 0.0 if self.user_sinr_db is None else from_db(self.user_sinr_db))
 
     @property
     def radar_threshold(self) -> float:
         """The radar's linear SINR demand; 0 where there is none."""
-        return 0.0 if self.radar_sinr_db is None else float(from_db(self.radar_sinr_db))
+        return 0.0 if self.radar_sinr_db is None else float(10 ** (self.radar_sinr_db / 10))
 
     @property
     def num_targets(self) -> int:
@@ -233,3 +261,22 @@ class Scenario:
 
 
 FIELD_NAMES = tuple(field.name for field in dataclasses.fields(Scenario))
+
+
+def check_fit(scenario: Scenario, channels: Channels) -> None:
+    """Refuse channels whose sizes are not the scenario's."""
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
+    if not isinstance(channels, Channels):
+        raise ValueError(f"channels must be one Channels draw, got {type(channels).__name__}")
+    for name, size in channels.sizes.items():
+        if size != getattr(scenario, name):
+            raise ValueError(
+                f"the channels have {name}={size} but the scenario has {getattr(scenario, name)}; "
+                "scenario.sized_for(channels) takes their sizes"
+            )
+    if len(channels.target_gains) != scenario.num_targets:
+        raise ValueError(
+            f"the channels have {len(channels.target_gains)} target_gains "
+            f"but the scenario has {scenario.num_targets} target_angles_deg"
+        )

@@ -1,6 +1,7 @@
 """Any agent that acts in the environment, as a solver that the benchmark takes."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from radcom_baselines import Result, Solver
@@ -12,6 +13,12 @@ from radcom_env.envs.registry import EPISODE_STEPS
 from radcom_env.envs.spaces import row_of
 
 Act = Callable[[Any], Any]
+
+
+@lru_cache(maxsize=8)
+def _options(scenario: Scenario, action_mode: str, obs_mode: str) -> Options:
+    """Kept, because they try the scenario's functions when first used."""
+    return Options(scenario, None, action_mode, obs_mode)
 
 
 class EnvPolicy(Solver):
@@ -48,7 +55,7 @@ class EnvPolicy(Solver):
         return self._player(scenario, 1)
 
     def _options(self, scenario: Scenario) -> Options:
-        return Options(scenario, None, self.action_mode, self.obs_mode)
+        return _options(scenario, self.action_mode, self.obs_mode)
 
     def _player(self, scenario: Scenario, steps: int) -> Controller:
         batch = Batch(self._options(scenario), 1)
@@ -60,7 +67,7 @@ class EnvPolicy(Solver):
             history = []
             for step in range(1, steps + 1):
                 batch.step(batch.everyone, batch.check_actions(act(row_of(batch.observations(), 0)), shape))
-                history.append({"iteration": step, "power_w": batch.state.reports.item(0)})
+                history.append({"iteration": step, "power_w": batch.state.reports["power_w"].item()})
             return Result(batch.design(0), history=history, stopped="fixed-steps")
 
         return play

@@ -52,6 +52,7 @@ def load(policy: PathLike) -> Solver:
         if not all(tensor.isfinite().all() for tensor in weights.values()):
             raise ValueError("it holds NaN or infinity")
         loaded = AGENTS[run.algorithm][1](run, weights, str(policy) if shipped else folder.as_posix())
-        loaded.check(run.scenario)
+        if not (run.scenario.constraints or callable(run.scenario.objective)):  # their code is not here
+            loaded.check(run.scenario)
     loaded.seen = load_seen(folder)
     return loaded

@@ -1,6 +1,5 @@
 """What a training run is: its algorithm, problem and settings, as `policy.json` stores them."""
 
-import dataclasses
 import json
 import tomllib
 from collections.abc import Mapping
@@ -12,6 +11,7 @@ from typing import Any
 from radcom_env import Scenario, checks
 from radcom_env.envs.options import Options
 from radcom_env.files.storage import package_version, read_stamped_json, reading, stamp, write_json
+from radcom_env.scope import beyond_the_paper, require_the_papers_problem
 
 MODEL_FREE = ("ppo", "sac", "td3", "ddpg")
 ALGORITHMS = (*MODEL_FREE, "unrolled", "tracking")
@@ -58,6 +58,12 @@ class Run:
         if self.minutes is not None:
             checks.number("minutes", self.minutes, 1e-3, 1e6)
         shareable = self.action_mode in ("joint", "phases") and self.obs_mode == "features"
+        if self.algorithm not in MODEL_FREE:
+            require_the_papers_problem(self.algorithm, self.scenario)
+        elif additions := beyond_the_paper(self.scenario):
+            if self.network == "shared":
+                raise ValueError(f"the shared network cannot see {additions[0]}: use the network 'mlp'")
+            shareable = False
         network = checks.one_of("network", self.network or ("shared" if shareable else "mlp"), NETWORKS)
         if network == "shared" and not shareable:
             raise ValueError(
@@ -80,7 +86,7 @@ class Run:
         object.__setattr__(self, "settings", settings)
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(json.loads(json.dumps(dataclasses.asdict(self))))
+        return dict(json.loads(json.dumps(vars(self) | {"scenario": self.scenario.to_dict()})))
 
     def save(self, folder: Path) -> None:
         write_json(

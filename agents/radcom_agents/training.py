@@ -17,7 +17,9 @@ from radcom_agents.learner import Start
 from radcom_agents.loading import AGENTS
 from radcom_agents.run import RUN_FILE, WEIGHTS_FILE, Run
 from radcom_agents.seen import save_seen
-from radcom_agents.validation import Validation, split
+from radcom_agents.validation import Validation, gap_in_words, split
+from radcom_baselines import Method
+from radcom_baselines.methods import reference_method
 from radcom_baselines.study.store import exclusive, require_same
 from radcom_baselines.study.workers import local_pool, progress_bars
 from radcom_env import Channels, Scenario, checks
@@ -113,9 +115,9 @@ def _train_one(job: _Job, report: Callable[[Progress], None] = lambda _: None) -
         torch.set_num_threads(threads)
 
 
-def _status(progress: Progress) -> str:
+def _status(scenario: Scenario, progress: Progress) -> str:
     last = progress.curve[-1] if progress.curve else None
-    return f"{last['gap_db']:+.2f} dB on descent, {last['feasible']:.0%} feasible" if last else ""
+    return f"{gap_in_words(scenario, last)}, {last['feasible']:.0%} feasible" if last else ""
 
 
 def train(
@@ -139,7 +141,7 @@ def train(
         folder: the run folder; with several seeds, the parent of `seed-0`, `seed-1` and so on.
         channels: draws to use in place of the scenario's. The last fifth stays unseen.
         steps: the length of the run; by default the algorithm's tuned one.
-        evaluations: how often the policy is compared with `descent`. The best one is kept.
+        evaluations: how often the policy is compared with the optimiser. The best one is kept.
         options: the other fields of `Run`: network, action_mode, obs_mode, episode_steps, minutes, settings.
     """
     for name in options:
@@ -150,6 +152,7 @@ def train(
         raise ValueError(f"seeds must be different whole numbers, got {seeds!r}")
     scenario = scenario or (Scenario().sized_for(channels[0]) if channels else Scenario())
     Options(scenario, channels)
+    Method(reference_method(scenario)).check(scenario)
     if steps is not None:
         options["settings"] = {**options.get("settings", {}), "steps": steps}
     counts = checks.integer("evaluations", evaluations), checks.integer("evaluation_draws", evaluation_draws)
@@ -165,7 +168,7 @@ def train(
         tasks = [bars.add_task(f"{algorithm}, seed {seed}", total=1.0, status="") for seed in seeds]
 
         def show(index: int, state: Progress) -> None:
-            bars.update(tasks[index], completed=state.share, status=_status(state))
+            bars.update(tasks[index], completed=state.share, status=_status(scenario, state))
 
         if len(jobs) == 1 or workers == 1:
             for index, job in enumerate(jobs):

@@ -1,19 +1,33 @@
-"""A batched, differentiable PyTorch twin of `radcom_env.evaluate`. A test holds the two equal.
+"""`radcom_env.evaluate` for a batch of PyTorch tensors, with gradients. Both call `radcom_env.model`.
 
 Every tensor has the batch on its first axis. Symbols are those of `docs/model.md`.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from radcom_env import Channels, Scenario
-from radcom_env.kernels.physics import TOLERANCE_DB
-from radcom_env.problem import pose, setting_of
+from radcom_env.metrics import stacked_arrays
+from radcom_env.model import signals as model
+from radcom_env.model.algebra import abs2
+from radcom_env.model.constraints import is_feasible, margins_of, side_by_side
+from radcom_env.model.signals import ChannelArrays, Signals, Targets, cross_terms
+from radcom_env.model.surfaces import reflection
+
+__all__ = [
+    "BatchMetrics",
+    "ChannelBatch",
+    "cross_terms",
+    "evaluate",
+    "reflection",
+    "signals",
+    "stack_channels",
+]
+
+_MARGIN_RANGE_DB = (-300, 150)
 
 
 class ChannelBatch(NamedTuple):
@@ -50,17 +64,15 @@ def stack_channels(
     """The draws as tensors."""
     if isinstance(draws, Channels) or len(draws) == 0:
         raise ValueError("draws must be a non-empty sequence of Channels")
-    links, setting = [pose(scenario, draw).links for draw in draws], setting_of(scenario)
-    gains = {"irs_user": setting.noise_gain, "irs_bs": setting.noise_gain, "bs_user": setting.direct_gain}
-    arrays = (
-        np.stack([getattr(one, name) for one in links]) * gains.get(name, 1) for name in ChannelBatch._fields
-    )
+    physical, gain = stacked_arrays(scenario, draws), scenario.noise_w**-0.5
+    links = physical.irs_user * gain, physical.bs_user * (gain * scenario.direct_link), physical.irs_bs * gain
+    arrays = (physical.bs_irs, *links, *model.targets_of(scenario, physical))
     return ChannelBatch(*(torch.as_tensor(array, dtype=dtype, device=device) for array in arrays))
 
 
 def energy(matrices: Tensor, axes: tuple[int, ...] = (-2, -1)) -> Tensor:
     """The sum of squared magnitudes."""
-    return (matrices * matrices.conj()).real.sum(axes)
+    return abs2(matrices).sum(axes)
 
 
 def inner(first: Tensor, second: Tensor) -> Tensor:
@@ -68,42 +80,57 @@ def inner(first: Tensor, second: Tensor) -> Tensor:
     return (first.conj() * second).real.sum((-2, -1))
 
 
-def reflection(scenario: Scenario, phases: Tensor) -> Tensor:
-    """v. Gradients pass straight through the rounding to `phase_bits`."""
-    setting = setting_of(scenario)
-    if setting.levels:
-        step = 2 * math.pi / setting.levels
-        phases = phases + (torch.floor(phases / step + 0.5) * step - phases).detach()
-    v = torch.complex(phases.cos(), phases.sin())
-    if setting.amplitude_min < 1:
-        base = (((phases - setting.amplitude_shift).sin() + 1) / 2).clamp(min=1e-30)
-        v = v * (setting.amplitude_min + (1 - setting.amplitude_min) * base**setting.amplitude_exponent)
-    return v
-
-
 def user_channels(channels: ChannelBatch, v: Tensor) -> Tensor:
     """H, shape (batch, K, Nt)."""
-    return channels.bs_user + (channels.irs_user * v[:, None]) @ channels.bs_irs
+    return model.user_channels(channels.bs_user, channels.irs_user, v[..., None] * channels.bs_irs)
 
 
 def echo(scenario: Scenario, channels: ChannelBatch, v: Tensor) -> Tensor | None:
     """B, shape (batch, Nr, Nt); None where the scenario cancels it."""
-    return (channels.irs_bs * v[:, None]) @ channels.bs_irs if scenario.irs_interference else None
+    return (
+        model.surface_echo(channels.irs_bs, v[..., None] * channels.bs_irs)
+        if scenario.irs_interference
+        else None
+    )
 
 
 def radar_filter(A: Tensor, B: Tensor | None, W: Tensor) -> tuple[Tensor, Tensor]:
     """The radar SINR tr(A R Aᴴ Y⁻¹), and Y⁻¹ A, where Y = B R Bᴴ + I."""
-    filtered = A
-    if B is not None:
-        heard = B @ W
-        filtered = torch.linalg.solve_ex(heard @ heard.mH + torch.eye(B.shape[1], device=B.device), A)[0]
+    filtered = A if B is None else torch.linalg.solve_ex(model.radar_interference(B, W), A)[0]
     return inner(A @ W, filtered @ W), filtered
 
 
-def cross_terms(steering: Tensor, W: Tensor) -> Tensor:
-    """a_t(θ_l)ᴴ R a_t(θ_j) for l < j, in the upper triangle."""
-    probes = steering @ W
-    return (probes @ probes.mH).triu(1)
+def signals(
+    scenario: Scenario,
+    channels: ChannelBatch,
+    phases: Tensor,
+    comm_beams: Tensor,
+    radar_beams: Tensor | None = None,
+    uses_surface: bool = True,
+) -> Signals:
+    """What the scenario's constraints and objective are given, for the arguments of `evaluate`.
+
+    A `ChannelBatch` has the targets' response but not their gains or angles, so those are None.
+    """
+    size, K, M, Nt = len(channels.bs_irs), scenario.num_users, scenario.num_elements, scenario.num_tx
+    for name, tensor, shape in (
+        ("channels.irs_user", channels.irs_user, (size, K, M)),
+        ("phases", phases, (size, M)),
+        ("comm_beams", comm_beams, (size, Nt, K)),
+        ("radar_beams", radar_beams, (size, Nt, Nt)),
+    ):
+        if tensor is not None and tensor.shape != shape:
+            raise ValueError(f"{name} must have shape {shape}, got {tuple(tensor.shape)}")
+    dtype, noise = channels.bs_irs.dtype, scenario.noise_w**0.5
+    radar_beams = comm_beams.new_zeros(size, Nt, Nt) if radar_beams is None else radar_beams
+    links = (link * noise for link in (channels.irs_user, channels.bs_user, channels.irs_bs))
+    return Signals(
+        scenario,
+        ChannelArrays._make([channels.bs_irs, *links, None, None]),
+        reflection(scenario, phases.to(dtype.to_real())) * uses_surface,
+        torch.cat([comm_beams, radar_beams], dim=2).to(dtype),
+        Targets(channels.steering, channels.response),
+    )
 
 
 def evaluate(
@@ -115,28 +142,7 @@ def evaluate(
     uses_surface: bool = True,
 ) -> BatchMetrics:
     """Judge phases (batch, M), comm_beams (batch, Nt, K) and radar_beams (batch, Nt, Nt)."""
-    size, K, M, Nt = len(channels.bs_irs), scenario.num_users, scenario.num_elements, scenario.num_tx
-    for name, tensor, shape in (
-        ("channels.irs_user", channels.irs_user, (size, K, M)),
-        ("phases", phases, (size, M)),
-        ("comm_beams", comm_beams, (size, Nt, K)),
-        ("radar_beams", radar_beams, (size, Nt, Nt)),
-    ):
-        if tensor is not None and tensor.shape != shape:
-            raise ValueError(f"{name} must have shape {shape}, got {tuple(tensor.shape)}")
-    setting, dtype = setting_of(scenario), channels.bs_irs.dtype
-    W = (comm_beams if radar_beams is None else torch.cat([comm_beams, radar_beams], dim=2)).to(dtype)
-    v = reflection(scenario, phases.to(dtype.to_real())) * uses_surface
-    received = energy((user_channels(channels, v) @ W)[..., None], (-1,))
-    others = 1 - torch.eye(K, W.shape[2], device=W.device)
-    sinr = received.diagonal(dim1=1, dim2=2) / ((received * others).sum(2) + 1)
-    power, cross = energy(W), energy(cross_terms(channels.steering, W))
-    radar, _ = radar_filter(channels.response, echo(scenario, channels, v), W)
-    ratios = [sinr / sinr.new_tensor(setting.user_thresholds)]
-    if setting.radar_threshold:
-        ratios.append(radar[:, None] / setting.radar_threshold)
-    for used, limit in ((cross, setting.correlation_limit), (power, setting.max_power)):
-        if limit < math.inf:
-            ratios.append(limit / used[:, None].clamp(min=1e-15 * limit))
-    margins = 10 * torch.cat(ratios, dim=1).clamp(min=1e-30).log10()
-    return BatchMetrics(power, sinr, radar, cross, (margins >= -TOLERANCE_DB).all(1), margins)
+    found = signals(scenario, channels, phases, comm_beams, radar_beams, uses_surface)
+    margins = side_by_side(found, margins_of(found)).clamp(*_MARGIN_RANGE_DB)
+    figures = found.power_w, found.user_sinr, found.radar_sinr, found.correlation
+    return BatchMetrics(*figures, is_feasible(margins), margins)

@@ -13,7 +13,8 @@ from radcom_baselines.result import from_precoding
 from radcom_env import Channels, Design, Scenario, checks, draw_channels, evaluate, least_power_beams
 from radcom_env.envs.options import Options
 from radcom_env.envs.spaces import action_space
-from radcom_env.estimation import planning_scenario
+from radcom_env.propagation.estimation import planning_scenario
+from radcom_env.scope import require_the_papers_problem
 from radcom_env.seeds import TUNING_SEED
 from radcom_env.units import Array, from_db
 
@@ -47,6 +48,10 @@ class GradientSteps(EnvPolicy):
     @property
     def fingerprint(self) -> str:
         return f"{self.name} {self.step_size} {self.exact_beams}" + f" {self.gain_db}" * bool(self.gain_db)
+
+    def check(self, scenario: Scenario) -> None:
+        require_the_papers_problem(self.name, scenario)
+        super().check(scenario)
 
     def _setting(self, scenario: Scenario) -> tuple[float, float]:
         if self.step_size is None:

@@ -1,12 +1,15 @@
-"""Periodic evaluation against `descent`, on draws that neither training nor reports use."""
+"""Periodic evaluation against `descent` or `lagrangian`, on draws that neither training nor reports use."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from radcom_baselines import Method, Solver
-from radcom_baselines.study.trial import run_trial
+from radcom_baselines.methods import reference_method
+from radcom_baselines.study.trial import batch_size, run_trials
 from radcom_env import Channels, Scenario
+from radcom_env.model.objectives import objective_of
 from radcom_env.seeds import TUNING_SEED
 
 _OUTAGE_COST_DB = 10.0  # so that one per cent of outage weighs as much as 0.1 dB
@@ -26,29 +29,42 @@ class Validation:
         self, scenario: Scenario, draws: Sequence[Channels] | None, count: int, allowed_outage: float
     ) -> None:
         self._scenario, self._allowed_outage = scenario, allowed_outage
-        self._draws = (
+        self._draws: Sequence[Channels | None] = (
             [None] * (max(1, count // 16) if scenario.is_moving else count)
             if draws is None
             else draws[:count]
         )
-        self._descent, _ = self._play(Method("descent"))
+        self._maximised = objective_of(scenario).maximised
+        self._reference = self._play(Method(reference_method(scenario)))
 
-    def _play(self, solver: Solver) -> tuple[np.ndarray, float]:
-        rows = [
-            run_trial(solver, self._scenario, TUNING_SEED + i, draw) for i, draw in enumerate(self._draws)
-        ]
-        return np.array([row["power_dbm"] for row in rows], float), float(
-            np.mean([row["feasible"] for row in rows])
-        )
+    def _play(self, solver: Solver) -> pd.DataFrame:
+        size, rows = batch_size(solver, self._scenario), []
+        for first in range(0, len(self._draws), size):
+            draws = self._draws[first : first + size]
+            rows += run_trials(
+                solver, self._scenario, [TUNING_SEED + first + i for i in range(len(draws))], draws
+            )
+        return pd.DataFrame(rows)[["power_dbm", "objective_value", "feasible"]].astype(float)
 
     def __call__(self, policy: Solver) -> dict[str, float]:
-        """Power and gap are over all designs, feasible or not; `score` adds a price for outages."""
-        power, feasible = self._play(policy)
-        both = np.isfinite(power) & np.isfinite(self._descent)
-        gap = float((power - self._descent)[both].mean()) if both.any() else 100.0
-        return {
-            "power_dbm": float(power[both].mean()) if both.any() else float("nan"),
-            "gap_db": gap,
-            "feasible": feasible,
-            "score": gap + _OUTAGE_COST_DB * max(1 - feasible - self._allowed_outage, 0.0),
-        }
+        """Means and gaps are over all designs, feasible or not; `score` adds a price for outages.
+
+        For an objective that is maximised, the score counts the gap as a share of its size, in dB.
+        """
+        own, column = self._play(policy), "objective_value" if self._maximised else "power_dbm"
+        gaps = (own[column] - self._reference[column]).dropna()
+        figures = {"power_dbm": float(own["power_dbm"][gaps.index].mean())}
+        if self._maximised:
+            size = float(self._reference[column].abs().mean()) or 1.0
+            figures |= {column: float(own[column][gaps.index].mean()), "objective_gap": float(gaps.mean())}
+            loss_db = -10 / np.log(10) * figures["objective_gap"] / size if len(gaps) else 100.0
+        else:
+            loss_db = figures["gap_db"] = float(gaps.mean()) if len(gaps) else 100.0
+        feasible = float(own["feasible"].mean())
+        outage = max(1 - feasible - self._allowed_outage, 0.0)
+        return figures | {"feasible": feasible, "score": float(loss_db + _OUTAGE_COST_DB * outage)}
+
+
+def gap_in_words(scenario: Scenario, figures: Mapping[str, float]) -> str:
+    gap = f"{figures['gap_db']:+.2f} dB" if "gap_db" in figures else f"{figures['objective_gap']:+.3g}"
+    return f"{gap} on {reference_method(scenario)}"

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from radcom_baselines.methods import reference_method
 from radcom_baselines.study.failures import NOT_RUN
 from radcom_baselines.study.run import benchmark
 from radcom_baselines.study.trial import MethodLike
@@ -18,7 +19,7 @@ _BISECTIONS = 5
 
 def calibrate_backoff(
     scenario: Scenario,
-    method: MethodLike = "descent",
+    method: MethodLike | None = None,
     outage: float = 0.05,
     draws: int | None = None,
     *,
@@ -31,6 +32,7 @@ def calibrate_backoff(
     By default 200 draws, or 20 episodes of a moving scenario. With `channels` it uses those, so
     report on others. Raises a ValueError where the errors leave a floor above `outage`.
     """
+    method = reference_method(scenario) if method is None else method
     outage = checks.number("outage", outage, 0, 1)
     count = draws or (len(channels) if channels else 20 if scenario.is_moving else 200)
     options: dict[str, Any] = {"channels": channels} if channels else {"first_draw": TUNING_SEED}

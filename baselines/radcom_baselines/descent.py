@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from radcom_baselines.kernels.descent import descend, search_levels
+from radcom_baselines.fast.descent import descend, search_levels
 from radcom_baselines.result import History, Result, Stop, from_precoding, starting_phases
 from radcom_env import Channels, Design, Scenario, checks
-from radcom_env.kernels.beams import new_memory
-from radcom_env.precoding import Precoding, is_hopeless, precode
-from radcom_env.problem import Problem, pose
+from radcom_env.fast.beams import new_memory
+from radcom_env.fast.precoding import is_hopeless, precode
+from radcom_env.fast.problem import Problem, problem_of
+from radcom_env.precoding import Precoding
 from radcom_env.units import Array
 
 _RESCUE_STARTS = 6  # further random starts while nothing feasible has been found
@@ -91,7 +92,7 @@ def descent(
     restarts = checks.integer("restarts", restarts, 0)
     budget = _MAX_EVALUATIONS if max_evaluations is None else max_evaluations
     budget = checks.integer("max_evaluations", budget, 1, _MAX_EVALUATIONS)
-    problem = pose(scenario, channels)
+    problem = problem_of(scenario, channels)
     search = _Search(problem, budget, checks.number("tolerance", tolerance, 0, 1))
     discrete = scenario.phase_bits is not None and search_discrete
     phases = np.zeros(scenario.num_elements) if start is None else starting_phases(scenario, rng, start)

@@ -7,12 +7,14 @@ from functools import partial
 from typing import Any
 
 from radcom_baselines.descent import descent
+from radcom_baselines.lagrangian.method import draws_at_once, lagrangian, lagrangian_many, require_gradients
 from radcom_baselines.penalty import penalty, require_case_i
 from radcom_baselines.result import IDEAL_HARDWARE, Result, method_generator, method_seed, run_judged
 from radcom_baselines.sdr.algorithm import require_small, sdr_ao
 from radcom_baselines.simple import no_irs, random_phases, zero_phases
 from radcom_env import Channels, Scenario, checks
-from radcom_env.channels import check_fit
+from radcom_env.scenario import check_fit
+from radcom_env.scope import beyond_the_paper, require_the_papers_problem
 
 # Plans one slot of an episode from the channels that it is shown; it may remember earlier slots.
 Controller = Callable[[Channels], Result]
@@ -32,6 +34,14 @@ class Solver:
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
         """Find a design, taking the channels as exact. `evaluate` sets its metrics and status."""
         raise NotImplementedError
+
+    def batch_size(self, scenario: Scenario) -> int:
+        """How many draws a benchmark hands to `plan_many` at once."""
+        return 1
+
+    def plan_many(self, scenario: Scenario, draws: Sequence[Channels], seeds: Sequence[int]) -> list[Result]:
+        """`plan` for each draw. A solver that is faster on many at once defines this and `batch_size`."""
+        return [self.plan(scenario, draw, seed) for draw, seed in zip(draws, seeds, strict=True)]
 
     def check(self, scenario: Scenario) -> None:
         """Raise a ValueError that says why, if this solver cannot serve the scenario."""
@@ -67,10 +77,13 @@ class Solver:
 
 @dataclass(frozen=True)
 class _Entry:
+    """`many` is `function` for several draws. A method without it serves only the paper's problem."""
+
     function: Callable[..., Result]
     options: Mapping[str, Any] = field(default_factory=dict)
     ignores: tuple[str, ...] = ()
     check: Callable[[Scenario], None] | None = None
+    many: Callable[..., list[Result]] | None = None
 
 
 _IDEAL = tuple(IDEAL_HARDWARE)
@@ -81,10 +94,21 @@ METHODS: Mapping[str, _Entry] = {
     "penalty-radar": _Entry(penalty, {"radar_beams": True}, _IDEAL, require_case_i),
     "sdr-ao": _Entry(sdr_ao, {}, _IDEAL, require_small),
     "sdr-ao-comm": _Entry(sdr_ao, {"radar_beams": False}, _IDEAL, require_small),
-    "no-irs": _Entry(no_irs),
-    "random-phases": _Entry(random_phases),
-    "zero-phases": _Entry(zero_phases),
+    "lagrangian": _Entry(lagrangian, check=require_gradients, many=lagrangian_many),
+    **{
+        name: _Entry(baseline, check=baseline.check, many=baseline.many)
+        for name, baseline in (
+            ("no-irs", no_irs),
+            ("random-phases", random_phases),
+            ("zero-phases", zero_phases),
+        )
+    },
 }
+
+
+def reference_method(scenario: Scenario) -> str:
+    """The optimiser that others are compared with: `descent` where it applies, and else `lagrangian`."""
+    return "lagrangian" if beyond_the_paper(scenario) else "descent"
 
 
 class Method(Solver):
@@ -115,11 +139,22 @@ class Method(Solver):
         return draw_seed if type(self) is Method else method_seed(draw_seed)
 
     def check(self, scenario: Scenario) -> None:
+        if self._entry.many is None:
+            require_the_papers_problem(self.name, scenario)
         if self._entry.check is not None:
             self._entry.check(scenario)
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int, **options: Any) -> Result:
         return self._entry.function(scenario, channels, method_generator(seed), **self.options | options)
+
+    def batch_size(self, scenario: Scenario) -> int:
+        in_pytorch = self._entry.function is lagrangian or beyond_the_paper(scenario)
+        return draws_at_once(scenario) if in_pytorch and type(self) is Method else 1
+
+    def plan_many(self, scenario: Scenario, draws: Sequence[Channels], seeds: Sequence[int]) -> list[Result]:
+        if self._entry.many is None or type(self) is not Method:
+            return super().plan_many(scenario, draws, seeds)
+        return self._entry.many(scenario, draws, [method_generator(seed) for seed in seeds], **self.options)
 
     def controller(self, scenario: Scenario, seed: int) -> Controller:
         """Methods that take a `start` begin each slot from their last design."""
@@ -136,10 +171,14 @@ class Method(Solver):
 
 
 def solve(
-    scenario: Scenario, channels: Channels, method: str = "descent", seed: int = 0, **options: Any
+    scenario: Scenario, channels: Channels, method: str | None = None, seed: int = 0, **options: Any
 ) -> Result:
     """Solve one draw. `seed` fixes the method's random choices and any channel-estimation error.
 
-    `docs/methods.md` lists the methods and their options. A problem with no solution is a status.
+    `docs/methods.md` lists the methods and their options. By default it is `descent` for the paper's
+    problem, and `lagrangian` for any other. A problem with no solution is a status.
     """
-    return Method(method, **options)(scenario, channels, seed)
+    check_fit(scenario, channels)
+    return Method(reference_method(scenario) if method is None else method, **options)(
+        scenario, channels, seed
+    )

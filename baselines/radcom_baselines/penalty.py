@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from radcom_baselines.kernels.penalty import MAX_OUTER, penalty_method
+from radcom_baselines.fast.penalty import MAX_OUTER, penalty_method
 from radcom_baselines.result import Result, Stop, starting_phases
 from radcom_env import Channels, Design, Scenario, checks
-from radcom_env.problem import Problem, pose
+from radcom_env.fast.problem import Problem, problem_of
 from radcom_env.units import Array
 
 _COLUMNS = ("iteration", "objective", "violation", "power_w", "rho", "inner_iterations")
@@ -67,7 +67,7 @@ def penalty(
     shrink = checks.number("shrink", shrink, 0.01, 0.999)
     inner_tolerance = checks.number("inner_tolerance", inner_tolerance, 1e-12, 1)
     outer_tolerance = checks.number("outer_tolerance", outer_tolerance, 0, 1)
-    (links, setting), unit_w = in_standard_units(pose(scenario, channels))
+    (links, setting), unit_w = in_standard_units(problem_of(scenario, channels))
     # ξ is relative to the noise, which is too coarse for a signal that is weaker than the noise.
     outer_tolerance *= min(1.0, setting.user_thresholds.min(), setting.radar_threshold or 1.0)
     K, Nt = scenario.num_users, scenario.num_tx

@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 
 from radcom_env import Channels, Design, Metrics, Scenario, checks, estimate_channels, evaluate
-from radcom_env.channels import check_fit
 from radcom_env.design import check_phases
-from radcom_env.estimation import planning_scenario
-from radcom_env.fading import generator
 from radcom_env.precoding import Precoding
+from radcom_env.propagation.estimation import planning_scenario
+from radcom_env.propagation.fading import generator
+from radcom_env.scenario import check_fit
 from radcom_env.units import Array
 
 Status = Literal["solved", "violated", "infeasible", "not-found", "failed"]

@@ -1,27 +1,34 @@
 """The state of one or many environments. Every environment class is a thin shell around this."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from radcom_env.channels import Channels, check_fit
+from radcom_env.channels import Channels
 from radcom_env.design import Design
 from radcom_env.envs import spaces
 from radcom_env.envs.options import ACTION_MODES, Options
+from radcom_env.envs.scoring import ModelScoring, Rows
 from radcom_env.envs.threads import SMALLEST_SHARE, share_out
-from radcom_env.estimation import estimate_channels
-from radcom_env.fading import draw_channels, geometry_of, normals_needed
-from radcom_env.kernels.fading import draw_many
-from radcom_env.kernels.physics import Links
-from radcom_env.kernels.step import LOOK, PLAY, REPORT, START, Rules, State, advance
-from radcom_env.motion import trajectory
-from radcom_env.problem import empty_links, pose, setting_of
+from radcom_env.fast.fading import draw_many
+from radcom_env.fast.physics import Links
+from radcom_env.fast.problem import empty_links, fill_links, setting_of
+from radcom_env.fast.step import LOOK, PLAY, REPORT, START, Rules, State, advance
+from radcom_env.metrics import arrays_of
+from radcom_env.model.signals import ChannelArrays, Signals, Targets
+from radcom_env.model.surfaces import reflection
+from radcom_env.propagation.estimation import estimate_channels
+from radcom_env.propagation.fading import draw_channels, geometry_of, normals_needed
+from radcom_env.propagation.motion import trajectory
+from radcom_env.scenario import check_fit
+from radcom_env.scope import beyond_the_paper
 from radcom_env.units import Array
 
 MAX_BATCH_ENTRIES = 100_000_000
+_REPORT_KEYS = REPORT.names or ()
 _DRAWS_AT_ONCE = 16  # their random numbers stay in the processor's cache
 
 
@@ -61,11 +68,14 @@ class Batch:
             raw_units=np.ones(size),
             steps=np.zeros(size, np.int64),
             features=np.zeros((size, M + K + 4), np.float32),
-            reports=np.zeros((size, len(REPORT) + K)),
+            reports=np.zeros(size, REPORT),
+            user_sinr=np.zeros((size, K)),
         )
+        self.scoring = ModelScoring(options, self.state) if beyond_the_paper(scenario) else None
         self.everyone = np.arange(size)
         self.started = False
-        self._positions = np.zeros((size, K, 3))
+        self._angles_deg = np.tile(scenario.target_angles_deg, (2, size, 1))  # the true, and the seen
+        self._before_draw: dict[int, Mapping[str, Any]] = {}  # each generator's state
         self._numbers = numbers
         self._no_actions = np.zeros((size, *(self.action_space.shape or ())), np.float32)
         # (true, seen) channels of the environments that were not drawn by the compiled path
@@ -145,24 +155,48 @@ class Batch:
 
     def observations(self) -> Any:
         """Fresh arrays with a row for each environment."""
+        features = self.state.features
+        features = features.copy() if self.scoring is None else np.hstack([features, self.scoring.features])
         if self.options.obs_mode == "features":
-            return self.state.features.copy()
-        return spaces.channel_observations(self.seen, self.state, self.setting)
+            return features
+        return spaces.channel_observations(self.seen, self.state, self.setting, features)
+
+    def outcome(self, index: int) -> tuple[float, dict[str, Any]]:
+        """The reward and the info of one environment."""
+        info = dict(zip(_REPORT_KEYS, self.state.reports.item(index), strict=True))
+        info["user_sinr"] = self.state.user_sinr[index].copy()
+        if self.scoring is not None:
+            for name, column in self.scoring.info.items():
+                info[name] = column.item(index) if column.ndim == 1 else column[index].copy()
+        return info.pop("reward"), info
+
+    def infos(self, valid: Array) -> dict[str, Any]:
+        """In Gymnasium's vector layout: an array and a mask for each key."""
+        columns = {name: self.state.reports[name] for name in _REPORT_KEYS if name != "reward"}
+        columns |= {"user_sinr": self.state.user_sinr, **(self.scoring.info if self.scoring else {})}
+        infos = {name: column.copy() for name, column in columns.items()}
+        return infos | {f"_{name}": valid.copy() for name in columns}
 
     def load(self, index: int, truth: Channels, seen: Channels) -> None:
         """Put other channels under one environment."""
         self._loaded[index] = truth, seen
-        pairs = [(self.truth, truth), (self.seen, seen)]
-        for stack, channels in pairs[: 1 + self.rules.estimated]:
-            for target, source in zip(stack, pose(self.scenario, channels).links, strict=True):
-                target[index] = source
+        for stack, channels in [(self.truth, truth), (self.seen, seen)][: 1 + self.rules.estimated]:
+            fill_links(Links(*(array[index] for array in stack)), self.scenario, channels)
+        if self.scoring is not None:
+            self._angles_deg[:, index] = [
+                arrays_of(self.scenario, one).target_angles_deg for one in (truth, seen)
+            ]
 
     def channels(self, index: int) -> Channels:
         """The true channels on which the last design was judged."""
         self.require_reset()
-        if index in self._loaded:
-            return self._played.get(index, self._loaded[index][0])
-        return Channels(*self.links(index)[:5], user_positions_m=self._positions[index])
+        if index not in self._loaded:  # drawn again, so that they equal `draw_channels` to the last bit
+            state = self._before_draw[index]
+            source = getattr(np.random, state["bit_generator"])()
+            source.state = state
+            drawn = draw_channels(self.scenario, np.random.Generator(source))
+            self._loaded[index] = drawn, drawn
+        return self._played.get(index, self._loaded[index][0])
 
     def seen_channels(self, index: int) -> Channels:
         """The channels behind the observation, on which the next action is decoded."""
@@ -182,16 +216,42 @@ class Batch:
             chunk = indices[first : first + _DRAWS_AT_ONCE]
             for row, i in enumerate(chunk.tolist()):
                 self._loaded.pop(i, None)
+                self._before_draw[i] = rngs[i].bit_generator.state
                 rngs[i].random(out=uniforms[row])
                 rngs[i].standard_normal(out=normals[row])
-            draw_many(geometry, chunk, uniforms, normals, self._positions, self.truth)
+            draw_many(geometry, chunk, uniforms, normals, self.truth)
+        if self.scoring is not None:
+            self._angles_deg[:, indices] = self.scenario.target_angles_deg
 
     def _run(self, indices: Array, actions: Array, task: int) -> bool:
         arguments = self.setting, self.rules, self.truth, self.seen, self.state, actions, task
         if len(indices) < 2 * SMALLEST_SHARE:
-            return advance(*arguments, indices)
-        # One thread must not start while another would refuse its actions.
-        if task == PLAY and not np.isfinite(actions[indices]).all():
-            return False
-        share_out(partial(advance, *arguments), indices)
+            if not advance(*arguments, indices):
+                return False
+        elif task == PLAY and not np.isfinite(actions[indices]).all():
+            return False  # one thread must not start while another would refuse its actions
+        else:
+            share_out(partial(advance, *arguments), indices)
+        if self.scoring is not None and len(indices):
+            self._score(self.scoring, slice(None) if len(indices) == self.size else indices, task)
         return True
+
+    def _score(self, scoring: ModelScoring, rows: Rows, task: int) -> None:
+        scoring.keep_to_cap(rows)
+        seen = self._signals(self.seen, self._angles_deg[1], rows)
+        scoring.observe(rows, seen)
+        if task != LOOK:
+            truth = self._signals(self.truth, self._angles_deg[0], rows) if self.rules.estimated else seen
+            scoring.judge(rows, truth)
+
+    def _signals(self, stack: Links, angles_deg: Array, rows: Rows) -> Signals:
+        """Read-only, so that a user's function cannot change the environment."""
+        *gains, steering, response, angles, beams = (
+            array[rows] for array in (*stack, angles_deg, self.state.beams)
+        )
+        for array in (*gains, steering, response, angles, beams):
+            array.flags.writeable = False
+        v = reflection(self.scenario, self.state.phases[rows])
+        return Signals(
+            self.scenario, ChannelArrays._make([*gains, angles]), v, beams, Targets(steering, response)
+        )

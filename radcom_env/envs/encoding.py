@@ -6,9 +6,9 @@ import numpy as np
 
 from radcom_env.design import Design, check_design
 from radcom_env.envs.batch import Batch
-from radcom_env.kernels.actions import KNEE, OWN_SIGNAL_UNIT, Frame, gain_db, joint_frame, turn
-from radcom_env.kernels.physics import quantise, wrap
-from radcom_env.problem import Problem
+from radcom_env.fast.actions import KNEE, OWN_SIGNAL_UNIT, Frame, gain_db, joint_frame, turn
+from radcom_env.fast.physics import quantise, wrap
+from radcom_env.fast.problem import Problem
 from radcom_env.units import Array
 
 # Gains to try, the finest first.

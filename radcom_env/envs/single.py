@@ -10,9 +10,8 @@ from radcom_env.design import Design
 from radcom_env.envs.batch import Batch
 from radcom_env.envs.encoding import encode
 from radcom_env.envs.options import parse_options
-from radcom_env.envs.spaces import info_of, row_of
+from radcom_env.envs.spaces import row_of
 from radcom_env.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
-from radcom_env.kernels.step import REWARD
 from radcom_env.units import Array
 
 
@@ -32,12 +31,13 @@ class RadcomEnv(gym.Env[Any, Array]):
 
     | `obs_mode` | the agent sees |
     |---|---|
-    | `"features"` | M slopes of the needed power, K + 2 margins, the power, the step |
+    | `"features"` | M slopes of the needed power, K + 2 margins, the power, the step; any added margins |
     | `"channels"` | a dict of every normalised channel and the current design |
 
     ## Reward
 
     −(power in dBW + weighted shortfalls in dB + cost of turning the phases) / 10.
+    An objective that is maximised takes the place of −power.
 
     ## Start
 
@@ -51,7 +51,7 @@ class RadcomEnv(gym.Env[Any, Array]):
     ## Arguments
 
     Any `Scenario` field, or a whole `scenario`; `action_mode`; `obs_mode`; `render_mode`;
-    the weights `user_weight`, `radar_weight`, `correlation_weight` and `cap_weight`;
+    the weights `user_weight`, `radar_weight`, `correlation_weight`, `cap_weight` and `constraint_weight`;
     `channels` (files or `Channels` to pick each episode from) with `channel_options` for
     `load_channels`. `docs/environments.md` has the details.
     """
@@ -80,15 +80,15 @@ class RadcomEnv(gym.Env[Any, Array]):
         batch.reset(batch.everyone, [self.np_random], given)
         if self.render_mode == "human":
             self.render()
-        return row_of(batch.observations(), 0), info_of(batch.state.reports[0])
+        return row_of(batch.observations(), 0), batch.outcome(0)[1]
 
     def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         batch = self._batch
         batch.step(batch.everyone, batch.check_actions(action, self._action_shape))
         if self.render_mode == "human":
             self.render()
-        report = batch.state.reports[0]
-        return row_of(batch.observations(), 0), report.item(REWARD), False, False, info_of(report)
+        reward, info = batch.outcome(0)
+        return row_of(batch.observations(), 0), reward, False, False, info
 
     def encode(self, design: Design) -> Array:
         """The action that plays `design` now. The modes without beams play only its phases."""

@@ -1,4 +1,4 @@
-"""Action and observation spaces, and what fills an observation or an info."""
+"""Action and observation spaces, and what fills an observation."""
 
 from typing import Any
 
@@ -7,12 +7,11 @@ from gymnasium import spaces
 
 from radcom_env.channels import LINK_NAMES
 from radcom_env.envs.options import Options
-from radcom_env.kernels.physics import Links, Setting
-from radcom_env.kernels.step import FEATURE_BOUND, REPORT, REWARD, State
+from radcom_env.fast.physics import Links, Setting
+from radcom_env.fast.step import FEATURE_BOUND, State
 from radcom_env.units import Array
 
 _CHANNEL_BOUND = 100.0
-_INFO_KEYS = REPORT[:REWARD]
 
 
 def _box(size: int, bound: float) -> spaces.Box:
@@ -32,7 +31,7 @@ def observation_space(options: Options) -> spaces.Space[Any]:
     scenario = options.scenario
     K, M, Nt = scenario.num_users, scenario.num_elements, scenario.num_tx
     if options.obs_mode == "features":
-        return _box(M + K + 4, FEATURE_BOUND)
+        return _box(M + K + 4 + options.added_features, FEATURE_BOUND)
     complex_sizes = {
         "bs_irs": M * Nt,
         "irs_user": K * M,
@@ -47,12 +46,12 @@ def observation_space(options: Options) -> spaces.Space[Any]:
     boxes |= {
         "phases": _box(2 * M, 1.0),
         "scales": _box(len(LINK_NAMES) + 1, FEATURE_BOUND),
-        "status": _box(K + 4, FEATURE_BOUND),
+        "status": _box(K + 4 + options.added_features, FEATURE_BOUND),
     }
     return spaces.Dict(boxes)
 
 
-def channel_observations(links: Links, state: State, setting: Setting) -> dict[str, Array]:
+def channel_observations(links: Links, state: State, setting: Setting, features: Array) -> dict[str, Array]:
     """Each array over its RMS value, as (real, imaginary) pairs; `scales` keeps those values."""
     arrays = {
         "bs_irs": links.bs_irs,
@@ -70,7 +69,7 @@ def channel_observations(links: Links, state: State, setting: Setting) -> dict[s
         scales.append(np.log10(rms))
     observation["scales"] = np.hstack(scales[:-1]).clip(-FEATURE_BOUND, FEATURE_BOUND)
     observation["phases"] = np.exp(1j * state.phases).view(float)
-    observation["status"] = state.features[:, state.phases.shape[1] :]
+    observation["status"] = features[:, state.phases.shape[1] :]
     return {name: observation[name].astype(np.float32) for name in sorted(observation)}
 
 
@@ -79,19 +78,3 @@ def row_of(observations: Any, index: int) -> Any:
     if isinstance(observations, dict):
         return {name: array[index] for name, array in observations.items()}
     return observations[index]
-
-
-def info_of(report: Array) -> dict[str, Any]:
-    """The info of one environment."""
-    info: dict[str, Any] = dict(zip(_INFO_KEYS, report.tolist(), strict=False))
-    info["is_success"] = info["is_success"] == 1
-    info["user_sinr"] = report[REWARD + 1 :].copy()
-    return info
-
-
-def infos_of(reports: Array, valid: Array) -> dict[str, Any]:
-    """The infos of a batch in Gymnasium's vector layout: an array and a mask for each key."""
-    infos: dict[str, Any] = dict(zip(_INFO_KEYS, reports.T.copy(), strict=False))
-    infos["is_success"] = infos["is_success"] == 1
-    infos["user_sinr"] = reports[:, REWARD + 1 :].copy()
-    return infos | {f"_{key}": valid.copy() for key in infos}

@@ -13,9 +13,8 @@ from radcom_env.channels import Channels
 from radcom_env.envs.batch import Batch
 from radcom_env.envs.options import parse_options
 from radcom_env.envs.registry import EPISODE_STEPS
-from radcom_env.envs.spaces import infos_of, row_of
+from radcom_env.envs.spaces import row_of
 from radcom_env.envs.viewer import RENDER_FPS, Viewer
-from radcom_env.kernels.step import REWARD
 from radcom_env.units import Array
 
 
@@ -71,14 +70,14 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
         super().reset(seed=chosen.get(0))
         self.batch.reset(np.flatnonzero(mask), self._rngs, given)
         self._ended &= ~mask
-        return self.batch.observations(), infos_of(self.batch.state.reports, mask)
+        return self.batch.observations(), self.batch.infos(mask)
 
     def step(self, actions: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         batch, everyone = self.batch, np.ones(self.num_envs, bool)
         actions = batch.check_actions(actions, self.action_space.shape or ())
         waiting = self._ended & (self.autoreset_mode == AutoresetMode.NEXT_STEP)
         batch.step(np.flatnonzero(~waiting), actions)
-        rewards = np.where(waiting, 0.0, batch.state.reports[:, REWARD])
+        rewards = np.where(waiting, 0.0, batch.state.reports["reward"])
         if waiting.any():
             batch.reset(np.flatnonzero(waiting), self._rngs)
         truncated = batch.state.steps >= self.max_episode_steps
@@ -87,7 +86,7 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             final = self._final_entries(truncated)
             batch.reset(np.flatnonzero(truncated), self._rngs)
-        infos = infos_of(batch.state.reports, everyone) | final
+        infos = batch.infos(everyone) | final
         return batch.observations(), rewards, ~everyone, truncated, infos
 
     def render(self) -> Any:
@@ -98,7 +97,7 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
         last = np.full(self.num_envs, None, object)
         for i in np.flatnonzero(ended).tolist():
             last[i] = row_of(observations, i)
-        infos = infos_of(self.batch.state.reports, ended)
+        infos = self.batch.infos(ended)
         return {
             "final_obs": last,
             "_final_obs": ended.copy(),

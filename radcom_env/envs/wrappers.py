@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import gymnasium as gym
 
 from radcom_env import checks
 from radcom_env.channels import Channels
 from radcom_env.design import Design
-from radcom_env.envs.single import RadcomEnv
-from radcom_env.kernels.physics import TOLERANCE_DB
+from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.scenario import Scenario
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
@@ -18,7 +17,7 @@ Rule = Callable[[Scenario, Channels, Design], float]
 
 
 def _apply(rule: Rule, env: gym.Env[Any, Any], name: str) -> float:
-    base = cast(RadcomEnv, env.unwrapped)
+    base: Any = env.unwrapped
     value = float(rule(base.scenario, base.channels, base.design))
     if not math.isfinite(value):
         raise ValueError(f"the {name} function returned {value}")

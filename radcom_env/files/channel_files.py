@@ -133,7 +133,13 @@ def _sizes(arrays: Mapping[str, Array], fields: Mapping[str, Any]) -> dict[str, 
 
 def _warn_if_absurd(scenario: Scenario, draw: Channels) -> None:
     gains = (np.abs(draw.bs_user) ** 2 + np.abs(draw.irs_user) ** 2 @ np.abs(draw.bs_irs) ** 2).sum(axis=1)
-    needed = to_dbm((scenario.user_thresholds * scenario.noise_w / np.maximum(gains, 1e-200)).sum())
+    needed = to_dbm(
+        (
+            np.where(scenario.user_thresholds, scenario.user_thresholds, 1)
+            * scenario.noise_w
+            / np.maximum(gains, 1e-200)
+        ).sum()
+    )
     if not _SENSIBLE_DBM[0] < needed < _SENSIBLE_DBM[1]:
         warnings.warn(
             f"these gains need about {needed:.0f} dBm at noise_dbm={scenario.noise_dbm:g}, which is absurd. "

@@ -7,7 +7,7 @@ import numpy as np
 
 from radcom_env import checks
 from radcom_env.channels import LAYOUT, Channels
-from radcom_env.fading import draw_channels, generator
+from radcom_env.propagation.fading import draw_channels, generator
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 

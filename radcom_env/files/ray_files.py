@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from radcom_env.fading import generator
 from radcom_env.files.channel_set import stacked
 from radcom_env.files.storage import PathLike, read_text
 from radcom_env.files.variable import check_size
-from radcom_env.raytracing import RayPaths, channels_from_paths
+from radcom_env.propagation.fading import generator
+from radcom_env.propagation.rays import RayPaths, channels_from_paths
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array, from_db
 

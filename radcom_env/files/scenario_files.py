@@ -2,12 +2,14 @@
 
 import json
 import tomllib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from radcom_env import checks
 from radcom_env.files.storage import PathLike, check_stamp, read_text, reading, stamp, write_bytes, write_json
-from radcom_env.scenario import FIELD_NAMES, Scenario
+from radcom_env.functions import Function, require_same_functions
+from radcom_env.scenario import FIELD_NAMES, FUNCTION_FIELDS, Scenario
 
 _MAX_BYTES = 1_000_000
 
@@ -43,9 +45,25 @@ def read_fields(path: PathLike) -> dict[str, Any]:
     }
 
 
-def load_scenario(path: PathLike) -> Scenario:
-    """The defaults, with the fields that the file sets."""
-    fields = read_fields(path)
+def with_functions(path: PathLike, fields: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """A file's fields, with the caller's `constraints` and `objective`. Those it names must be among them."""
+    with reading(path):
+        for field, kind in zip(FUNCTION_FIELDS, ("constraint", "objective"), strict=True):
+            wanted, offered = ([] if field not in one else one[field] or [] for one in (fields, given))
+            require_same_functions(
+                kind, *(one if isinstance(one, list | tuple) else [one] for one in (wanted, offered))
+            )
+    return {**fields, **given}
+
+
+def load_scenario(
+    path: PathLike, constraints: Sequence[Function] = (), objective: Function | None = None
+) -> Scenario:
+    """The defaults, with the fields that the file sets. A file holds no code, so pass its functions again."""
+    given = {
+        name: value for name, value in zip(FUNCTION_FIELDS, (constraints, objective), strict=True) if value
+    }
+    fields = with_functions(path, read_fields(path), given)
     with reading(path):
         return Scenario(**fields)
 

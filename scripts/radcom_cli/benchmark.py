@@ -6,10 +6,12 @@ import sys
 from pathlib import Path
 
 from radcom_cli import problem
+from radcom_cli.functions import parse_functions
 from radcom_cli.values import parse_pairs, parse_value, print_json, split_list
 from radcom_env import checks
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.files.storage import check_target, check_writable
+from radcom_env.scenario import FUNCTION_FIELDS
 
 _REPORTS = ("results.csv", "table.md", "table.tex", "plot.png")
 
@@ -21,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help="methods, policies or run folders (default: descent random-phases no-irs)",
+        help="methods, policies or run folders (default: descent or lagrangian, random-phases, no-irs)",
     )
     add("--draws", type=int, metavar="N", help="draws or episodes (default: 20, or all of --channels)")
     add(
@@ -51,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--outage",
         type=float,
         metavar="SHARE",
-        help="first calibrate backoff_db so that descent has this outage",
+        help="first calibrate backoff_db so that descent or lagrangian has this outage",
     )
     add(
         "--out",
@@ -76,7 +78,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     scenario, channels = problem.problem_from(arguments)
     sweep = {
-        name: [parse_value(word) for word in split_list(text)]
+        name: [
+            parse_functions(name, [word]) if name in FUNCTION_FIELDS else parse_value(word)
+            for word in split_list(text)
+        ]
         for name, text in parse_pairs("--sweep", arguments.sweep).items()
     }
 
@@ -96,11 +101,7 @@ def run(arguments: argparse.Namespace) -> None:
     in_results = arguments.out is None and os.access(Path.cwd(), os.W_OK)
     if in_results:
         check_writable("results")
-    methods = [
-        one
-        for word in arguments.methods or ("descent", "random-phases", "no-irs")
-        for one in solvers_named(word)
-    ]
+    methods = [one for word in arguments.methods or () for one in solvers_named(word)] or None
     if arguments.outage is not None:
         if sweep or channels:
             raise ValueError(

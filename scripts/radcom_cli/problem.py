@@ -5,13 +5,14 @@ import dataclasses
 import re
 from typing import Any
 
+from radcom_cli.functions import parse_functions
 from radcom_cli.values import parse_pairs, parse_value
 from radcom_env import Scenario, checks, scenario_of
 from radcom_env.envs.registry import DEFAULT_ID, PRESETS
 from radcom_env.files.channel_files import load_with_fields
 from radcom_env.files.channel_set import ChannelSet
-from radcom_env.files.scenario_files import read_fields
-from radcom_env.scenario import FIELD_NAMES
+from radcom_env.files.scenario_files import read_fields, with_functions
+from radcom_env.scenario import FIELD_NAMES, FUNCTION_FIELDS
 
 
 def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +27,10 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
             field.name.replace("_", "-"),
             f"{field.metadata['help']} (default {str(field.default).lower()})",
         )
+        if field.name in FUNCTION_FIELDS:
+            several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": argparse.SUPPRESS}
+            group.add_argument(f"--{flag}", metavar="FILE.py:NAME", help=field.metadata["help"], **several)
+            continue
         count: Any = "*" if isinstance(field.default, bool) else "+"
         group.add_argument(f"--{flag}", nargs=count, default=argparse.SUPPRESS, metavar="X", help=text)
         if isinstance(field.default, bool):
@@ -59,9 +64,12 @@ def add_worker_flags(parser: argparse.ArgumentParser, cluster: bool = True) -> N
 
 
 def _fields(arguments: argparse.Namespace) -> dict[str, Any]:
-    fields = read_fields(arguments.scenario) if arguments.scenario else {}
+    named = [name for name in FUNCTION_FIELDS if hasattr(arguments, name)]
+    fields = {name: parse_functions(name, getattr(arguments, name)) for name in named}
+    if arguments.scenario:
+        fields = with_functions(arguments.scenario, read_fields(arguments.scenario), fields)
     for name in FIELD_NAMES:
-        if hasattr(arguments, name):
+        if hasattr(arguments, name) and name not in named:
             values = [parse_value(word) for word in getattr(arguments, name)] or [True]
             lone_point = (
                 name == "user_positions_m"

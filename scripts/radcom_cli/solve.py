@@ -15,12 +15,12 @@ from radcom_env import (
     checks,
     draw_channels,
     load_design,
-    margins_db,
     save_channels,
     save_design,
 )
 from radcom_env.files.arrays import SUFFIXES
 from radcom_env.files.storage import check_target, check_writable, replacing
+from radcom_env.model.objectives import objective_of
 
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -31,9 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument(
         "--method",
         "--methods",
-        default="descent",
         metavar="NAME",
-        help="a method, policy or run folder (default: descent)",
+        help="a method, policy or run folder (default: descent, or lagrangian for a problem of your own)",
     )
     source.add_argument("--design", metavar="FILE", help="judge this design (.npz or .mat) and solve nothing")
     add(
@@ -102,6 +101,7 @@ def run(arguments: argparse.Namespace) -> None:
     seed = checks.integer("--seed", arguments.seed, 0, 2**62 if draws is None else len(draws) - 1)
     channels = draw_channels(scenario, seed) if draws is None else draws[seed]
 
+    from radcom_baselines.methods import reference_method
     from radcom_baselines.result import Result, judge
     from radcom_baselines.study.trial import row_of
     from radcom_cli.solvers import solvers_named
@@ -109,7 +109,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.design:
         name, result = arguments.design, judge(scenario, channels, Result(load_design(arguments.design)), 0.0)
     else:
-        solver, *others = solvers_named(arguments.method)
+        solver, *others = solvers_named(arguments.method or reference_method(scenario))
         if others:
             raise ValueError(f"{arguments.method} holds several runs: choose one, such as {solver.name}")
         if draws is not None and seed in solver.seen_draws(draws):
@@ -124,5 +124,8 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"{name}: {result.status}{ending}")
     else:
         print(f"{name}: {result.status}, {result.metrics.power_dbm:.3f} dBm{ending}")
-        for constraint, margin in margins_db(scenario, result.metrics).items():
-            print(f"  {constraint:<12} margin {round(margin, 3) + 0:+.3f} dB")
+        if (objective := objective_of(scenario)).maximised:
+            print(f"  {objective.name} {result.metrics.objective:.6g} {objective.unit}".rstrip())
+        width = max([12, *map(len, result.metrics.margins_db)])
+        for constraint, margin in result.metrics.margins_db.items():
+            print(f"  {constraint:<{width}} margin {round(margin, 3) + 0:+.3f} dB")

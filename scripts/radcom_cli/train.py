@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=12,
         metavar="N",
-        help="comparisons with descent; the best policy is kept",
+        help="comparisons with the optimiser; the best policy is kept",
     )
     add("--evaluation-draws", type=int, default=128, metavar="N", help="draws in each of them")
     add("--device", default="cpu", metavar="NAME", help="cpu (default), cuda, cuda:1 or auto")
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     from radcom_agents import train
     from radcom_agents.checkpoint import read_progress
-    from radcom_agents.validation import split
+    from radcom_agents.validation import gap_in_words, split
 
     if channels is not None:
         trained, validated, unseen = split(len(channels))
@@ -89,6 +89,6 @@ def run(arguments: argparse.Namespace) -> None:
         return
     for folder, row in best.items():
         print(
-            f"{folder}: {row['power_dbm']:.2f} dBm ({row['gap_db']:+.2f} dB on descent), "
+            f"{folder}: {row['power_dbm']:.2f} dBm ({gap_in_words(scenario, row)}), "
             f"{row['feasible']:.1%} feasible on validation draws"
         )

@@ -10,7 +10,7 @@ from support import HERE, SMALL
 
 from radcom_baselines import Method, Result, Solver, benchmark, solve
 from radcom_env import Design, draw_channels, scenario_of
-from radcom_env.problem import pose
+from radcom_env.fast.problem import problem_of
 
 MOVING = scenario_of("IRSRadcomTracking-v0", num_users=2, num_elements=8, num_tx=4, backoff_db=4)
 NOISY = SMALL.replace(csi_error_bs_user=0.05)
@@ -97,7 +97,7 @@ def test_writing_to_the_channels_does_not_reach_the_judge():
 
 def test_writing_to_the_demands_does_not_reach_the_judge():
     def lenient(scenario, channels):
-        pose(scenario, channels).setting.user_thresholds[:] = 1
+        problem_of(scenario, channels).setting.user_thresholds[:] = 1
         return solve(scenario.replace(user_sinr_db=0), channels)
 
     assert benchmark(SMALL, [lenient], 2, **HERE).rows["status"].tolist() == ["violated"] * 2

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from support import SMALL, complex_normal, random_design
 
 from radcom_baselines import METHODS, Method, calibrate_backoff, solve
-from radcom_baselines.kernels.descent import log_power
+from radcom_baselines.fast.descent import log_power
 from radcom_env import Scenario, draw_channels, estimate_channels, evaluate, least_power_beams
-from radcom_env.kernels.beams import new_memory
-from radcom_env.problem import pose
+from radcom_env.fast.beams import new_memory
+from radcom_env.fast.problem import problem_of
 
 CASE_I = Scenario().case_i()
 BINDING = {
@@ -87,7 +87,7 @@ def test_no_irs_is_judged_without_the_surface():
 def test_beams_for_fixed_phases_reach_the_optimum_of_a_plain_sdp(name):
     scenario = BINDING[name]
     channels, phases = draw_channels(scenario, 1), random_design(scenario).phases
-    problem = pose(scenario, channels)
+    problem = problem_of(scenario, channels)
     H, A, steering = problem.matrices(np.exp(1j * phases))[0], problem.links.response, problem.links.steering
     parts = [cp.Variable((scenario.num_tx,) * 2, hermitian=True) for _ in range(len(H) + 1)]
     R = sum(parts)
@@ -114,7 +114,7 @@ def test_beams_for_fixed_phases_reach_the_optimum_of_a_plain_sdp(name):
     ids=[*BINDING, "echo", "lossy"],
 )
 def test_gradient_matches_finite_differences(scenario):
-    problem, phases = pose(scenario, draw_channels(scenario, 1)), random_design(scenario).phases
+    problem, phases = problem_of(scenario, draw_channels(scenario, 1)), random_design(scenario).phases
     gradient = log_power(*problem, phases, new_memory(*problem))[1]
     for direction in np.random.default_rng(0).standard_normal((3, len(phases))):
         up, down = (

@@ -54,8 +54,8 @@ def test_the_other_theorems_fail_for_an_sdp_that_wastes_power(monkeypatch, radar
         found = real(problem, v, beams)
         if found is None or beams != radar_beams:
             return found
-        unheard = np.eye(len(found.total)) - np.linalg.pinv(found.channel) @ found.channel
-        return replace(found, total=found.total + 0.01 * found.power_w * unheard)
+        null_space = np.eye(len(found.total)) - np.linalg.pinv(found.channel) @ found.channel
+        return replace(found, total=found.total + 0.01 * found.power_w * null_space)
 
     monkeypatch.setattr(theorems, "optimise_covariances", wasteful)
     assert failing_theorems() - {"Theorem 2"} == failing

@@ -10,8 +10,8 @@ import torch
 from support import HERE, SMALL
 
 from radcom_baselines import Result, Results, Solver, benchmark, solve
-from radcom_baselines.study.digest import code_digest
 from radcom_env import draw_channels
+from radcom_env.fingerprints.digest import code_digest
 
 SOURCE = """
 from radcom_baselines import solve
@@ -119,7 +119,7 @@ def test_a_digest_is_the_same_in_every_process():
     code = """
 from radcom_agents import load
 from radcom_baselines import Method
-from radcom_baselines.study.digest import code_digest
+from radcom_env.fingerprints.digest import code_digest
 digests = [code_digest(one) for one in (Method("sdr-ao"), Method("descent"), load("ppo"), load("unrolled"))]
 """
     exec(code, here := {})

@@ -8,9 +8,10 @@ from support import SAMPLES
 from radcom_agents.loading import SHIPPED, UNTRAINED
 from radcom_baselines import Method
 from radcom_baselines.paper.run import EXPERIMENTS
+from radcom_cli.functions import function_named
 from radcom_cli.main import COMMANDS, main
 from radcom_cli.solvers import POLICIES
-from radcom_env import Scenario, load_design
+from radcom_env import Scenario, load_design, save_scenario
 from radcom_env.scenario import FIELD_NAMES
 
 SMALL = "--num-users 2 --num-elements 8 --num-tx 4"
@@ -148,3 +149,41 @@ def test_lists_that_are_repeated_for_speed_are_complete():
 def test_the_top_level_help_imports_no_numerical_library():
     code = "import sys; from radcom_cli.main import main; main([]); assert 'numpy' not in sys.modules"
     assert "benchmark" in subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
+LIMITS = """
+from radcom_env import db
+def quiet(signals):
+    return db(1e-3 / signals.beampattern(60))
+def least_rate(signals):
+    return signals.xp.min(signals.user_rates, axis=-1)
+"""
+
+
+def test_functions_come_from_a_file_that_the_caller_names(radcom, tmp_path):
+    (tmp_path / "limits.py").write_text(LIMITS)
+    own = "--constraints limits.py:quiet --objective limits.py:least_rate"
+    status, out, _ = radcom(f"solve {SMALL} {own} --max-power-dbm 40 --plot")
+    assert status == 0 and out.startswith("lagrangian: solved") and "least_rate" in out and "quiet " in out
+    quiet = function_named("--constraints", "limits.py:quiet")
+    save_scenario("s.toml", Scenario(num_users=2, num_elements=8, constraints=[quiet]))
+    status, _, err = radcom("solve --scenario s.toml")
+    assert status == 2 and "names the constraint quiet" in err
+    status, out, _ = radcom("benchmark --scenario s.toml --constraints limits.py:quiet --draws 2 --workers 1")
+    assert status == 0 and "gap to lagrangian" in out
+
+
+@pytest.mark.parametrize(
+    ("word", "cause"),
+    [
+        ("limits.py", "FILE.py:NAME"),
+        ("absent.py:quiet", "not a file"),
+        ("limits.py:quite", "did you mean 'quiet'"),
+        ("broken.py:quiet", "SyntaxError"),
+    ],
+)
+def test_a_function_that_cannot_be_found_names_the_cause(radcom, tmp_path, word, cause):
+    (tmp_path / "limits.py").write_text(LIMITS)
+    (tmp_path / "broken.py").write_text("def")
+    status, _, err = radcom(f"solve --constraints {word}")
+    assert status == 2 and cause in err

@@ -213,9 +213,8 @@ def test_own_reward_and_constraint():
     ).step(action)
     assert plain["is_success"] and not info["is_success"]
     assert reward == pytest.approx(usual + 0.2 * info["antenna_margin_db"]) and reward < usual
-    assert (
-        CustomReward(started(), lambda *parts: evaluate(*parts).power_w).step(action)[1] == plain["power_w"]
-    )
+    paid = CustomReward(started(), lambda *parts: evaluate(*parts).power_w).step(action)[1]
+    assert paid == pytest.approx(plain["power_w"], rel=1e-14)
 
 
 def test_frames_change_and_record_as_video(tmp_path):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from support import complex_normal
 
-from radcom_env.kernels.linalg import add_to, product, scaled
-from radcom_env.kernels.physics import phasor
+from radcom_env.fast.linalg import add_to, product, scaled
+from radcom_env.fast.physics import phasor
 
 
 def test_tiled_product_matches_numpy_at_every_edge():
@@ -36,7 +36,7 @@ def test_phasor_is_exact_to_rounding():
 
 def test_a_second_process_compiles_nothing(tmp_path):
     code = (
-        "import numpy as np; from radcom_env.kernels.linalg import gram;"
+        "import numpy as np; from radcom_env.fast.linalg import gram;"
         "gram(np.eye(2) + 0j); print(len(gram.stats.cache_misses))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

@@ -203,6 +203,11 @@ def test_a_scenario_survives_pickling():
     assert pickle.loads(pickle.dumps(SMALL)) == SMALL
 
 
-def test_importing_the_environment_loads_nothing_heavy():
-    code = "import sys, radcom_env; print([m for m in ('torch', 'cvxpy', 'matplotlib') if m in sys.modules])"
+def test_importing_drawing_and_judging_load_nothing_heavy():
+    code = """
+import sys, numpy as np
+from radcom_env import *
+evaluate(Scenario(), draw_channels(Scenario(), 0), Design(np.zeros(50), np.ones((8, 5))))
+print([name for name in ("torch", "cvxpy", "matplotlib", "numba") if name in sys.modules])
+"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -1,5 +1,6 @@
 """Training with PPO, SAC, TD3 and DDPG, and playing what they learned."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ from radcom_agents.seen import Trained
 from radcom_env import Scenario
 from radcom_env.envs.options import Options
 from radcom_env.envs.spaces import action_space, observation_space
+from radcom_env.functions import name_of, stored
+from radcom_env.scope import beyond_the_paper
 from radcom_env.seeds import training_seed
 
 _CLASSES: dict[str, tuple[Any, Any]] = {
@@ -85,6 +88,11 @@ class ModelFreeLearner:
         return int(self._chunk)
 
 
+def _function_pairs(first: Scenario, second: Scenario) -> list[tuple[Any, Any]]:
+    pairs = zip((*first.constraints, first.objective), (*second.constraints, second.objective), strict=True)
+    return [(one, other) for one, other in pairs if callable(one) and callable(other)]
+
+
 class ModelFreePolicy(EnvPolicy, Trained):
     """A trained Stable-Baselines3 policy, acting deterministically."""
 
@@ -92,10 +100,30 @@ class ModelFreePolicy(EnvPolicy, Trained):
         super().__init__(None, name, run.action_mode, run.obs_mode, run.episode_steps)
         self.run, self.weights = run, weights
         self._built: tuple[Any, Any] = (None, None)
+        self._compared: Scenario | None = None
 
     @property
     def fingerprint(self) -> str:
         return digest(self.weights)
+
+    def check(self, scenario: Scenario) -> None:
+        """It serves the constraints and the objective that it was trained for, at any demands."""
+        trained = self.run.scenario
+        learned, asked = beyond_the_paper(trained), beyond_the_paper(scenario)
+        if asked != learned:
+            known, wanted = (" and ".join(one) or "the paper's problem" for one in (learned, asked))
+            raise ValueError(
+                f"{self.name} was trained for {known}, not for {wanted}: train anew, or use 'lagrangian'"
+            )
+        if (pairs := _function_pairs(trained, scenario)) and self._compared != scenario:
+            self._compared = scenario
+            for name in [
+                name_of(new) or "<lambda>" for old, new in pairs if stored(old).differs_from(stored(new))
+            ]:
+                warnings.warn(
+                    f"{name} has other code or data than when {self.name} was trained", stacklevel=2
+                )
+        super().check(scenario)
 
     def actor(self, options: Options) -> Act:
         scenario, trained = options.scenario, self.run.scenario
@@ -108,13 +136,19 @@ class ModelFreePolicy(EnvPolicy, Trained):
                     f"{self.name} is an mlp trained for {name}={getattr(trained, name)}, so it cannot serve "
                     f"{name}={size}; the shared network runs at any size"
                 )
+        sizes.append(options.added_features)
         if self._built[0] != sizes:
             policy_class, arguments = _policy_of(self.run, scenario)
             with torch.random.fork_rng([]):
                 built = policy_class(
                     observation_space(options), action_space(options), lambda _: 0.0, **arguments
                 )
-            built.load_state_dict(self.weights)
+            try:
+                built.load_state_dict(self.weights)
+            except RuntimeError as error:
+                if not options.added_features:
+                    raise
+                raise ValueError(f"{self.name} was trained with another number of margins") from error
             self._built = sizes, built
         policy = self._built[1]
         return lambda observation: policy.predict(observation, deterministic=True)[0]

@@ -8,9 +8,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from radcom_env.envs.registry import DEFAULT_ID
-from radcom_env.envs.spaces import info_of, row_of
+from radcom_env.envs.spaces import row_of
 from radcom_env.envs.vector import RadcomVectorEnv
-from radcom_env.kernels.step import REWARD
 from radcom_env.units import Array
 
 
@@ -42,7 +41,7 @@ class RadcomVecEnv(VecEnv):
         batch = self.native.batch
         batch.step(batch.everyone, batch.check_actions(self._actions, self.native.action_space.shape or ()))
         observations, infos = batch.observations(), self._infos()
-        rewards = batch.state.reports[:, REWARD].astype(np.float32)
+        rewards = batch.state.reports["reward"].astype(np.float32)
         ended = batch.state.steps >= self.native.max_episode_steps
         for i, info in enumerate(infos):
             info["TimeLimit.truncated"] = bool(ended[i])
@@ -76,4 +75,4 @@ class RadcomVecEnv(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     def _infos(self) -> list[dict[str, Any]]:
-        return [info_of(report) for report in self.native.batch.state.reports]
+        return [self.native.batch.outcome(i)[1] for i in range(self.num_envs)]

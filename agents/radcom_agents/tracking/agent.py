@@ -16,7 +16,8 @@ from radcom_baselines.methods import Controller
 from radcom_env import Channels, Design, Scenario, evaluate, least_power_beams, trajectory
 from radcom_env.design import mean_turn
 from radcom_env.envs.registry import TRACKING_STEPS
-from radcom_env.estimation import planning_scenario
+from radcom_env.propagation.estimation import planning_scenario
+from radcom_env.scope import require_the_papers_problem
 from radcom_env.seeds import training_seed
 from radcom_env.units import Array, to_db
 
@@ -102,6 +103,7 @@ class TrackingPolicy(NetworkPolicy[TrackingNetwork]):
         return TrackingNetwork(run.settings["taps"])
 
     def check(self, scenario: Scenario) -> None:
+        require_the_papers_problem(self.name, scenario)
         _require_motion(scenario)
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:

@@ -10,11 +10,12 @@ from radcom_agents.run import Run
 from radcom_agents.twin import stack_channels
 from radcom_agents.unrolled.network import UnrolledNetwork
 from radcom_baselines import Result
-from radcom_baselines.kernels.descent import log_power
+from radcom_baselines.fast.descent import log_power
 from radcom_baselines.result import IDEAL_HARDWARE
 from radcom_env import Channels, Scenario, draw_channels, least_power_beams
-from radcom_env.kernels.beams import new_memory
-from radcom_env.problem import pose
+from radcom_env.fast.beams import new_memory
+from radcom_env.fast.problem import problem_of
+from radcom_env.scope import require_the_papers_problem
 from radcom_env.seeds import training_seed
 from radcom_env.units import Array
 
@@ -36,7 +37,7 @@ def _varied(scenario: Scenario, rng: np.random.Generator) -> Scenario:
         "num_elements": int(np.exp(rng.uniform(np.log(12), np.log(200)))),
         "num_tx": antennas,
         "num_users": int(rng.integers(min(2, antennas - 1), antennas)) or 1,
-        "user_sinr_db": float(np.mean(scenario.user_sinr_db)),
+        "user_sinr_db": float(np.mean(scenario.user_sinr_db or 0)),
         "user_positions_m": None,
         "irs_rows": 1,
         "reciprocal_return": False,
@@ -57,7 +58,7 @@ def _varied(scenario: Scenario, rng: np.random.Generator) -> Scenario:
 
 def _exact_slopes(scenario: Scenario, draws: Sequence[Channels], phases: Array) -> Array:
     """The gradient of the log of the true least power, by the envelope theorem."""
-    problems = (pose(scenario, draw) for draw in draws)
+    problems = (problem_of(scenario, draw) for draw in draws)
     slopes = np.stack(
         [log_power(*one, row, new_memory(*one))[1] for one, row in zip(problems, phases, strict=True)]
     )
@@ -102,6 +103,7 @@ class UnrolledPolicy(NetworkPolicy[UnrolledNetwork]):
         return UnrolledNetwork(run.settings["updates"], run.settings["width"])
 
     def check(self, scenario: Scenario) -> None:
+        require_the_papers_problem(self.name, scenario)
         _require_zero_forcing(scenario)
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:

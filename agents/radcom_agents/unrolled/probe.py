@@ -48,9 +48,9 @@ def _linearise(A: Tensor, B: Tensor | None, W: Tensor) -> tuple[Tensor, Tensor, 
     sinr, filtered = twin.radar_filter(A, B, W)
     if B is None:
         return sinr, A.mH @ A, None
-    heard = filtered @ W
-    back = B.mH @ heard
-    return sinr, A.mH @ filtered - back @ back.mH, W @ (W.mH @ back) @ heard.mH
+    output = filtered @ W
+    back = B.mH @ output
+    return sinr, A.mH @ filtered - back @ back.mH, W @ (W.mH @ back) @ output.mH
 
 
 def _multiplier(curvature: Tensor, pull: Tensor, need: Tensor, most: Tensor) -> Tensor:
@@ -69,13 +69,17 @@ def _multiplier(curvature: Tensor, pull: Tensor, need: Tensor, most: Tensor) -> 
 
 
 def _bend(
-    demand: float, A: Tensor, B: Tensor | None, start: Tensor, unheard: Tensor
+    demand: float, A: Tensor, B: Tensor | None, start: Tensor, null_space: Tensor
 ) -> tuple[Tensor, Tensor]:
     """The least bend of `start` that meets the radar demand, and its multiplier μ."""
     W, eye = start, torch.eye(start.shape[1], device=start.device)
     for _ in range(_LINEARISATIONS):
         sinr, Q, _ = _linearise(A, B, W)
-        goal, pull, curvature = demand - sinr + inner(W, Q @ W), unheard @ (Q @ start), unheard @ Q @ unheard
+        goal, pull, curvature = (
+            demand - sinr + inner(W, Q @ W),
+            null_space @ (Q @ start),
+            null_space @ Q @ null_space,
+        )
         most = energy(W) / (sinr + _TINY)  # above this price, turning every beam up is cheaper
         with torch.no_grad():
             mu = _multiplier(curvature, pull, goal - inner(start, Q @ start), most)
@@ -96,10 +100,10 @@ def _with_radar(
     v: Tensor,
     Z: Tensor,
     start: Tensor,
-    unheard: Tensor,
+    null_space: Tensor,
 ) -> tuple[Tensor, Tensor]:
     """Beams that also meet the radar demand, and the slope of their power by the envelope theorem."""
-    W, mu = _bend(demand, channels.response, B, start, unheard)
+    W, mu = _bend(demand, channels.response, B, start, null_space)
     W = W * _each((demand / (twin.radar_filter(channels.response, B, W)[0] + _TINY)).clamp(min=1).sqrt())
     _, Q, psi = _linearise(channels.response, B, W)
     slope = -_pull_back(channels, channels.irs_user, W @ (W.mH @ (Z - _each(mu) * (Q @ Z))), v)
@@ -110,13 +114,13 @@ def _correlation_cost(
     limit: float, channels: ChannelBatch, v: Tensor, roots: Tensor, beams: Tensor
 ) -> Tensor:
     """Quadratic in the excess while bending is cheap, and linear once radar beams must cancel it."""
-    Z, unheard = _zero_forcing(channels, v)
-    W, steering = Z * roots + unheard @ beams, channels.steering
+    Z, null_space = _zero_forcing(channels, v)
+    W, steering = Z * roots + null_space @ beams, channels.steering
     cross = twin.cross_terms(steering, W)
     size = (energy(cross) + _TINY).sqrt()
     excess = (size - limit**0.5).clamp(min=0)
-    ease = energy(unheard @ (steering.mH @ ((cross + cross.mH) @ (steering @ W)))) / size.square()
-    reach = (energy(steering @ unheard) / steering.shape[1] + 0.3) / 2
+    ease = energy(null_space @ (steering.mH @ ((cross + cross.mH) @ (steering @ W)))) / size.square()
+    reach = (energy(steering @ null_space) / steering.shape[1] + 0.3) / 2
     return excess.square() / (ease + excess * reach + _TINY)
 
 
@@ -125,13 +129,13 @@ def probe(scenario: Scenario, channels: ChannelBatch, phases: Tensor) -> Probe:
     angles, demand, limit = phases.double(), scenario.radar_threshold, scenario.correlation_limit
     v = torch.complex(angles.cos(), angles.sin())
     roots = angles.new_tensor(scenario.user_thresholds).sqrt()
-    Z, unheard = _zero_forcing(channels, v)
+    Z, null_space = _zero_forcing(channels, v)
     W = Z * roots
     slope = plain = -_pull_back(channels, channels.irs_user, W @ (W.mH @ Z), v)
     if demand:
         B = twin.echo(scenario, channels, v)
         if (rows := twin.radar_filter(channels.response, B, W)[0] < demand).any():
-            parts = (None if B is None else B[rows], v[rows], Z[rows], W[rows], unheard[rows])
+            parts = (None if B is None else B[rows], v[rows], Z[rows], W[rows], null_space[rows])
             bent, bent_slope = _with_radar(demand, channels.take(rows), *parts)
             W, slope = W.index_put((rows,), bent), slope.index_put((rows,), bent_slope)
     power = energy(W) + _TINY

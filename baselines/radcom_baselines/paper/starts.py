@@ -10,7 +10,7 @@ from radcom_baselines.sdr.conic import SolverFailure
 from radcom_baselines.sdr.covariance import optimise_covariances
 from radcom_baselines.study.trial import Row
 from radcom_env import Channels, Scenario
-from radcom_env.problem import pose
+from radcom_env.fast.problem import problem_of
 from radcom_env.units import Array
 
 _SWEEPS = 200
@@ -33,7 +33,7 @@ def _random_start(scenario: Scenario, seed: int) -> Array:
 
 def start_is_feasible(scenario: Scenario, channels: Channels, seed: int) -> Row:
     """Whether Algorithm 2 can begin from its own random start, and from that start made quiet."""
-    problem, phases = pose(scenario, channels), _random_start(scenario, seed)
+    problem, phases = problem_of(scenario, channels), _random_start(scenario, seed)
 
     def feasible(start: Array) -> bool:
         try:

@@ -12,7 +12,7 @@ from radcom_baselines.result import method_generator, starting_phases
 from radcom_baselines.sdr.conic import SolverFailure
 from radcom_baselines.sdr.covariance import Covariances, optimise_covariances
 from radcom_env import Channels, Scenario, evaluate
-from radcom_env.problem import pose
+from radcom_env.fast.problem import problem_of
 from radcom_env.units import Array, to_db
 
 _RANK_FLOOR = 1e-4  # an eigenvalue below this share of the largest is the solver's rounding
@@ -31,7 +31,7 @@ def cases(scenario: Scenario) -> dict[str, Scenario]:
         "limit binds": limited,
         "one user": limited.replace(
             num_users=1,
-            user_sinr_db=float(np.mean(scenario.user_sinr_db)),
+            user_sinr_db=float(np.mean(scenario.user_sinr_db or 0)),
             user_positions_m=None,
             radar_sinr_db=10 + shift,
         ),
@@ -62,7 +62,7 @@ def _construction_error(covariances: Covariances, phases: Array) -> float:
 
 def relaxation(scenario: Scenario, channels: Channels, seed: int) -> dict[str, float]:
     """What the SDP's optimum looks like for one draw. Empty where the SDP has no solution."""
-    problem, phases = pose(scenario, channels), starting_phases(scenario, method_generator(seed))
+    problem, phases = problem_of(scenario, channels), starting_phases(scenario, method_generator(seed))
     try:
         joint, alone = (optimise_covariances(problem, np.exp(1j * phases), beams) for beams in (True, False))
     except SolverFailure:

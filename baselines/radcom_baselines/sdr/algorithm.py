@@ -4,7 +4,7 @@ import numpy as np
 
 from radcom_baselines.result import History, Result, Status, Stop, starting_phases
 from radcom_env import Channels, Design, Scenario, checks, evaluate
-from radcom_env.problem import Problem, pose
+from radcom_env.fast.problem import Problem, problem_of
 from radcom_env.units import Array
 
 LIMITS = {"num_elements": 512, "num_tx": 24, "num_users": 16}
@@ -70,7 +70,7 @@ def sdr_ao(
     tolerance = checks.number("tolerance", tolerance, 0, 1)
     max_iterations = checks.integer("max_iterations", max_iterations)
     randomisations = checks.integer("randomisations", randomisations, 0, 100_000)
-    problem = pose(scenario, channels)
+    problem = problem_of(scenario, channels)
     v = np.exp(1j * starting_phases(scenario, rng, start))
     history: History = []
     v, stopped = _alternate(problem, v, radar_beams, tolerance, max_iterations, history)

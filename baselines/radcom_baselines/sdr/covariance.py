@@ -23,8 +23,8 @@ from radcom_baselines.sdr.conic import (
     square_root,
 )
 from radcom_env import Design
-from radcom_env.kernels.physics import TOLERANCE_DB
-from radcom_env.problem import Problem
+from radcom_env.fast.problem import Problem
+from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.units import Array, from_db
 
 _CHECK = float(from_db(TOLERANCE_DB / 2))
@@ -90,8 +90,8 @@ class _Program:
         constraints += [self.total[corner] == cp.multiply(shrink, sum(self.blocks))]
         constraints += [self.radar @ self.total >= self.need]
         for k, gamma in enumerate(thresholds):
-            heard = [x[k * (rank + 1)] if aligned else self.listeners[k] @ x for x in self.blocks]
-            constraints += [heard[k] / gamma >= 1 + sum(heard[:k] + heard[k + 1 :])]
+            received = [x[k * (rank + 1)] if aligned else self.listeners[k] @ x for x in self.blocks]
+            constraints += [received[k] / gamma >= 1 + sum(received[:k] + received[k + 1 :])]
         if pairs:
             constraints += [cp.norm(self.pairs @ self.total) <= 1]
         self.problem = cp.Problem(cp.Minimize(self.cost @ self.total), constraints)

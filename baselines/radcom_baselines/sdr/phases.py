@@ -11,7 +11,7 @@ import numpy as np
 
 from radcom_baselines.sdr.conic import PROGRAM_LOCK, SolverFailure, attempts, real_form, square_root
 from radcom_baselines.sdr.covariance import Covariances
-from radcom_env.problem import Problem
+from radcom_env.fast.problem import Problem
 from radcom_env.units import Array
 
 _LOWEST_SLACK = -1e-5  # the step starts on the boundary of its feasible set
@@ -48,11 +48,11 @@ def optimise_phases(problem: Problem, v: Array, covariances: Covariances) -> Arr
     )
     factors, slopes, present, weights = [], [], [], []
     for k, gamma in enumerate(setting.user_thresholds):
-        factor, heard, own = (links.irs_user[k][:, None] * incident).T, H[k] @ root, H[k] @ beams[:, k]
+        factor, received, own = (links.irs_user[k][:, None] * incident).T, H[k] @ root, H[k] @ beams[:, k]
         factors.append(factor)
         own_slope = own.conjugate() * links.irs_user[k] * own_incident[:, k]
-        slopes.append((1 + 1 / gamma) * own_slope - heard.conj() @ factor)
-        present.append((1 + 1 / gamma) * abs(own) ** 2 - np.linalg.norm(heard) ** 2 - 1)
+        slopes.append((1 + 1 / gamma) * own_slope - received.conj() @ factor)
+        present.append((1 + 1 / gamma) * abs(own) ** 2 - np.linalg.norm(received) ** 2 - 1)
         weights.append(1.0)
     if len(B) and setting.radar_threshold:  # divided by the threshold
         factor = np.linalg.qr(np.einsum("rm,mi->rim", links.irs_bs, incident).reshape(-1, len(v)), mode="r")

@@ -4,7 +4,7 @@ import numpy as np
 
 from radcom_baselines.sdr.conic import square_root
 from radcom_baselines.sdr.covariance import Covariances, radar_bound
-from radcom_env.problem import Problem
+from radcom_env.fast.problem import Problem
 from radcom_env.units import Array
 
 _CORRELATION_SLACK = 1.001  # for solver tolerance; well within what `evaluate` allows

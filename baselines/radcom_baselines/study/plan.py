@@ -1,24 +1,27 @@
 """What a study is: methods, sweep points and draws, and the tasks that they make."""
 
 import hashlib
+import inspect
 import itertools
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cloudpickle
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from radcom_baselines.methods import Solver
+from radcom_baselines.methods import Solver, reference_method
 from radcom_baselines.result import unmodelled_fields
-from radcom_baselines.study.digest import code_digest
 from radcom_baselines.study.failures import failure
-from radcom_baselines.study.trial import MethodLike, Row, as_solver, run_trial
+from radcom_baselines.study.trial import MethodLike, Row, as_solver, batch_size, run_trials
 from radcom_env import Channels, Scenario, checks, draw_channels
 from radcom_env.channels import digest_of
+from radcom_env.dry_run import check_functions
 from radcom_env.envs.options import Options
 from radcom_env.files.storage import package_version
+from radcom_env.fingerprints.digest import code_digest, is_users_module
 from radcom_env.scenario import DRAWING_FIELDS
 
 MAX_TRIALS = 100_000_000
@@ -30,31 +33,50 @@ Sweep = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
 
 @dataclass(frozen=True)
 class Task:
-    """One trial, in a form that travels to a worker."""
+    """The trials of one method at one point that run together, in a form that travels to a worker."""
 
     point: int
-    draw: int
+    draws: Sequence[int]
     method: int
-    scenario: Scenario
-    channels: Channels | None
+    scenario: Scenario | bytes  # this and the solver are pickled once, where they have to travel
+    channels: Sequence[Channels | None]
     slots: int
-    solver: Solver | bytes  # pickled once, where it has to travel
+    solver: Solver | bytes
 
 
-# This process's solvers, so that a policy is rebuilt and compiled kernels are loaded only once.
-_unpickled: dict[bytes, Solver] = {}
+# This process's solvers and scenarios, so that a policy is rebuilt and kernels are loaded only once.
+_unpickled: dict[bytes, Any] = {}
 
 
-def _solver_of(task: Task) -> Solver:
-    if isinstance(task.solver, Solver):
-        return task.solver
-    key = hashlib.sha256(task.solver).digest()
+def _packed(thing: Solver | Scenario) -> bytes:
+    """A function from a user's module travels as code, since a cluster's workers may lack that module."""
+    functions = (*thing.constraints, thing.objective) if isinstance(thing, Scenario) else ()
+    modules = {inspect.getmodule(getattr(one, "func", one)) for one in functions if callable(one)}
+    own = [module for module in modules if module and is_users_module(module)]
+    own = [module for module in own if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    try:
+        for module in own:
+            cloudpickle.register_pickle_by_value(module)
+        return bytes(cloudpickle.dumps(thing))
+    except Exception as error:
+        what = "a function of the scenario" if functions else "a method"
+        raise ValueError(f"{what} cannot be sent to other processes ({error}); use workers=1") from error
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _unpacked(thing: Any) -> Any:
+    if not isinstance(thing, bytes):
+        return thing
+    key = hashlib.sha256(thing).digest()
     if key not in _unpickled:
-        if len(_unpickled) > 64:
+        if len(_unpickled) > 256:
             _unpickled.clear()
-        _unpickled[key] = cloudpickle.loads(task.solver)
-        threadpool_limits(1)
-        _warm_up()
+        _unpickled[key] = cloudpickle.loads(thing)
+        if isinstance(_unpickled[key], Solver):
+            threadpool_limits(1)
+            _warm_up()
     return _unpickled[key]
 
 
@@ -65,12 +87,17 @@ def _warm_up() -> None:
         as_solver(method)(scenario, draw_channels(scenario, 0))
 
 
-def run_task(task: Task) -> Row:
-    """A failure becomes a row, and stops nothing."""
+def run_task(task: Task) -> list[Row]:
+    """A failure becomes a row, and stops nothing. A batch that fails is tried again draw by draw."""
     try:
-        return run_trial(_solver_of(task), task.scenario, task.draw, task.channels, task.slots)
+        return run_trials(
+            _unpacked(task.solver), _unpacked(task.scenario), task.draws, task.channels, task.slots
+        )
     except Exception as error:
-        return failure(error)
+        if len(task.draws) == 1:
+            return [failure(error)]
+    singly = zip(task.draws, task.channels, strict=True)
+    return [run_task(replace(task, draws=[draw], channels=[given]))[0] for draw, given in singly]
 
 
 def _named(methods: Methods) -> dict[str, Solver]:
@@ -109,7 +136,7 @@ def _points(scenario: Scenario, sweep: Sweep) -> tuple[list[Scenario], list[dict
     if len(set(scenarios)) < len(scenarios):
         raise ValueError("the sweep names a value twice")
     names = dict.fromkeys(name for one in changes for name in one)
-    return scenarios, [{name: getattr(one, name) for name in names} for one in scenarios]
+    return scenarios, [{name: fields[name] for name in names} for fields in map(Scenario.to_dict, scenarios)]
 
 
 class Plan:
@@ -118,15 +145,19 @@ class Plan:
     def __init__(
         self,
         scenario: Scenario,
-        methods: Methods,
+        methods: Methods | None,
         draws: int | None,
         first_draw: int,
         sweep: Sweep,
         channels: Sequence[Channels] | None,
         slots: int,
     ) -> None:
-        self.scenario, self.channels, self.solvers = scenario, channels, _named(methods)
+        self.scenario, self.channels = scenario, channels
         self.scenarios, self.points = _points(scenario, sweep)
+        if methods is None:
+            everywhere = all(reference_method(one) == "descent" for one in self.scenarios)
+            methods = ("descent" if everywhere else "lagrangian", "random-phases", "no-irs")
+        self.solvers = _named(methods)
         self.slots = checks.integer("slots", slots, 1, 1_000_000)
         first = checks.integer("first_draw", first_draw, 0, 2**62 if channels is None else len(channels) - 1)
         available = MAX_TRIALS if channels is None else len(channels) - first
@@ -141,6 +172,7 @@ class Plan:
             raise ValueError(f"sweeping {idle[0]} changes nothing when the channels are given")
         for one in self.scenarios:
             Options(one, channels)
+            check_functions(one)
             for solver in self.solvers.values():
                 solver.check(one)
 
@@ -178,21 +210,18 @@ class Plan:
         ]
 
     def tasks(self, done: Any, travelling: bool) -> Iterator[Task]:
-        """The trials that `done[point, draw, method]` does not mark, draw after draw."""
-        solvers: list[Solver | bytes] = list(self.solvers.values())
+        """The trials that `done[point, draw, method]` does not mark, draw after draw.
+
+        A batch holds neighbouring draws, so that it is the same for any number of workers.
+        """
+        sizes = [[batch_size(solver, one) for solver in self.solvers.values()] for one in self.scenarios]
         if not travelling:
             _warm_up()
-        else:
-            try:
-                solvers = [cloudpickle.dumps(solver) for solver in solvers]
-            except Exception as error:
-                raise ValueError(
-                    f"a method cannot be sent to other processes ({error}); use workers=1"
-                ) from error
-        for offset, draw in enumerate(self.draws):
-            channels = None if self.channels is None else self.channels[draw]
-            for (point, scenario), (method, solver) in itertools.product(
-                enumerate(self.scenarios), enumerate(solvers)
-            ):
-                if not done[point, offset, method]:
-                    yield Task(point, draw, method, scenario, channels, self.slots, solver)
+        solvers: list[Solver | bytes] = [_packed(one) if travelling else one for one in self.solvers.values()]
+        scenarios: list[Scenario | bytes] = [_packed(one) if travelling else one for one in self.scenarios]
+        for offset, point, method in np.ndindex(len(self.draws), len(scenarios), len(solvers)):
+            if offset % (size := sizes[point][method]) == 0:
+                batch = zip(self.draws[offset : offset + size], done[point, offset:, method], strict=False)
+                if draws := [draw for draw, finished in batch if not finished]:
+                    given = [None if self.channels is None else self.channels[draw] for draw in draws]
+                    yield Task(point, draws, method, scenarios[point], given, self.slots, solvers[method])

@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from radcom_baselines.study.tables import label
+from radcom_baselines.study.statistics import FEASIBLE, OBJECTIVE, POWER
+from radcom_baselines.study.tables import label, objective_heading
 
 # Colours that colour-blind readers can tell apart; markers and dashes do that in grey print.
 _COLOURS = (
@@ -54,11 +55,19 @@ def _curves(summary: pd.DataFrame, swept: Sequence[str]) -> Iterator[tuple[str, 
     yield from summary.groupby(sum(others, summary["method"]), sort=False)
 
 
-def power_curves(axes: Axes, summary: pd.DataFrame, swept: Sequence[str]) -> None:
+def _ranked_by(summary: pd.DataFrame) -> tuple[tuple[str, str, str], str]:
+    """The columns of the study's objective, and their axis label."""
+    heading = objective_heading(summary)
+    return (OBJECTIVE, "".join(heading)) if heading else (POWER, "transmit power (dBm)")
+
+
+def objective_curves(axes: Axes, summary: pd.DataFrame, swept: Sequence[str]) -> None:
+    (middle, low, high), title = _ranked_by(summary)
     for (name, rows), style in zip(_curves(summary, swept), styles(), strict=False):
         x, rows = _positions(rows, swept[0])
-        band(axes, x, rows["power_dbm"], rows["power_low_dbm"], rows["power_high_dbm"], name, style)
-    axes.set(xlabel=swept[0], ylabel="transmit power (dBm)")
+        band(axes, x, rows[middle], rows[low], rows[high], name, style)
+    axes.set_xlabel(swept[0])
+    axes.set_ylabel(title, parse_math=False)
 
 
 def outage_curves(axes: Axes, summary: pd.DataFrame, swept: Sequence[str]) -> None:
@@ -72,36 +81,35 @@ def _positions(rows: pd.DataFrame, field: str) -> tuple[Any, pd.DataFrame]:
     if pd.api.types.is_any_real_numeric_dtype(rows[field]) and rows[field].notna().all():
         rows = rows.sort_values(field)
         return rows[field], rows
-    return rows[field].map(label), rows
+    return rows[field].map(label).str.replace("$", r"\$"), rows
 
 
 def trade_off(axes: Axes, summary: pd.DataFrame, swept: Sequence[str]) -> None:
+    (middle, _, _), title = _ranked_by(summary)
     for (name, rows), style in zip(_curves(summary, swept), styles(), strict=False):
         rows = rows[rows["feasible"] < 1].sort_values(swept[0])
         band(
             axes,
-            rows["power_dbm"],
+            rows[middle],
             1 - rows["feasible"],
             1 - rows["feasible_high"],
             1 - rows["feasible_low"],
             name,
             style,
         )
-    axes.set(xlabel="transmit power (dBm)", ylabel="outage share", yscale="log")
+    axes.set(ylabel="outage share", yscale="log")
+    axes.set_xlabel(title, parse_math=False)
 
 
-def _dots(power: Axes, share: Axes, summary: pd.DataFrame) -> None:
-    places = np.arange(len(summary))
-    for axes, middle, low, high in (
-        (power, summary["power_dbm"], summary["power_low_dbm"], summary["power_high_dbm"]),
-        (share, summary["feasible"], summary["feasible_low"], summary["feasible_high"]),
-    ):
-        axes.hlines(places, low, high, color=_COLOURS[0])
-        axes.plot(middle, places, "o", color=_COLOURS[0])
+def _dots(value: Axes, share: Axes, summary: pd.DataFrame) -> None:
+    places, (columns, title) = np.arange(len(summary)), _ranked_by(summary)
+    for axes, (middle, low, high) in ((value, columns), (share, FEASIBLE)):
+        axes.hlines(places, summary[low], summary[high], color=_COLOURS[0])
+        axes.plot(summary[middle], places, "o", color=_COLOURS[0])
         axes.set(ylim=(len(places) - 0.5, -0.5), yticks=places, yticklabels=[])
         axes.grid(alpha=0.3)
-    power.set_yticks(places, summary["method"].map(label), parse_math=False)
-    power.set_xlabel("transmit power (dBm)")
+    value.set_yticks(places, summary["method"].map(label), parse_math=False)
+    value.set_xlabel(title, parse_math=False)
     share.set(xlabel="feasible share", xlim=(-0.03, 1.03))
 
 
@@ -111,7 +119,7 @@ def summary_figure(summary: pd.DataFrame, swept: Sequence[str]) -> Figure:
     if not swept:
         _dots(left, right, summary)
         return figure
-    power_curves(left, summary, swept)
+    objective_curves(left, summary, swept)
     against_power = swept[0] == "backoff_db" and (summary["feasible"] < 1).any()
     (trade_off if against_power else outage_curves)(right, summary, swept)
     legend(figure, left)

@@ -16,11 +16,14 @@ from radcom_baselines.study.trial import BLANK, Row
 from radcom_env import Scenario, checks
 from radcom_env.files.arrays import save_arrays
 from radcom_env.files.storage import PathLike, reading, replacing, write_bytes
+from radcom_env.model.objectives import objective_of
+from radcom_env.scenario import FUNCTION_FIELDS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SUFFIXES = (".csv", ".md", ".tex", ".npz", ".mat", ".png", ".pdf", ".svg")
+_FIGURES = ("power_dbm", "feasible", "seconds", "objective_value")
 # The summary's columns that count trials of one kind.
 _COUNTED: dict[str, Callable[[Row], bool]] = {
     "failures": lambda row: row["status"] == "failed",
@@ -32,6 +35,22 @@ _COUNTED: dict[str, Callable[[Row], bool]] = {
 
 def _hashable(value: Any) -> Any:
     return tuple(map(_hashable, value)) if isinstance(value, list) else value
+
+
+def _shown(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Swept functions go by their names, and keep their fingerprints only where the names are not enough."""
+
+    def shown(name: str, value: Any, short: bool) -> Any:
+        if name not in FUNCTION_FIELDS:
+            return _hashable(value)
+        texts = [value] if isinstance(value, str) else value
+        return ", ".join((short and text.partition("@")[0]) or text for text in texts) or "none"
+
+    short, full = (
+        [{name: shown(name, value, cut) for name, value in one.items()} for one in points]
+        for cut in (True, False)
+    )
+    return short if len({tuple(one.values()) for one in short}) == len(points) else full
 
 
 class Results:
@@ -50,9 +69,8 @@ class Results:
             identity = self._settings["identity"]
             self.scenario = Scenario().replace(**identity["scenario"])
             self.methods: list[str] = [name for name, _ in identity["methods"]]
-            self.points = [
-                {name: _hashable(value) for name, value in one.items()} for one in identity["points"]
-            ]
+            self._changes = identity["points"]
+            self.points = _shown(self._changes)
             self.draws = range(
                 identity["first_draw"], identity["first_draw"] + (draws or self._settings["draws"])
             )
@@ -89,19 +107,33 @@ class Results:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """For each point and method: power, gap and feasible share with 95% intervals, and median time."""
-        figures = np.full((len(self.points), 3, len(self.draws), len(self.methods)), np.nan)
+        """For each point and method: power, gap and feasible share with 95% intervals, and median time.
+
+        An objective that is maximised adds `objective_value` and `objective_gap`, with theirs.
+        """
+        figures = np.full((len(self.points), len(_FIGURES), len(self.draws), len(self.methods)), np.nan)
         flags = np.zeros((len(self.points), len(self.methods), len(_COUNTED), len(self.draws)), bool)
         for (index, draw, method), _, row in self.placed_rows():
-            figures[index, :, draw, method] = row["power_dbm"], row["feasible"], row["seconds"]
+            figures[index, :, draw, method] = [row[name] for name in _FIGURES]
             flags[index, method, :, draw] = [applies(row) for applies in _COUNTED.values()]
         seen = [name for name, first in self._settings.get("first_seen", {}).items() if first in self.draws]
         rows = []
         for i, point in enumerate(self.points):
-            power, feasible, seconds = figures[i]
+            scenario = self.scenario.replace(**self._changes[i])
+            objective, (power, feasible, seconds, values) = objective_of(scenario), figures[i]
             summary = summarise(
-                self.methods, power, feasible, seconds, self.scenario.replace(**point).is_moving
+                self.methods,
+                power,
+                feasible,
+                seconds,
+                scenario.is_moving,
+                values if objective.maximised else None,
             )
+            if objective.maximised:
+                summary = [
+                    row | {"objective_name": objective.name, "objective_unit": objective.unit}
+                    for row in summary
+                ]
             for row, counts, unmodelled in zip(
                 summary, flags[i].sum(axis=-1), self._settings["unmodelled"][i], strict=True
             ):

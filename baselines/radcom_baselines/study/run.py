@@ -30,10 +30,10 @@ def _warn(message: str) -> None:
 
 def _prepare(folder: Path, plan: Plan, code: Mapping[str, str]) -> np.ndarray:
     """Write or check the folder's settings, and mark the trials that it holds."""
-    draws, seen = len(plan.draws), plan.seen_draws()
+    draws, seen, identity = len(plan.draws), plan.seen_draws(), plan.identity()
     if (folder / store.SETTINGS_FILE).exists():
         stored = store.read_settings(folder)
-        store.require_same(folder, stored["identity"], plan.identity())
+        store.require_same(folder, stored["identity"], identity)
         draws = max(draws, stored["draws"])
         if edited := [name for name in code if stored.get("code", {}).get(name) != code[name]]:
             _warn(
@@ -51,7 +51,7 @@ def _prepare(folder: Path, plan: Plan, code: Mapping[str, str]) -> np.ndarray:
                 else "score it on other draws"
             )
             _warn(f"{name} was trained or tuned on {count} of these {len(plan.draws)} draws; {advice}")
-    settings = {"identity": plan.identity(), "draws": draws, "unmodelled": plan.unmodelled(), "code": code}
+    settings = {"identity": identity, "draws": draws, "unmodelled": plan.unmodelled(), "code": code}
     store.write_settings(folder, settings | {"first_seen": {name: one[0] for name, one in seen.items()}})
     done = np.zeros(plan.shape, bool)
     for place, _, row in Results(folder, len(plan.draws)).placed_rows():
@@ -75,13 +75,16 @@ def _run(folder: Path, plan: Plan, workers: int, scheduler: Any, progress: bool,
         bar = bars.add_task("trials", total=done.size, completed=int(done.sum()), status="")
         try:
             for task, outcome in outcomes:
-                row = failure(outcome) if isinstance(outcome, BaseException) else outcome
+                found = (
+                    [failure(outcome)] * len(task.draws) if isinstance(outcome, BaseException) else outcome
+                )
                 name = names[task.method]
-                key = {"point": task.point, "draw": task.draw, "method": name, "code": code.get(name)}
-                rows.write(json.dumps(key | row) + "\n")
-                if row["status"] == NOT_RUN:
-                    undone[row["error"]] += 1
-                bars.advance(bar)
+                for draw, row in zip(task.draws, found, strict=True):
+                    key = {"point": task.point, "draw": draw, "method": name, "code": code.get(name)}
+                    rows.write(json.dumps(key | row) + "\n")
+                    if row["status"] == NOT_RUN:
+                        undone[row["error"]] += 1
+                bars.advance(bar, len(found))
         finally:
             outcomes.close()
     if undone:
@@ -94,7 +97,7 @@ def _run(folder: Path, plan: Plan, workers: int, scheduler: Any, progress: bool,
 
 def benchmark(
     scenario: Scenario | None = None,
-    methods: Methods = ("descent", "random-phases", "no-irs"),
+    methods: Methods | None = None,
     draws: int | None = None,
     *,
     first_draw: int = 0,
@@ -110,6 +113,7 @@ def benchmark(
 
     Args:
         methods: names, policies and callables `(scenario, channels) -> Result`; a dict names them.
+            By default `descent` or `lagrangian`, `random-phases` and `no-irs`.
         draws: how many. By default 20, or all of `channels`.
         first_draw: the first seed, or the first index into `channels`.
         sweep: values for `Scenario` fields; several fields make a grid. Or a list of dicts, one a point.

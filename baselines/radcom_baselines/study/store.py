@@ -15,7 +15,7 @@ from radcom_env.units import Array
 
 SETTINGS_FILE = "study.json"
 ROWS_FILE = "rows.jsonl"
-_SINCE_VERSION_2 = ("stopped", "uses_surface")
+_SINCE_VERSION_2 = ("stopped", "uses_surface", "objective_value")
 
 
 @contextmanager

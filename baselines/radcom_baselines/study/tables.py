@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from radcom_baselines.study.statistics import FEASIBLE, OBJECTIVE, OBJECTIVE_GAP, POWER, POWER_GAP
 from radcom_env.files.storage import VERSIONS, PathLike, replacing
 from radcom_env.units import Array
 
@@ -60,19 +61,46 @@ def _note(row: Any) -> str:
     return "; ".join(notes)
 
 
+def objective_heading(summary: pd.DataFrame) -> tuple[str, str] | None:
+    """The name of the maximised objective, and its unit in brackets. None where there is only the power."""
+    if "objective_name" not in summary:
+        return None
+    (name, unit), *others = (
+        summary[["objective_name", "objective_unit"]].dropna().drop_duplicates().to_numpy()
+    )
+    return ("objective", "") if others else (label(name), f" ({unit})" * bool(unit))
+
+
+def _digits(values: pd.Series) -> str:
+    """A format with about four significant digits, since a user's objective may have any size."""
+    size = values.abs().max()
+    return ".2f" if not size > 0 or 10 <= size < 1e6 else ".3f" if 0.1 <= size < 10 else ".3e"
+
+
 def cells(summary: pd.DataFrame, swept: Sequence[str]) -> tuple[Cells, str]:
     """The table's header and rows, and its caption."""
     references = set(summary["reference"])
     reference = label(references.pop()) if len(references) == 1 else "the best"
-    table = [[*swept, "method", "power (dBm)", f"gap to {reference} (dB)", "feasible", "time", "note"]]
+    figures = [("power (dBm)", POWER, ".2f"), (f"gap to {reference} (dB)", POWER_GAP, "+.2f")]
+    if heading := objective_heading(summary):
+        (name, unit), form = heading, _digits(summary["objective_value"])
+        kept = figures if summary["objective_name"].isna().any() else figures[:1]
+        figures = [
+            (name + unit, OBJECTIVE, form),
+            (f"gap to {reference}{unit}", OBJECTIVE_GAP, "+" + form),
+            *kept,
+        ]
+    figures.append(("feasible", FEASIBLE, ".1%"))
+    table = [[*swept, "method", *(title for title, _, _ in figures), "time", "note"]]
     for row in summary.itertuples():
         table.append(
             [
                 *(label(getattr(row, name)) for name in swept),
                 label(row.method),
-                with_interval(row.power_dbm, row.power_low_dbm, row.power_high_dbm),
-                with_interval(row.gap_db, row.gap_low_db, row.gap_high_db, "+.2f"),
-                with_interval(row.feasible, row.feasible_low, row.feasible_high, ".1%"),
+                *(
+                    with_interval(getattr(row, mean), getattr(row, low), getattr(row, high), form)
+                    for _, (mean, low, high), form in figures
+                ),
                 _duration(row.seconds),
                 _note(row),
             ]

@@ -10,9 +10,10 @@ import numpy as np
 
 from radcom_baselines.methods import Method, Solver
 from radcom_baselines.result import Result, judge, method_scenario, method_seed, own_copy, run_judged
-from radcom_env import Channels, Scenario, draw_channels, margins_db, trajectory
+from radcom_env import Channels, Scenario, draw_channels, estimate_channels, trajectory
 from radcom_env.design import mean_turn
 from radcom_env.envs.registry import TRACKING_STEPS
+from radcom_env.model.objectives import objective_of
 
 Row = dict[str, Any]
 MethodLike = str | Solver | Callable[[Scenario, Channels], Result]
@@ -32,6 +33,7 @@ BLANK: Row = {
     "error": "",
     "stopped": "",
     "uses_surface": None,
+    "objective_value": None,
 }
 
 
@@ -71,7 +73,8 @@ def row_of(scenario: Scenario, result: Result) -> Row:
         figures = {
             "feasible": metrics.feasible,
             "power_dbm": metrics.power_dbm,
-            "least_margin_db": min(margins_db(scenario, metrics).values()),
+            "least_margin_db": min(metrics.margins_db.values(), default=None),
+            "objective_value": metrics.objective if objective_of(scenario).maximised else None,
             "radar_sinr": metrics.radar_sinr,
             "correlation": metrics.correlation,
             "duality_gap_db": result.duality_gap_db,
@@ -83,16 +86,22 @@ def row_of(scenario: Scenario, result: Result) -> Row:
     return row
 
 
-def episode_power_dbm(results: Sequence[Result], earnest: Sequence[bool]) -> float | None:
-    """The mean over all slots, or None if no slot was `earnest`.
+def episode_mean(
+    results: Sequence[Result], earnest: Sequence[bool], figure: str, sign: int = 1
+) -> float | None:
+    """The mean of one of the metrics over all slots, or None if no slot was `earnest`.
 
-    Any other slot counts at no less than the earnest ones around it, so that silence saves nothing.
+    Any other slot counts as no better than the earnest ones around it, so that silence earns nothing.
+    `sign` is 1 where less is better, and -1 where more is.
     """
     slots = np.flatnonzero(earnest)
     if not len(slots):
         return None
-    sent = np.array([-np.inf if one.metrics is None else one.metrics.power_dbm for one in results])
-    return float(np.fmax(sent, np.interp(np.arange(len(sent)), slots, sent[slots])).mean())
+    costs = np.array(
+        [-np.inf if one.metrics is None else sign * getattr(one.metrics, figure) for one in results]
+    )
+    mean = sign * float(np.fmax(costs, np.interp(np.arange(len(costs)), slots, costs[slots])).mean())
+    return mean if np.isfinite(mean) else None
 
 
 def _episode(solver: Solver, scenario: Scenario, seed: int, slots: int) -> Row:
@@ -108,12 +117,14 @@ def _episode(solver: Solver, scenario: Scenario, seed: int, slots: int) -> Row:
         planned = controller(known)
         results.append(judge(scenario, truth, planned, time.perf_counter() - started))
         earnest.append(results[-1].feasible or judge(scenario, seen, planned, 0.0).feasible)
+    maximised = objective_of(scenario).maximised
     designs = [one.design for one in results if one.design is not None]
     phases = np.array([design.phases for design in designs])
     return BLANK | {
         "status": "episode",
         "feasible": float(np.mean([one.feasible for one in results])),
-        "power_dbm": episode_power_dbm(results, earnest),
+        "power_dbm": episode_mean(results, earnest, "power_dbm"),
+        "objective_value": episode_mean(results, earnest, "objective", -1) if maximised else None,
         "seconds": float(np.mean([one.seconds for one in results])),
         "iterations": slots,
         "phase_change_rad": mean_turn(phases[:-1], phases[1:]) if len(phases) > 1 else None,
@@ -143,3 +154,33 @@ def run_trial(
     if scenario.is_moving:
         return _episode(solver, scenario, seed, slots)
     return row_of(scenario, judged(solver, scenario, channels or draw_channels(scenario, seed), seed))
+
+
+def batch_size(solver: Solver, scenario: Scenario) -> int:
+    """How many draws `run_trials` takes at once."""
+    return (
+        1
+        if scenario.is_moving or type(solver).__call__ is not Solver.__call__
+        else solver.batch_size(scenario)
+    )
+
+
+def run_trials(
+    solver: Solver,
+    scenario: Scenario,
+    seeds: Sequence[int],
+    channels: Sequence[Channels | None],
+    slots: int = TRACKING_STEPS,
+) -> list[Row]:
+    """`run_trial` for up to `batch_size` draws. They share the batch's time equally."""
+    if len(seeds) == 1:
+        return [run_trial(solver, scenario, seeds[0], channels[0], slots)]
+    solver.check(scenario)
+    truths = [given or draw_channels(scenario, seed) for given, seed in zip(channels, seeds, strict=True)]
+    known = [own_copy(estimate_channels(scenario, *pair)) for pair in zip(truths, seeds, strict=True)]
+    started = time.perf_counter()
+    planned = solver.plan_many(
+        method_scenario(scenario, solver.ignores), known, list(map(solver.own_seed, seeds))
+    )
+    seconds = (time.perf_counter() - started) / len(seeds)
+    return [row_of(scenario, judge(scenario, *pair, seconds)) for pair in zip(truths, planned, strict=True)]

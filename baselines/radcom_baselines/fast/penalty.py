@@ -5,8 +5,8 @@ W holds the beams; X and Y are the auxiliary copies of H W and A W; ρ is the pe
 
 import numpy as np
 
-from radcom_env.kernels.jit import jit
-from radcom_env.kernels.linalg import (
+from radcom_env.fast.jit import jit
+from radcom_env.fast.linalg import (
     abs2,
     add_to,
     adjoint,
@@ -17,7 +17,7 @@ from radcom_env.kernels.linalg import (
     product,
     scaled,
 )
-from radcom_env.kernels.physics import Links, Setting, cascade
+from radcom_env.fast.physics import Links, Setting, cascade
 from radcom_env.units import Array
 
 _BISECTIONS = 40

@@ -22,12 +22,12 @@ from typing import Any
 
 import numpy as np
 
-from radcom_baselines.methods import Solver
-from radcom_baselines.study.bytecode import Names, names_in, nested
+from radcom_env.fingerprints.bytecode import Names, names_in, nested
 
 _PLAIN = (type(None), int, float, complex, str, bytes, range, np.generic, PurePath, Enum)
 _CONTAINERS = (list, dict, set, deque)
 _LIBRARIES = ("<frozen", sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+_PACKAGES = ("radcom_env", "radcom_baselines", "radcom_agents")
 _ENTRY_POINTS = ("__call__", "plan", "controller", "check")
 
 
@@ -36,10 +36,22 @@ def _package_of(thing: Any) -> str:
     return str(name).partition(".")[0]
 
 
+def is_users_module(module: ModuleType) -> bool:
+    """Neither an installed library nor a part of this package."""
+    file = getattr(module, "__file__", None)
+    return file is not None and not file.startswith(_LIBRARIES) and _package_of(module) not in _PACKAGES
+
+
 def _attributes(thing: Any) -> Mapping[str, Any]:
     slots = [name for base in type(thing).__mro__ for name in vars(base).get("__slots__", ())]
     held = {name: getattr(thing, name, None) for name in slots if not name.startswith("__")}
     return held | dict(getattr(thing, "__dict__", None) or {})
+
+
+def _ingredients(thing: Any) -> Any:
+    """A `Solver` says what decides its answers."""
+    is_solver = all(hasattr(type(thing), name) for name in ("plan", "ingredients"))
+    return thing.ingredients() if is_solver else thing
 
 
 def _has_weights(thing: Any) -> bool:
@@ -66,11 +78,13 @@ def _running_code(kind: type) -> list[Names]:
 class _Walk:
     """Breaks things into their parts, down to plain values."""
 
-    def __init__(self, own_package: str) -> None:
-        self._own_package = own_package
+    def __init__(self, own_package: str, follow_package: bool) -> None:
+        self._own_package, self._follow_package = own_package, follow_package
 
     def _is_library(self, package: str, file: str | None) -> bool:
-        if package.startswith("radcom_") or package in ("__main__", self._own_package):
+        if package in _PACKAGES:
+            return not self._follow_package
+        if package in ("__main__", self._own_package):
             return False
         return file is None or file.startswith(_LIBRARIES)
 
@@ -109,8 +123,8 @@ class _Walk:
             yield thing.__name__
         elif isinstance(thing, type):
             yield from self._class(thing)
-        elif isinstance(thing, Solver) and thing.ingredients() is not thing:
-            yield thing.ingredients()
+        elif _ingredients(thing) is not thing:
+            yield _ingredients(thing)
         elif hasattr(type(thing), "detach") and hasattr(type(thing), "cpu"):  # a tensor
             yield thing.detach().cpu().to_dense().cdouble().resolve_conj().numpy()
         elif hasattr(type(thing), "__array__"):
@@ -142,7 +156,10 @@ class _Walk:
             elif not _is_state(name, value, names):
                 yield value
         for name in names.imports:
-            yield self._imported(name, function.__globals__.get("__package__"))
+            if name.partition(".")[0] not in _PACKAGES:
+                yield self._imported(name, function.__globals__.get("__package__"))
+            elif self._follow_package:
+                yield from self._members(importlib.import_module(name), names.attributes)
 
     def _members(self, module: ModuleType, attributes: tuple[str, ...]) -> Iterator[Any]:
         """What a function may take from a module that it names."""
@@ -154,11 +171,11 @@ class _Walk:
                 yield member
 
     def _imported(self, name: str, inside: str | None) -> list[bytes]:
-        """The source behind an import that a function makes as it runs: for a user's package, all of it."""
+        """The source of a user's package that a function imports as it runs. It is not imported here."""
         try:
             name = importlib.util.resolve_name(name, inside)
             package = name.partition(".")[0]
-            spec = importlib.util.find_spec(name if package.startswith("radcom_") else package)
+            spec = importlib.util.find_spec(package)
             if spec is None:
                 return []
             places = list(spec.submodule_search_locations or [str(spec.origin)] * spec.has_location)
@@ -202,13 +219,16 @@ class _Walk:
                     yield name, value
 
 
-def code_digest(method: object) -> str:
-    """A short text that changes with the method's code and data, and is the same in every process."""
-    if isinstance(method, Solver):
-        method = method.ingredients()
+def code_digest(method: object, follow_package: bool = True) -> str:
+    """A short text that changes with the method's code and data, and is the same in every process.
+
+    Without `follow_package`, this package counts as a library, so that the text outlasts its releases.
+    """
+    method = _ingredients(method)
     named = isinstance(method, FunctionType)
     package = _package_of(method if named else type(method))
-    walk, digest = _Walk("" if package in sys.stdlib_module_names else package), hashlib.sha256()
+    walk = _Walk("" if package in sys.stdlib_module_names else package, follow_package)
+    digest = hashlib.sha256()
     waiting: list[Any] = [method]
     seen: dict[int, tuple[int, Any]] = {}  # holding each thing keeps its id its own
     while waiting:

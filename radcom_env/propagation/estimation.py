@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from radcom_env.channels import LINK_NAMES, Channels
-from radcom_env.fading import Seed, generator
+from radcom_env.propagation.fading import Seed, generator
 from radcom_env.scenario import CSI_ERROR_FIELDS, Scenario
 
 _ESTIMATE_STREAM = 1
@@ -32,9 +32,9 @@ def estimate_channels(scenario: Scenario, channels: Channels, seed: Seed = None)
 @lru_cache(maxsize=64)
 def planning_scenario(scenario: Scenario) -> Scenario:
     """The problem that a method solves on its estimate: demands raised by the back-off, and no errors."""
-    backoff, radar = scenario.backoff_db, scenario.radar_sinr_db
+    backoff, users, radar = scenario.backoff_db, scenario.user_sinr_db, scenario.radar_sinr_db
     return scenario.replace(
-        user_sinr_db=np.add(scenario.user_sinr_db, backoff).tolist(),
+        user_sinr_db=None if users is None else np.add(users, backoff).tolist(),
         radar_sinr_db=None if radar is None else radar + backoff,
         backoff_db=0.0,
         **dict.fromkeys(CSI_ERROR_FIELDS, 0.0),

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.channels import LINK_NAMES, Channels, check_fit
-from radcom_env.kernels.physics import Links, Setting, aim, cascade, reflection
-from radcom_env.scenario import Scenario
+from radcom_env.channels import LINK_NAMES, Channels
+from radcom_env.fast.physics import Links, Setting, cascade, fill_response, reflection
+from radcom_env.metrics import arrays_of
+from radcom_env.scenario import Scenario, check_fit
+from radcom_env.scope import require_the_papers_problem
 from radcom_env.units import Array, to_watts
 
 
@@ -25,9 +27,10 @@ class Problem(NamedTuple):
 
 def setting_of(scenario: Scenario) -> Setting:
     """Each caller gets its own, so that a method which writes to it cannot reach the judge's."""
-    noise_gain = scenario.noise_w**-0.5
+    noise_gain, demands = scenario.noise_w**-0.5, scenario.user_thresholds
     return Setting(
-        user_thresholds=scenario.user_thresholds,
+        # With no demand, an environment's zero action gives each user 0 dB.
+        user_thresholds=demands + 1 if scenario.user_sinr_db is None else demands,
         radar_threshold=scenario.radar_threshold,
         correlation_limit=scenario.correlation_limit or np.inf,
         max_power=np.inf if scenario.max_power_dbm is None else float(to_watts(scenario.max_power_dbm)),
@@ -49,18 +52,18 @@ def empty_links(scenario: Scenario, *stack: int) -> Links:
     return Links(*(np.zeros((*stack, *shape), complex) for shape in shapes))
 
 
-def target_angles_deg(scenario: Scenario, channels: Channels) -> Array:
-    """Where the targets are in this draw."""
-    given = channels.target_angles_deg
-    return np.array(scenario.target_angles_deg) if given is None else given
+def fill_links(links: Links, scenario: Scenario, channels: Channels) -> None:
+    arrays = arrays_of(scenario, channels)
+    for name in (*LINK_NAMES, "target_gains"):
+        getattr(links, name)[:] = getattr(arrays, name)
+    angles = np.deg2rad(arrays.target_angles_deg)
+    fill_response(links, angles, scenario.spacing_wavelengths, scenario.noise_w**-0.5)
 
 
-def pose(scenario: Scenario, channels: Channels) -> Problem:
+def problem_of(scenario: Scenario, channels: Channels) -> Problem:
     """Check that the two fit, and convert them."""
     check_fit(scenario, channels)
-    links, setting = empty_links(scenario), setting_of(scenario)
-    for name in (*LINK_NAMES, "target_gains"):
-        getattr(links, name)[:] = getattr(channels, name)
-    angles = np.deg2rad(target_angles_deg(scenario, channels))
-    aim(links, angles, scenario.spacing_wavelengths, setting.noise_gain)
-    return Problem(links, setting)
+    require_the_papers_problem("a compiled solver", scenario)
+    links = empty_links(scenario)
+    fill_links(links, scenario, channels)
+    return Problem(links, setting_of(scenario))

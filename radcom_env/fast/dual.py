@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.kernels.jit import jit
-from radcom_env.kernels.linalg import (
+from radcom_env.fast.jit import jit
+from radcom_env.fast.linalg import (
     abs2,
     add_to,
     adjoint,
@@ -27,7 +27,7 @@ from radcom_env.kernels.linalg import (
     product,
     solve_lu,
 )
-from radcom_env.kernels.users import Uplink, balance, downlink
+from radcom_env.fast.users import Uplink, balance, downlink
 from radcom_env.units import Array
 
 
@@ -93,33 +93,33 @@ def _curvature(dual: Dual, state: Uplink, W: Array, t: float) -> tuple[Array, Ar
     """Minus the Hessian of Σλ + t log det C in y, and dλ/dy with a row for each y_i."""
     users, size = dual.H.shape
     count, white = len(dual.matrices), state.whitener
-    heard = product(white, adjoint(dual.H))  # L⁻¹ h_k
-    heard_rows, white_adjoint = adjoint(heard), adjoint(white)
+    whitened = product(white, adjoint(dual.H))  # L⁻¹ h_k
+    whitened_rows, white_adjoint = adjoint(whitened), adjoint(white)
     drift = np.empty((count, users))
     # Each y_i's effect as one long vector, so that the Hessian is their Gram matrix.
     effects = np.empty((count, size, users + size), np.complex128)
     for i in range(count):
         change = product(product(white, dual.matrices[i]), white_adjoint)
-        moved = product(change, heard)
+        moved = product(change, whitened)
         noise = np.zeros(users)
         for n in range(size):
             for k in range(users):
-                noise[k] += (heard[n, k].conjugate() * moved[n, k]).real * state.costs[k] ** 2
+                noise[k] += (whitened[n, k].conjugate() * moved[n, k]).real * state.costs[k] ** 2
         assign(drift[i], solve_lu(state.coupling, noise))
         weighted = np.empty((size, users), np.complex128)
         for n in range(size):
             for k in range(users):
-                weighted[n, k] = heard[n, k] * drift[i, k]
-        add_to(change, product(weighted, heard_rows), 1.0)
-        moved = product(change, heard)
+                weighted[n, k] = whitened[n, k] * drift[i, k]
+        add_to(change, product(weighted, whitened_rows), 1.0)
+        moved = product(change, whitened)
         for k in range(users):
             own, along = 0j, 0j
             for n in range(size):
                 own += dual.H[k, n] * W[n, k]
-                along += heard_rows[k, n] * moved[n, k]
+                along += whitened_rows[k, n] * moved[n, k]
             weight = np.sqrt(2 * abs2(own)) * state.costs[k]
             for n in range(size):
-                effects[i, n, k] = (moved[n, k] - heard[n, k] * along * state.costs[k]) * weight
+                effects[i, n, k] = (moved[n, k] - whitened[n, k] * along * state.costs[k]) * weight
         for n in range(size):
             for j in range(size):
                 effects[i, n, users + j] = change[n, j] * np.sqrt(t)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from radcom_env.kernels.beams import Memory, best_beams
-from radcom_env.kernels.jit import jit
-from radcom_env.kernels.linalg import assign, dot
-from radcom_env.kernels.physics import Links, Setting, cascade, phase_slopes, pull_back, reflection
+from radcom_env.fast.beams import Memory, best_beams
+from radcom_env.fast.jit import jit
+from radcom_env.fast.linalg import assign, dot
+from radcom_env.fast.physics import Links, Setting, cascade, phase_slopes, pull_back, reflection
 from radcom_env.units import Array
 
 _ACCURACY = 1e-6  # of the beams during the search
@@ -64,8 +64,8 @@ def descend(
     trail = np.empty(budget)
     steps, changes = np.empty((_PAIRS, size)), np.empty((_PAIRS, size))
     value, gradient = log_power(links, setting, phases, memory)
-    trail[0], used, count, calm = value, 1, 0, 0
-    while used < budget and calm < 3 and dot(gradient, gradient) > 1e-24:
+    trail[0], used, count, stalled = value, 1, 0, 0
+    while used < budget and stalled < 3 and dot(gradient, gradient) > 1e-24:
         direction = _direction(gradient, steps, changes, count)
         slope = dot(direction, gradient)
         length = min(1.0, np.sqrt(size / dot(direction, direction)))  # one radian RMS at most
@@ -94,7 +94,7 @@ def descend(
             if count == 0:
                 break
             count = 0
-        calm = calm + 1 if gained < tolerance else 0
+        stalled = stalled + 1 if gained < tolerance else 0
     return trail[:used]
 
 

@@ -1,4 +1,4 @@
-"""The system model. `evaluate`, the environments and the solvers all call these kernels.
+"""Compiled twins of `radcom_env.model` for one draw, and their derivatives. Tests hold them equal to it.
 
 Symbols: v the reflection coefficients; H (K, Nt) the users' rows hᴴ; A (Nr, Nt) the targets'
 response; B (Nr, Nt) the surface's echo, with no rows where it is cancelled; W the beams;
@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.kernels.jit import inline, jit
-from radcom_env.kernels.linalg import (
+from radcom_env.fast.jit import inline, jit
+from radcom_env.fast.linalg import (
     abs2,
     add_to,
     adjoint,
@@ -22,9 +22,9 @@ from radcom_env.kernels.linalg import (
     product,
     scale_row,
 )
+from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.units import Array
 
-TOLERANCE_DB = 0.01
 _SLACK = 10 ** (-TOLERANCE_DB / 10)
 
 
@@ -83,8 +83,8 @@ def phasor(angle: float) -> complex:
 
 
 @jit
-def aim(links: Links, angles: Array, spacing: float, noise_gain: float) -> None:
-    """Fill in the steering rows and A = Σ β_l a_r(θ_l) a_t(θ_l)ᴴ / σ, for angles in radians."""
+def fill_response(links: Links, angles: Array, spacing: float, noise_gain: float) -> None:
+    """`signals.targets_of`, for angles in radians, written to `links`."""
     steering, A = links.steering, links.response
     A.fill(0)
     for target in range(len(angles)):
@@ -108,7 +108,7 @@ def wrap(angle: float) -> float:
 
 @inline
 def quantise(angle: float, levels: int) -> float:
-    """The nearest multiple of 2π / levels; the angle itself where `levels` is 0."""
+    """`surfaces.rounded_phases`; the angle itself where `levels` is 0."""
     if levels == 0:
         return angle
     return np.floor(angle * levels / (2 * np.pi) + 0.5) * (2 * np.pi / levels)
@@ -116,7 +116,7 @@ def quantise(angle: float, levels: int) -> float:
 
 @jit
 def amplitude(angle: float, setting: Setting) -> tuple[float, float]:
-    """β(θ) = (1 − β_min) ((sin(θ − φ) + 1) / 2)^α + β_min, and its derivative."""
+    """`surfaces.amplitudes`, and its derivative."""
     shifted = angle - setting.amplitude_shift
     base = max((np.sin(shifted) + 1) / 2, 1e-300)
     swing = (1 - setting.amplitude_min) * base**setting.amplitude_exponent
@@ -126,7 +126,7 @@ def amplitude(angle: float, setting: Setting) -> tuple[float, float]:
 
 @jit
 def reflection(phases: Array, setting: Setting) -> Array:
-    """v: what the hardware makes of the phases."""
+    """`surfaces.reflection`."""
     v = np.empty(len(phases), np.complex128)
     for m in range(len(phases)):
         v[m] = phasor(quantise(phases[m], setting.levels))
@@ -138,7 +138,7 @@ def reflection(phases: Array, setting: Setting) -> Array:
 
 @jit
 def cascade(links: Links, v: Array, setting: Setting) -> tuple[Array, Array]:
-    """H = H_d + H_r diag(v) G_t and B = G_r diag(v) G_t."""
+    """`signals.user_channels` and `signals.surface_echo`."""
     G = links.bs_irs
     turned = np.empty(G.shape, np.complex128)
     for m in range(len(v)):
@@ -165,14 +165,14 @@ def whitener(covariance: Array) -> Array:
 
 @jit
 def radar_sinr(A: Array, B: Array, W: Array) -> float:
-    """tr(A R Aᴴ (B R Bᴴ + I)⁻¹)."""
+    """`signals.radar_sinr`."""
     echoes = product(A, W)
     return energy(product(whitener(gram(product(B, W))), echoes) if len(B) else echoes)
 
 
 @jit
 def correlation(steering: Array, W: Array) -> float:
-    """Σ_{l<j} |a_t(θ_l)ᴴ R a_t(θ_j)|² in W²."""
+    """`signals.cross_correlation`."""
     probes = product(steering, W)
     total = 0.0
     for first in range(len(probes)):
@@ -186,7 +186,7 @@ def correlation(steering: Array, W: Array) -> float:
 
 @jit
 def measure(links: Links, H: Array, B: Array, W: Array) -> tuple[float, Array, float, float]:
-    """Power, each user's SINR, the radar's SINR and the cross-correlation."""
+    """`signals.transmit_power`, `user_sinr`, `radar_sinr` and `cross_correlation`."""
     received = product(H, W)
     sinr = np.empty(len(H))
     for k in range(len(H)):
@@ -201,7 +201,7 @@ def measure(links: Links, H: Array, B: Array, W: Array) -> tuple[float, Array, f
 
 @jit
 def is_feasible(setting: Setting, power: float, sinr: Array, radar: float, cross: float) -> bool:
-    """Whether every constraint holds within `TOLERANCE_DB`."""
+    """`constraints.is_feasible`, for the paper's constraints and the power cap."""
     for k in range(len(sinr)):
         if not sinr[k] >= setting.user_thresholds[k] * _SLACK:
             return False
@@ -245,9 +245,9 @@ def linearise_radar(A: Array, B: Array, R: Array) -> tuple[Array, Array, float]:
         Q = gram(adjoint(A))
         return Q, np.empty((len(R), 0), np.complex128), inner(Q, R)
     white = whitener(product(product(B, R), adjoint(B)))
-    heard = product(white, A)
-    direct = gram(adjoint(heard))
-    filtered = product(adjoint(white), heard)
+    whitened = product(white, A)
+    direct = gram(adjoint(whitened))
+    filtered = product(adjoint(white), whitened)
     BhT = product(adjoint(B), product(product(filtered, R), adjoint(filtered)))
     Q = direct.copy()
     add_to(Q, product(BhT, B), -1.0)

@@ -7,8 +7,15 @@ from itertools import count
 import numpy as np
 
 from radcom_env.channels import Channels
-from radcom_env.estimation import estimate_channels
-from radcom_env.fading import Seed, build_channels, draw_randomness, generator, normals_needed
+from radcom_env.propagation.estimation import estimate_channels
+from radcom_env.propagation.fading import (
+    Seed,
+    draw_randomness,
+    generator,
+    geometry_of,
+    still_links,
+    user_links,
+)
 from radcom_env.scenario import Scenario
 
 LIGHT_SPEED_MPS = 299_792_458.0
@@ -32,8 +39,8 @@ def _true_channels(scenario: Scenario, rng: np.random.Generator) -> Iterator[Cha
     headings = 2 * np.pi * rng.random(scenario.num_users)
     directions = np.stack([np.cos(headings), np.sin(headings), np.zeros_like(headings)], axis=1)
     turning = rng.choice([-1.0, 1.0], scenario.num_targets) * scenario.target_speed_dps * slot_s
-    bounds = np.cumsum(normals_needed(scenario))
-    ageing = normals[bounds[0] : bounds[2]]  # the two links that end at a user
+    geometry = geometry_of(scenario)
+    still = still_links(geometry, normals)
     kept = fading_correlation(scenario)
     surface = np.array(scenario.surface_position_m)
     first_distances = np.linalg.norm(start - surface, axis=1)
@@ -41,11 +48,13 @@ def _true_channels(scenario: Scenario, rng: np.random.Generator) -> Iterator[Cha
         positions = start + directions * (scenario.user_speed_mps * slot_s * slot)
         extra_path = np.linalg.norm(positions - surface, axis=1) - first_distances
         angles = scenario.target_angles_deg + turning * slot
-        yield build_channels(
-            scenario, positions, normals, -2 * np.pi * extra_path / wavelength_m(scenario), angles
+        moving = user_links(
+            geometry, positions, normals, -2 * np.pi * extra_path[:, None] / wavelength_m(scenario)
         )
-        ageing *= kept
-        ageing += np.sqrt(1 - kept**2) * rng.standard_normal(len(ageing))
+        yield Channels(**still, **moving, target_angles_deg=angles, user_positions_m=positions)
+        for ageing in normals[1:3]:  # the two links that end at a user
+            ageing *= kept
+            ageing += np.sqrt(1 - kept**2) * rng.standard_normal(len(ageing))
 
 
 def trajectory(scenario: Scenario, seed: Seed = None) -> Iterator[tuple[Channels, Channels]]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from radcom_env import checks
 from radcom_env.channels import Channels
-from radcom_env.fading import Seed, array_offsets, draw_channels
+from radcom_env.model.arrays import array_offsets
+from radcom_env.propagation.fading import Seed, draw_channels
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 

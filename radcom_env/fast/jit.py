@@ -50,7 +50,7 @@ def _cache_root() -> Path | None:
 def _digest(module_name: str) -> str:
     module = sys.modules[module_name]
     imported = {getattr(value, "__module__", None) or "" for value in vars(module).values()}
-    kernels = sorted(name for name in imported - {module_name} if ".kernels." in name)
+    kernels = sorted(name for name in imported - {module_name} if ".fast." in name)
     text = inspect.getsource(module) + "".join(map(_digest, kernels))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 

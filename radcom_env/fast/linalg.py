@@ -6,8 +6,8 @@ flag. Plain loops also compile several times faster than array expressions.
 
 import numpy as np
 
-from radcom_env.kernels.intrinsics import add_4, set_4, tile_1x1, tile_1x4, tile_2x4, tile_4x1
-from radcom_env.kernels.jit import inline, jit
+from radcom_env.fast.intrinsics import add_4, set_4, tile_1x1, tile_1x4, tile_2x4, tile_4x1
+from radcom_env.fast.jit import inline, jit
 from radcom_env.units import Array
 
 _LARGEST_TILED = 24  # from here on BLAS is faster

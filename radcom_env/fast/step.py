@@ -1,14 +1,14 @@
 """One step of a batch of environments."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from radcom_env.kernels.actions import Frame, joint_beams, joint_frame, least_power_frame, raw_beams, turn
-from radcom_env.kernels.intrinsics import borrowed
-from radcom_env.kernels.jit import jit
-from radcom_env.kernels.linalg import abs2, add_to, energy
-from radcom_env.kernels.physics import (
+from radcom_env.fast.actions import Frame, joint_beams, joint_frame, least_power_frame, raw_beams, turn
+from radcom_env.fast.intrinsics import borrowed
+from radcom_env.fast.jit import jit
+from radcom_env.fast.linalg import abs2, add_to, energy
+from radcom_env.fast.physics import (
     Links,
     Setting,
     cascade,
@@ -26,23 +26,25 @@ from radcom_env.units import Array
 JOINT, RAW, PHASES, DISCRETE = range(4)
 PLAY, START, LOOK = range(3)
 
-# Columns of a report; each user's SINR follows them.
-REPORT = (
-    "power_w",
-    "radar_sinr",
-    "correlation",
-    "is_success",
-    "reward_power",
-    "reward_users",
-    "reward_radar",
-    "reward_correlation",
-    "reward_cap",
-    "reward_switching",
-    "reward",
+# The outcome of a step. But for the reward itself, its fields are keys of `info`.
+REPORT = np.dtype(
+    [
+        ("power_w", float),
+        ("radar_sinr", float),
+        ("correlation", float),
+        ("is_success", bool),
+        ("reward_power", float),
+        ("reward_users", float),
+        ("reward_radar", float),
+        ("reward_correlation", float),
+        ("reward_cap", float),
+        ("reward_switching", float),
+        ("reward", float),
+    ],
+    align=True,
 )
-REWARD = len(REPORT) - 1
 FEATURE_BOUND = 10.0
-_RANGE_DB = 100.0
+RANGE_DB = 100.0
 
 
 class Rules(NamedTuple):
@@ -63,50 +65,59 @@ class State(NamedTuple):
     raw_units: Array
     steps: Array
     features: Array
-    reports: Array
+    reports: Array  # of type REPORT
+    user_sinr: Array
+
+
+class Figures(NamedTuple):
+    """In dB: the margins of `model.constraints`, 0 where the constraint is absent, and the power."""
+
+    users: Array
+    radar: float
+    correlation: float
+    power_dbw: float
 
 
 @jit
 def _db(ratio: float) -> float:
-    """Decibels within ±_RANGE_DB, so that silence and absent demands stay finite."""
+    """Decibels within ±RANGE_DB, so that silence and absent demands stay finite."""
     if not ratio > 1e-10:
-        return -_RANGE_DB
-    return min(np.log(ratio) * (10 / np.log(10.0)), _RANGE_DB)
+        return -RANGE_DB
+    return min(np.log(ratio) * (10 / np.log(10.0)), RANGE_DB)
 
 
 @jit
-def _margins(setting: Setting, power: float, sinr: Array, radar: float, cross: float) -> Array:
-    """In dB: each user's margin, the radar's, the cross-correlation's (0 where absent), and the power."""
-    users = len(sinr)
-    margins = np.zeros(users + 3)
-    for k in range(users):
-        margins[k] = _db(sinr[k] / setting.user_thresholds[k])
-    if setting.radar_threshold > 0:
-        margins[users] = _db(radar / setting.radar_threshold)
-    if setting.correlation_limit < np.inf:
-        margins[users + 1] = -_db(cross / setting.correlation_limit)
-    margins[users + 2] = _db(power)
-    return margins
+def _figures(setting: Setting, power: float, sinr: Array, radar: float, cross: float) -> Figures:
+    users = np.empty(len(sinr))
+    for k in range(len(sinr)):
+        users[k] = _db(sinr[k] / setting.user_thresholds[k])
+    return Figures(
+        users,
+        _db(radar / setting.radar_threshold) if setting.radar_threshold > 0 else 0.0,
+        -_db(cross / setting.correlation_limit) if setting.correlation_limit < np.inf else 0.0,
+        _db(power),
+    )
 
 
 @jit
-def _reward(report: Array, setting: Setting, rules: Rules, margins: Array, turned: float) -> None:
-    users = len(margins) - 3
+def _reward(report: Any, setting: Setting, rules: Rules, figures: Figures, turned: float) -> None:
+    """Equals `ModelScoring.judge`."""
     shortfall = 0.0
-    for k in range(users):
-        shortfall += min(margins[k], 0.0)
-    report[4] = -margins[users + 2] / 10
-    report[5] = rules.user_weight * shortfall / 10
-    report[6] = rules.radar_weight * min(margins[users], 0.0) / 10
-    report[7] = rules.correlation_weight * min(margins[users + 1], 0.0) / 10
-    report[8] = -rules.cap_weight * max(_db(report[0] / setting.max_power), 0.0) / 10
-    report[9] = -rules.switching_cost * turned / 10
-    report[REWARD] = report[4] + report[5] + report[6] + report[7] + report[8] + report[9]
+    for margin in figures.users:
+        shortfall += min(margin, 0.0)
+    report.reward_power = -figures.power_dbw / 10
+    report.reward_users = rules.user_weight * shortfall / 10
+    report.reward_radar = rules.radar_weight * min(figures.radar, 0.0) / 10
+    report.reward_correlation = rules.correlation_weight * min(figures.correlation, 0.0) / 10
+    report.reward_cap = -rules.cap_weight * max(_db(report.power_w / setting.max_power), 0.0) / 10
+    report.reward_switching = -rules.switching_cost * turned / 10
+    shortfalls = report.reward_users + report.reward_radar + report.reward_correlation + report.reward_cap
+    report.reward = report.reward_power + shortfalls + report.reward_switching
 
 
 @jit
-def _observe(
-    features: Array, links: Links, frame: Frame, phases: Array, v: Array, setting: Setting, margins: Array
+def _observe_slopes(
+    features: Array, links: Links, frame: Frame, phases: Array, v: Array, setting: Setting
 ) -> None:
     elements = len(v)
     z = np.zeros(elements, np.complex128)
@@ -118,8 +129,16 @@ def _observe(
     slopes = phase_slopes(z, phases, v, setting)
     for m in range(elements):
         features[m] = min(max(slopes[m] * factor, -FEATURE_BOUND), FEATURE_BOUND) if factor else 0.0
-    for i in range(len(margins)):
-        features[elements + i] = margins[i] / 10
+
+
+@jit
+def _observe_status(status: Array, figures: Figures, step: int) -> None:
+    """The features after the slopes. Equals `ModelScoring.observe`."""
+    for k, margin in enumerate(figures.users):
+        status[k] = margin / 10
+    last = (figures.radar / 10, figures.correlation / 10, figures.power_dbw / 10, step / (step + 8))
+    for i, feature in enumerate(last):
+        status[len(figures.users) + i] = feature
 
 
 @jit
@@ -165,21 +184,21 @@ def _advance_one(
         state.raw_units[i] = np.sqrt(energy(W) / frame.beams.size) if energy(W) > 0 else 1.0
 
     power, sinr, radar, cross = measure(seen, H, B, W)
-    margins = _margins(setting, power, sinr, radar, cross)
-    _observe(state.features[i], seen, frame, phases, v, setting, margins)
-    state.features[i, -1] = state.steps[i] / (state.steps[i] + 8)
+    figures = _figures(setting, power, sinr, radar, cross)
+    _observe_slopes(state.features[i], seen, frame, phases, v, setting)
+    _observe_status(state.features[i, elements:], figures, state.steps[i])
     if task == LOOK:
         return
     if rules.estimated:
         H, B = cascade(truth, v, setting)
         power, sinr, radar, cross = measure(truth, H, B, W)
-        margins = _margins(setting, power, sinr, radar, cross)
+        figures = _figures(setting, power, sinr, radar, cross)
     report = state.reports[i]
-    report[0], report[1], report[2] = power, radar, cross
-    report[3] = is_feasible(setting, power, sinr, radar, cross)
+    report.power_w, report.radar_sinr, report.correlation = power, radar, cross
+    report.is_success = is_feasible(setting, power, sinr, radar, cross)
     for k in range(len(sinr)):
-        report[REWARD + 1 + k] = sinr[k]
-    _reward(report, setting, rules, margins, turned)
+        state.user_sinr[i, k] = sinr[k]
+    _reward(report, setting, rules, figures, turned)
 
 
 @jit

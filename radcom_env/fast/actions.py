@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.kernels.jit import jit
-from radcom_env.kernels.linalg import abs2, add_to, adjoint, energy, identity, product, scale_row, scaled
-from radcom_env.kernels.physics import Links
-from radcom_env.kernels.users import least_power, orthonormalise, pseudo_inverse, zero_force
+from radcom_env.fast.jit import jit
+from radcom_env.fast.linalg import abs2, add_to, adjoint, energy, identity, product, scale_row, scaled
+from radcom_env.fast.physics import Links
+from radcom_env.fast.users import least_power, orthonormalise, pseudo_inverse, zero_force
 from radcom_env.units import Array
 
 KNEE = 0.99  # `widen` reaches 1 / (1 − KNEE) at the ends

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.kernels.dual import Dual, lower_bound, maximise, primal
-from radcom_env.kernels.jit import jit
-from radcom_env.kernels.linalg import add_to, assign, energy, gram, inner, scaled
-from radcom_env.kernels.physics import Links, Setting, correlation, linearise_radar, radar_sinr
-from radcom_env.kernels.users import least_power, sensitivity
+from radcom_env.fast.dual import Dual, lower_bound, maximise, primal
+from radcom_env.fast.jit import jit
+from radcom_env.fast.linalg import add_to, assign, energy, gram, inner, scaled
+from radcom_env.fast.physics import Links, Setting, correlation, linearise_radar, radar_sinr
+from radcom_env.fast.users import least_power, sensitivity
 from radcom_env.units import Array
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.kernels.jit import jit
-from radcom_env.kernels.linalg import (
+from radcom_env.fast.jit import jit
+from radcom_env.fast.linalg import (
     abs2,
     add_row,
     add_to,

@@ -1,45 +1,17 @@
-"""Turn random numbers into channels."""
-
-from typing import NamedTuple
+"""The compiled twin of `propagation.fading.draw_channels`, for many draws at once."""
 
 import numpy as np
 
-from radcom_env.kernels.intrinsics import borrowed
-from radcom_env.kernels.jit import jit
-from radcom_env.kernels.physics import Links, aim, phasor, pick
+from radcom_env.fast.intrinsics import borrowed
+from radcom_env.fast.jit import jit
+from radcom_env.fast.physics import Links, fill_response, phasor, pick
+from radcom_env.propagation.fading import MIN_DISTANCE_M, Geometry
 from radcom_env.units import Array
-
-MIN_DISTANCE_M = 0.01
-
-
-class Geometry(NamedTuple):
-    """What every draw of a scenario shares. Amplitudes include the path loss."""
-
-    bs: Array
-    irs: Array
-    user_centres: Array  # shape (K, 3)
-    user_radius: float
-    element_offsets: Array  # 2π times each element's position in wavelengths, shape (M, 3)
-    bs_irs_sight: Array  # the line-of-sight part of G_t
-    irs_bs_sight: Array
-    bs_irs_scatter: float  # RMS amplitude of the scattered part of G_t and G_r
-    sight_share: float  # of the amplitude of a Rician link
-    scatter_share: float
-    reference_amplitude: float
-    irs_user_exponent: float
-    bs_user_exponent: float
-    direct_link: bool
-    reciprocal_return: bool
-    target_amplitude: float
-    target_fading: bool
-    target_angles: Array
-    spacing: float
-    noise_gain: float
 
 
 @jit
 def place_users(geometry: Geometry, uniforms: Array, positions: Array) -> None:
-    """Spread the users evenly over their disc, from 2K uniform numbers."""
+    """`user_positions`."""
     users = len(positions)
     for k in range(users):
         offset = geometry.user_radius * np.sqrt(uniforms[k]) * phasor(2 * np.pi * uniforms[users + k])
@@ -66,11 +38,8 @@ def _scatter(out: Array, normals: Array, start: int, amplitude: float) -> int:
 
 
 @jit
-def compose(geometry: Geometry, positions: Array, normals: Array, sight_phases: Array, links: Links) -> None:
-    """Fill `links` from standard normal numbers, used in the order of its fields.
-
-    `sight_phases` turns the line of sight from the surface to each user.
-    """
+def compose(geometry: Geometry, positions: Array, normals: Array, links: Links) -> None:
+    """`still_links` and `user_links`, from standard normal numbers in the order of the fields of `links`."""
     G, back = links.bs_irs, links.irs_bs
     used = _scatter(G, normals, 0, geometry.bs_irs_scatter)
     used = _scatter(links.irs_user, normals, used, geometry.scatter_share)
@@ -89,7 +58,7 @@ def compose(geometry: Geometry, positions: Array, normals: Array, sight_phases: 
         distance = _distance(positions[k], geometry.irs)
         path = geometry.reference_amplitude * distance ** (-geometry.irs_user_exponent / 2)
         for m in range(len(G)):
-            angle = sight_phases[k]
+            angle = 0.0
             for axis in range(3):
                 angle -= (
                     geometry.element_offsets[m, axis] * (positions[k, axis] - geometry.irs[axis]) / distance
@@ -102,14 +71,12 @@ def compose(geometry: Geometry, positions: Array, normals: Array, sight_phases: 
 
 
 @jit
-def draw_many(
-    geometry: Geometry, indices: Array, uniforms: Array, normals: Array, positions: Array, stack: Links
-) -> None:
+def draw_many(geometry: Geometry, indices: Array, uniforms: Array, normals: Array, stack: Links) -> None:
     """Draw the given entries of a stack; row j of the random numbers serves `indices[j]`."""
     geometry, stack = borrowed((geometry, stack))
-    still = np.zeros(positions.shape[1])
+    positions = np.empty(geometry.user_centres.shape)
     for j in range(len(indices)):
         links = pick(stack, indices[j])
-        place_users(geometry, uniforms[j], positions[indices[j]])
-        compose(geometry, positions[indices[j]], normals[j], still, links)
-        aim(links, geometry.target_angles, geometry.spacing, geometry.noise_gain)
+        place_users(geometry, uniforms[j], positions)
+        compose(geometry, positions, normals[j], links)
+        fill_response(links, geometry.target_angles, geometry.spacing, geometry.noise_gain)

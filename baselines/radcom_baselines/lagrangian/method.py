@@ -1,0 +1,123 @@
+"""`lagrangian` as a method, with its restarts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from radcom_baselines.result import Result, starting_phases
+from radcom_env import Channels, Design, Scenario, checks
+from radcom_env.design import check_design
+from radcom_env.dry_run import check_functions
+from radcom_env.units import Array
+
+_RESCUE_STARTS = 4
+_MOST_DRAWS = 32
+_MOST_ENTRIES = 1_000_000  # of the channels and beams of the searches that run together
+
+Generators = Sequence[np.random.Generator]
+
+
+def require_gradients(scenario: Scenario) -> None:
+    from radcom_baselines.lagrangian.gradients import check_gradients
+
+    check_functions(scenario)
+    check_gradients(scenario)
+
+
+def _searches_at_once(scenario: Scenario) -> int:
+    K, M, Nt = scenario.num_users, scenario.num_elements, scenario.num_tx
+    return max(1, _MOST_ENTRIES // (M * (K + Nt + scenario.num_rx) + 8 * (K + Nt) ** 2))
+
+
+def draws_at_once(scenario: Scenario) -> int:
+    return min(_MOST_DRAWS, _searches_at_once(scenario))
+
+
+def _solve(
+    scenario: Scenario,
+    draws: Sequence[Channels],
+    rngs: Generators,
+    firsts: Sequence[tuple[Array, Array | None]],
+    restarts: int,
+    moves_phases: bool = True,
+    uses_surface: bool = True,
+) -> list[Result]:
+    """Each draw's best design, from its first phases and beams and from `restarts` random phases.
+
+    A draw that none of those solves gets a few more.
+    """
+    from radcom_baselines.lagrangian.multipliers import Outcome
+    from radcom_baselines.lagrangian.searches import Start, search
+
+    def anew(i: int) -> Start:
+        phases = starting_phases(scenario, rngs[i]) if moves_phases else firsts[i][0]
+        return Start(draws[i], phases, None, rngs[i].spawn(1)[0])
+
+    def run(starts: list[tuple[int, Start]]) -> None:
+        size = _searches_at_once(scenario)
+        for first in range(0, len(starts), size):
+            indices, batch = zip(*starts[first : first + size], strict=True)
+            for i, outcome in zip(indices, search(scenario, batch, moves_phases, uses_surface), strict=True):
+                if i not in best or outcome.merit < best[i].merit:
+                    best[i] = outcome
+
+    best: dict[int, Outcome] = {}
+    everyone = range(len(draws))
+    run(
+        [(i, Start(draws[i], *firsts[i], rngs[i])) for i in everyone]
+        + [(i, anew(i)) for i in everyone for _ in range(restarts)]
+    )
+    run(
+        [
+            (i, anew(i))
+            for i in everyone
+            if best[i].beams is None
+            for _ in range(_RESCUE_STARTS if moves_phases else 1)
+        ]
+    )
+    return [best[i].result(uses_surface) for i in everyone]
+
+
+def lagrangian_many(
+    scenario: Scenario,
+    draws: Sequence[Channels],
+    rngs: Generators,
+    *,
+    start: Design | Array | None = None,
+    restarts: int | None = None,
+) -> list[Result]:
+    """`lagrangian` for many draws at once."""
+    restarts = checks.integer("restarts", int(start is None) if restarts is None else restarts, 0, 1000)
+    if isinstance(start, Design):
+        check_design(scenario, start)
+    phases = np.zeros(scenario.num_elements) if start is None else starting_phases(scenario, rngs[0], start)
+    first = phases, start.beams if isinstance(start, Design) and start.beams.any() else None
+    return _solve(scenario, draws, rngs, [first] * len(draws), restarts)
+
+
+def lagrangian(
+    scenario: Scenario,
+    channels: Channels,
+    rng: np.random.Generator,
+    *,
+    start: Design | Array | None = None,
+    restarts: int | None = None,
+) -> Result:
+    """An augmented Lagrangian over phases and beams, with automatic gradients. It finds a local optimum.
+
+    Args:
+        start: a design or phases; by default all phases are zero.
+        restarts: further searches from random phases; by default one, or none with a `start`.
+    """
+    return lagrangian_many(scenario, [channels], [rng], start=start, restarts=restarts)[0]
+
+
+def best_beams(
+    scenario: Scenario,
+    draws: Sequence[Channels],
+    rngs: Generators,
+    phases: Sequence[Array],
+    uses_surface: bool,
+) -> list[Result]:
+    """The same search with each draw's phases held."""
+    return _solve(scenario, draws, rngs, [(one, None) for one in phases], 0, False, uses_surface)

@@ -1,0 +1,209 @@
+"""The method of multipliers, on a row for each search. It knows the problem only through the model.
+
+It minimises cost + Σ_i max(λ_i + ρ_i g_i, 0)² / 2ρ_i, and then moves each λ_i to that maximum. The cost
+is the log of the power, or the scaled objective. g_i is a constraint's shortfall as a ratio of amplitudes,
+2 (10^(−margin / 20) − 1). Unlike decibels, that keeps its slope far from the limit and near a null.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from radcom_baselines.lagrangian.coordinates import Coordinates, Designs
+from radcom_baselines.lagrangian.lbfgs import Curvature, minimise
+from radcom_baselines.result import History, Result, Stop
+from radcom_env import Design
+from radcom_env.checks import MAX_MAGNITUDE
+from radcom_env.model.constraints import TOLERANCE_DB, margins_of, side_by_side
+from radcom_env.model.objectives import objective_of
+from radcom_env.model.signals import Signals
+from radcom_env.units import Array
+
+_NEPERS = math.log(10) / 10  # in a decibel of power
+_RANGE_DB = 200.0
+_ACCURACY_DB = TOLERANCE_DB / 10  # so that no power is saved by leaning on the judge's tolerance
+_PROBES, _PROBE_STEP = 6, 1e-6
+_ROUNDS, _REPAIR_ROUNDS, _STEPS = 20, 4, 30
+_STIFFNESS, _STIFFENING = 3.0, 1.5  # ρ at first, and its growth in a round that leaves a row infeasible
+_LEAST_SQUARED_SLOPE = 0.05
+_SETTLED = 5e-4  # a change of the cost, about 0.002 dB
+
+
+@dataclass
+class Outcome:
+    """One search's best design so far. `merit` is (whether it falls short, its cost); less is better."""
+
+    phases: Array | None = None
+    beams: Array | None = None
+    merit: tuple[int, float] = (2, math.inf)
+    stopped: Stop = "iteration-limit"
+    history: History = field(default_factory=list)
+
+    def result(self, uses_surface: bool) -> Result:
+        if self.phases is None or self.beams is None:
+            return Result(None, None, "not-found", self.history, stopped=self.stopped)
+        design = Design.from_beams(np.angle(np.exp(1j * self.phases)), self.beams, uses_surface)
+        return Result(design, history=self.history, stopped=self.stopped)
+
+
+def measure(signals: Signals) -> tuple[Tensor, Tensor]:
+    """The objective as something to minimise, shape (rows,), and the margins in dB, shape (rows, n)."""
+    objective = objective_of(signals.scenario)
+    # A margin that is infinite everywhere has no slope, and differentiating it would give NaN.
+    margins = {
+        one: margin.detach() if margin.isinf().all() else margin
+        for one, margin in margins_of(signals).items()
+    }
+    value = objective.value(signals)
+    return -value if objective.maximised else value, side_by_side(signals, margins).clamp(
+        -_RANGE_DB, _RANGE_DB
+    )
+
+
+def _shortfalls(margins_db: Tensor) -> Tensor:
+    return 2 * torch.expm1(margins_db * (-_NEPERS / 2))
+
+
+def _violation_db(margins_db: Tensor) -> Array:
+    return np.nan_to_num(np.max(-margins_db.numpy(), axis=1, initial=0), nan=np.inf)
+
+
+def record(outcomes: list[Outcome], designs: Designs) -> Array:
+    """Keep each design that is its search's best, and return by how many dB each is infeasible."""
+    signals = designs.signals(designs.phases)
+    costs, margins = measure(signals)
+    violations, sign = _violation_db(margins), -1 if objective_of(designs.scenario).maximised else 1
+    for i, (outcome, cost, violation) in enumerate(
+        zip(outcomes, costs.tolist(), violations.tolist(), strict=True)
+    ):
+        row = {"objective": sign * cost, "power_w": float(signals.power_w[i]), "violation_db": violation}
+        outcome.history.append({"iteration": len(outcome.history) + 1, **row})
+        merit = int(violation > _ACCURACY_DB), cost
+        if violation < 0.9 * TOLERANCE_DB and merit < outcome.merit and row["power_w"] < MAX_MAGNITUDE:
+            outcome.phases, outcome.beams, outcome.merit = (
+                designs.phases[i].numpy(),
+                designs.beams[i].numpy(),
+                merit,
+            )
+    return violations
+
+
+class _Searches:
+    """The rows that are still running, and their state."""
+
+    def __init__(self, designs: Designs) -> None:
+        self.rows = np.arange(len(designs.phases))
+        self.centre_on(designs)
+        self.multipliers = torch.zeros_like(measure(designs.signals(designs.phases))[1])
+        self.stiffness = torch.full_like(self.scale, _STIFFNESS)
+
+    def centre_on(self, designs: Designs) -> None:
+        """Take new coordinates, and scale the objective to be as steep in them as the log of the power."""
+        self.coordinates = Coordinates.around(designs)
+        self.points = np.zeros(self.coordinates.units.shape)
+        self.curvature = Curvature(*self.points.shape)
+        self._probes = _PROBE_STEP * np.random.default_rng(0).standard_normal((_PROBES, self.points.shape[1]))
+        self.scale = torch.full((len(self.points),), _NEPERS, dtype=torch.float64)
+        if objective_of(designs.scenario).maximised:
+            log_power, cost = self._squared_slopes()[:, :2].T
+            self.scale = (log_power / cost).sqrt().nan_to_num(1, 1)
+
+    def keep(self, kept: Array) -> None:
+        self.rows, self.points, self.coordinates = (
+            self.rows[kept],
+            self.points[kept],
+            self.coordinates.take(kept),
+        )
+        self.multipliers, self.stiffness, self.scale = (
+            self.multipliers[kept],
+            self.stiffness[kept],
+            self.scale[kept],
+        )
+        self.curvature.keep(kept)
+
+    def _figures(self, points: Array) -> Tensor:
+        """Columns: the log of the power, the cost, and then each shortfall."""
+        signals = self.coordinates.decode(torch.from_numpy(points))[1]
+        costs, margins = measure(signals)
+        return torch.column_stack([signals.power_w.log(), costs, _shortfalls(margins)])
+
+    def _squared_slopes(self) -> Tensor:
+        """The squared length of each figure's gradient, from a few random probes, however many there are."""
+        here = self._figures(self.points)
+        changes = torch.stack([self._figures(self.points + probe) - here for probe in self._probes])
+        return (changes / _PROBE_STEP).square().mean(0).nan_to_num(0, 0)
+
+    def run_round(self, repairing: bool = False) -> Array:
+        """Minimise, and then update λ. Returns the fall in value plus Σ |λ_i g_i|, or NaN with no gradient.
+
+        Each ρ_i is divided by its constraint's squared slope, so that all are about equally stiff.
+        A repair drops the cost, and so finds feasible designs near the present ones.
+        """
+        weights = 1 / (self._squared_slopes()[:, 2:] + _LEAST_SQUARED_SLOPE)
+        rho = weights if repairing else weights * self.stiffness[:, None]
+        multipliers = rho * (_ACCURACY_DB * _NEPERS) if repairing else self.multipliers
+        scale = self.scale * (not repairing)
+
+        def lagrangian(points: Array) -> tuple[Array, Array]:
+            with torch.enable_grad():
+                variables = torch.from_numpy(points).requires_grad_()
+                costs, margins = measure(self.coordinates.decode(variables)[1])
+                pressed = (multipliers + rho * _shortfalls(margins)).relu()
+                values = scale * costs + (pressed.square() / (2 * rho)).sum(1)
+                (gradients,) = torch.autograd.grad(values.sum(), variables)
+            return values.detach().numpy(), gradients.numpy()
+
+        self.points, fall = minimise(lagrangian, self.points, self.curvature, _STEPS)
+        shortfalls = self._figures(self.points)[:, 2:]
+        self.multipliers = (multipliers + rho * shortfalls).relu()
+        return fall + (self.multipliers * shortfalls).abs().sum(1).numpy()
+
+
+def improve(designs: Designs, rounds: int) -> Designs:
+    """The designs after a few rounds, feasible or not."""
+    searches = _Searches(designs)
+    for _ in range(rounds):
+        searches.run_round()
+    return searches.coordinates.designs(searches.points)
+
+
+def optimise(designs: Designs) -> list[Outcome]:
+    """Run each row until it is feasible and has settled, and repair those that end infeasible."""
+    outcomes = [Outcome() for _ in designs.phases]
+    last = record(outcomes, designs)
+    searches = _Searches(designs)
+    for round_ in range(_ROUNDS + _REPAIR_ROUNDS):
+        repairing = round_ >= _ROUNDS
+        if round_ == 1 or repairing:  # the first round changes the power by much
+            searches.centre_on(designs)
+        unsettled = searches.run_round(repairing)
+        designs = searches.coordinates.designs(searches.points)
+        violations = record([outcomes[i] for i in searches.rows], designs)
+        feasible, broken = violations <= _ACCURACY_DB, np.isnan(unsettled)
+        settled = feasible & (unsettled < _SETTLED) & (not repairing)
+        for i in searches.rows[settled | broken]:
+            outcomes[i].stopped = "converged" if i in searches.rows[settled] else "solver-failure"
+        lagging = ~feasible & (violations > 0.25 * last)
+        searches.stiffness = searches.stiffness * torch.from_numpy(np.where(lagging, _STIFFENING, 1.0))
+        running = ~(settled | broken | (feasible & (round_ + 1 >= _ROUNDS)))
+        if not running.any():
+            break
+        if not running.all():
+            searches.keep(running)
+        designs, last = designs.take(running), violations[running]
+    return outcomes
+
+
+def turned_up(designs: Designs) -> Designs:
+    """Raise each row's beams for as long as a decibel of power removes half a decibel of shortfall."""
+    gains_db = np.arange(0, 121, 10)
+    signals = designs.signals(designs.phases)
+    scores = [
+        gain / 2 - measure(signals.with_beams(designs.beams * 10 ** (gain / 20)))[1].clamp(max=0).sum(1)
+        for gain in gains_db.tolist()
+    ]
+    best = gains_db[torch.stack(scores).nan_to_num(math.inf).argmin(0).numpy()]
+    return replace(designs, beams=designs.beams * torch.from_numpy(10 ** (best / 20))[:, None, None])

@@ -1,0 +1,59 @@
+"""A trial of a user's functions on made-up designs, so that a fault shows before any long work."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from radcom_env.metrics import stacked_arrays
+from radcom_env.model.constraints import constraints_of, own_constraints
+from radcom_env.model.objectives import objective_of
+from radcom_env.model.signals import ChannelArrays, Signals
+from radcom_env.model.surfaces import reflection
+from radcom_env.propagation.fading import draw_channels
+from radcom_env.scenario import Scenario
+from radcom_env.units import Array, to_watts
+
+_DESIGNS = 3
+
+
+def sample_signals(scenario: Scenario, convert: Callable[[Array], Any] = np.asarray) -> Signals:
+    """A few draws with random designs. Every array passes through `convert`."""
+    rng, shape = np.random.default_rng(0), (_DESIGNS, scenario.num_tx, scenario.num_users + scenario.num_tx)
+    channels = stacked_arrays(scenario, [draw_channels(scenario, rng) for _ in range(_DESIGNS)])
+    phases = rng.uniform(-np.pi, np.pi, (_DESIGNS, scenario.num_elements))
+    beams = rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+    beams *= to_watts(
+        30 if scenario.max_power_dbm is None else scenario.max_power_dbm
+    ) ** 0.5 / np.linalg.norm(beams[0])
+    arrays = ChannelArrays(*map(convert, channels))
+    return Signals(scenario, arrays, reflection(scenario, convert(phases)), convert(beams))
+
+
+def own_functions(scenario: Scenario) -> dict[str, Callable[[Signals], Any]]:
+    """The user's functions, each under the words that name it in a message."""
+    found = {f"the constraint {one.name}": one.margins_db for one in own_constraints(scenario)}
+    if callable(scenario.objective):
+        objective = objective_of(scenario)
+        found[f"the objective {objective.name}"] = objective.value
+    return found
+
+
+def check_functions(scenario: Scenario) -> None:
+    """Refuse a function that fails, or that gives a design in a batch another value than on its own."""
+    if not (functions := own_functions(scenario)):
+        return
+    batch, last = sample_signals(scenario), sample_signals(scenario, lambda array: array[-1])
+    for name, function in functions.items():
+        together, alone = function(batch)[-1], function(last)
+        if together.shape != alone.shape or not np.allclose(together, alone, rtol=1e-4, atol=1e-6):
+            raise ValueError(
+                f"{name} mixes up the designs of a batch: count axes from the end, "
+                "as in x[..., 0] and xp.sum(x, axis=-1)"
+            )
+
+
+def margin_shapes(scenario: Scenario) -> dict[str, tuple[int, ...]]:
+    """The shape of each constraint's margins for one design, by its name."""
+    signals = sample_signals(scenario)
+    return {one.name: one.margins_db(signals).shape[1:] for one in constraints_of(scenario)}

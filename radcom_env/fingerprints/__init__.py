@@ -1,0 +1,1 @@
+"""Digests of code, by which stored files notice that a function was edited."""

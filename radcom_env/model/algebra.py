@@ -1,0 +1,49 @@
+"""The few operations that NumPy and PyTorch spell differently."""
+
+from typing import Any
+
+import numpy as np
+from array_api_compat import array_namespace
+
+# A NumPy array or a PyTorch tensor.
+Array = Any
+
+_NUMPY_TYPES = (np.ndarray, np.generic, float, int)
+
+
+def namespace(array: Array) -> Any:
+    """The array API's functions for `array`. NumPy has them itself, and looking them up is slow."""
+    return np if isinstance(array, _NUMPY_TYPES) else array_namespace(array)
+
+
+def like(values: Any, array: Array) -> Array:
+    """Constants in the library, the precision and on the device of `array`. Real ones stay real."""
+    xp, constants = namespace(array), np.asarray(values)
+    if xp is np:
+        return constants
+    dtype = array.dtype if constants.dtype.kind == "c" else xp.real(array).dtype
+    return xp.asarray(constants.copy(), dtype=dtype, device=array.device)
+
+
+def adjoint(matrices: Array) -> Array:
+    """Xᴴ."""
+    return matrices.conj().mT
+
+
+def abs2(values: Array) -> Array:
+    """|x|², with a gradient at zero too."""
+    return (values * values.conj()).real
+
+
+def detached(values: Array) -> Array:
+    """The same values, with no gradient."""
+    return values.detach() if hasattr(values, "detach") else values
+
+
+def db(ratio: Array) -> Array:
+    """10 log₁₀. Zero gives minus infinity, or for a tensor the least finite figure, which has a gradient."""
+    if isinstance(ratio, (*_NUMPY_TYPES, list, tuple)):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return 10 * np.log10(ratio)
+    xp = namespace(ratio)
+    return 10 * xp.log10(ratio + xp.finfo(ratio.dtype).smallest_normal)

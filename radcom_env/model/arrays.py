@@ -1,0 +1,28 @@
+"""Steering vectors, and where the antennas and elements sit."""
+
+import numpy as np
+
+from radcom_env.model.algebra import Array, like, namespace
+from radcom_env.scenario import Scenario
+
+
+def steering_vectors(angles_deg: Array, antennas: int, spacing_wavelengths: float) -> Array:
+    """A uniform linear array's response, as in equation (4): a(θ)_n = exp(j 2π (d/λ) n sin θ).
+
+    Args:
+        angles_deg: θ from broadside, shape (...).
+
+    Returns:
+        a(θ), not normalised, shape (..., antennas).
+    """
+    xp = namespace(angles_deg)
+    phase_steps = like(2 * np.pi * spacing_wavelengths * np.arange(antennas), angles_deg)
+    return xp.exp(1j * (xp.sin(angles_deg * (np.pi / 180))[..., None] * phase_steps))
+
+
+def array_offsets(scenario: Scenario, count: int, axis_deg: float, rows: int = 1) -> Array:
+    """2π times each element's position in wavelengths, row after row, shape (count, 3)."""
+    row, column = np.divmod(np.arange(count), count // rows)
+    axis = np.deg2rad(axis_deg)
+    grid = np.stack([column * np.cos(axis), column * np.sin(axis), row], axis=1)
+    return 2 * np.pi * scenario.spacing_wavelengths * grid

@@ -1,0 +1,103 @@
+"""The one list of constraints. Each gives margins in dB, and holds where they are at least 0.
+
+Feasibility, rewards, observations, tables, pictures and `lagrangian` all loop over `constraints_of`.
+So a new constraint is one function here, and the `Scenario` field that switches it on.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from radcom_env.functions import Function, name_of
+from radcom_env.model.algebra import Array, db, like
+from radcom_env.model.calling import call_checked
+from radcom_env.model.signals import Signals
+from radcom_env.scenario import Scenario
+
+TOLERANCE_DB = 0.01
+
+
+class Constraint(NamedTuple):
+    """Attributes:
+    name: in an environment's `info`, as in "reward_users".
+    label: of its margins in tables and pictures, as in "user 1".
+    margins_db: gives shape (...) or (..., n).
+    """
+
+    name: str
+    label: str
+    margins_db: Function
+
+
+# Each built-in constraint, under the field that switches it on by not being None.
+BUILT_IN: dict[str, Constraint] = {}
+
+
+def _switched_on_by(field: str, name: str, label: str) -> Callable[[Function], Function]:
+    def listed(function: Function) -> Function:
+        BUILT_IN[field] = Constraint(name, label, function)
+        return function
+
+    return listed
+
+
+@_switched_on_by("user_sinr_db", "users", "user")
+def user_margins(signals: Signals) -> Array:
+    """Constraint (6b): each user's SINR is at least its demand. Shape (..., K)."""
+    return db(signals.user_sinr) - like(signals.scenario.user_sinr_db, signals.user_sinr)
+
+
+@_switched_on_by("radar_sinr_db", "radar", "radar")
+def radar_margin(signals: Signals) -> Array:
+    """Constraint (6c): the radar's SINR is at least its demand. Shape (...)."""
+    return db(signals.radar_sinr) - signals.scenario.radar_sinr_db
+
+
+@_switched_on_by("correlation_limit", "correlation", "correlation")
+def correlation_margin(signals: Signals) -> Array:
+    """Constraint (6d): the targets' cross-correlation is at most ε. Shape (...)."""
+    return 10 * math.log10(signals.scenario.correlation_limit or math.inf) - db(signals.correlation)
+
+
+@_switched_on_by("max_power_dbm", "cap", "power cap")
+def power_margin(signals: Signals) -> Array:
+    """The transmit power is at most its cap. Shape (...)."""
+    return signals.scenario.max_power_dbm - (db(signals.power_w) + 30)
+
+
+def own_constraints(scenario: Scenario) -> list[Constraint]:
+    """The user's functions. A lambda is called by its place, and a name that is taken gets a number."""
+    taken = {"power", "objective", "switching", *(name for one in BUILT_IN.values() for name in one[:2])}
+    found = []
+    for place, function in enumerate(scenario.constraints, 1):
+        name = name_of(function) or f"constraint_{place}"
+        while name in taken:
+            name = f"{name}_{place}"
+        taken.add(name)
+        found.append(Constraint(name, name, partial(call_checked, "constraint", name, function)))
+    return found
+
+
+def constraints_of(scenario: Scenario) -> list[Constraint]:
+    """Every constraint that the scenario has: the built-in ones, and then the user's."""
+    built_in = [one for field, one in BUILT_IN.items() if getattr(scenario, field) is not None]
+    return built_in + own_constraints(scenario) if scenario.constraints else built_in
+
+
+def margins_of(signals: Signals) -> dict[Constraint, Array]:
+    return {one: one.margins_db(signals) for one in constraints_of(signals.scenario)}
+
+
+def side_by_side(signals: Signals, margins: Mapping[Constraint, Array]) -> Array:
+    """The margins as one array, shape (..., all their entries)."""
+    batch = signals.batch_shape
+    columns = [margin.reshape((*batch, -1)) for margin in margins.values()]
+    return signals.xp.concat(columns, axis=-1) if columns else like(np.zeros((*batch, 0)), signals.beams)
+
+
+def is_feasible(margins_db: Array) -> Array:
+    """Whether every margin on the last axis holds within `TOLERANCE_DB`."""
+    return (margins_db >= -TOLERANCE_DB).all(-1)

@@ -1,0 +1,269 @@
+"""What the users and the radar receive: equations (1) to (5) of the paper.
+
+H, A and B are divided by the noise amplitude σ, so that the noise power is 1 in every SINR.
+"""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from radcom_env.model.algebra import Array, abs2, adjoint, detached, like, namespace
+from radcom_env.model.arrays import steering_vectors
+from radcom_env.scenario import Scenario
+
+
+def transmit_power(beams: Array) -> Array:
+    """The power of the signal of equation (1), s = W_c x_c + W_r x_r: tr(R), with R = W Wᴴ.
+
+    Args:
+        beams: W = [W_c W_r] in √W, shape (..., Nt, streams).
+
+    Returns:
+        Watts, shape (...).
+    """
+    return abs2(beams).sum((-2, -1))
+
+
+def user_channels(bs_user: Array, irs_user: Array, reflected: Array) -> Array:
+    """The users' channels of equation (2): h_kᴴ = h_d,kᴴ + h_r,kᴴ Θ G_t.
+
+    Args:
+        bs_user: rows h_d,kᴴ, shape (..., K, Nt).
+        irs_user: rows h_r,kᴴ, shape (..., K, M).
+        reflected: Θ G_t, shape (..., M, Nt).
+
+    Returns:
+        H, with the rows h_kᴴ, shape (..., K, Nt).
+    """
+    return bs_user + irs_user @ reflected
+
+
+def user_sinr(channels: Array, beams: Array) -> Array:
+    """Each user's SINR, equation (3): |h_kᴴ w_k|² / (Σ_{i≠k} |h_kᴴ w_i|² + 1). Radar beams interfere too.
+
+    Args:
+        channels: H over the noise amplitude, shape (..., K, Nt).
+        beams: W in √W, the users' columns first, shape (..., Nt, streams).
+
+    Returns:
+        The linear SINRs, shape (..., K).
+    """
+    received = abs2(channels @ beams)
+    own = like(np.eye(*received.shape[-2:]), received)
+    return (received * own).sum(-1) / ((received * (1 - own)).sum(-1) + 1)
+
+
+def target_response(gains: Array, receive: Array, transmit: Array) -> Array:
+    """The targets' part of equation (4): A = Σ_l β_l a_r(θ_l) a_t(θ_l)ᴴ.
+
+    Args:
+        gains: β, shape (..., L).
+        receive: a_r(θ_l) in row l, shape (..., L, Nr).
+        transmit: rows a_t(θ_l)ᴴ, shape (..., L, Nt).
+
+    Returns:
+        A, shape (..., Nr, Nt).
+    """
+    return (gains[..., None] * receive).mT @ transmit
+
+
+def surface_echo(irs_bs: Array, reflected: Array) -> Array:
+    """The surface's part of equation (4): B = G_r Θ G_t.
+
+    Args:
+        irs_bs: G_r, shape (..., Nr, M).
+        reflected: Θ G_t, shape (..., M, Nt).
+
+    Returns:
+        B, shape (..., Nr, Nt).
+    """
+    return irs_bs @ reflected
+
+
+def radar_interference(echo: Array, beams: Array) -> Array:
+    """The covariance of the surface's echo and the noise, B R Bᴴ + I, shape (..., Nr, Nr)."""
+    xp, unwanted = namespace(beams), echo @ beams
+    covariance = unwanted @ adjoint(unwanted)
+    # Beyond 140 dB of echo the noise would vanish in rounding, and leave no inverse.
+    floor = 1e-14 * xp.max(detached(covariance).real, axis=(-2, -1), keepdims=True)
+    return covariance + xp.where(floor > 1, floor, 1.0) * like(np.eye(echo.shape[-2]), beams)
+
+
+def radar_sinr(response: Array, echo: Array | None, beams: Array) -> Array:
+    """The radar's SINR, equation (5): tr(A R Aᴴ (B R Bᴴ + I)⁻¹), with R = W Wᴴ.
+
+    Args:
+        response: A over the noise amplitude, shape (..., Nr, Nt).
+        echo: B over the noise amplitude, shape (..., Nr, Nt); None where it is cancelled.
+        beams: W in √W, shape (..., Nt, streams).
+
+    Returns:
+        The linear SINR, shape (...).
+    """
+    wanted = response @ beams
+    if echo is None:
+        return abs2(wanted).sum((-2, -1))
+    filtered = namespace(beams).linalg.solve(radar_interference(echo, beams), wanted)
+    return (wanted.conj() * filtered).real.sum((-2, -1))
+
+
+def beampattern(transmit: Array, beams: Array) -> Array:
+    """The power sent in each direction, a_t(θ)ᴴ R a_t(θ).
+
+    Args:
+        transmit: rows a_t(θ)ᴴ, shape (..., directions, Nt).
+        beams: W in √W, shape (..., Nt, streams).
+
+    Returns:
+        Watts, shape (..., directions).
+    """
+    return abs2(transmit @ beams).sum(-1)
+
+
+def cross_terms(transmit: Array, beams: Array) -> Array:
+    """a_t(θ_l)ᴴ R a_t(θ_j) for l < j, and zero elsewhere, shape (..., L, L)."""
+    probes, index = transmit @ beams, np.arange(transmit.shape[-2])
+    return (probes @ adjoint(probes)) * like(index[:, None] < index, beams)
+
+
+def cross_correlation(transmit: Array, beams: Array) -> Array:
+    """The left side of constraint (6d): Σ_{l<j} |a_t(θ_l)ᴴ R a_t(θ_j)|².
+
+    Args:
+        transmit: the targets' rows a_t(θ_l)ᴴ, shape (..., L, Nt).
+        beams: W in √W, shape (..., Nt, streams).
+
+    Returns:
+        W², shape (...).
+    """
+    return abs2(cross_terms(transmit, beams)).sum((-2, -1))
+
+
+class ChannelArrays(NamedTuple):
+    """The physical gains of `Channels`, and the targets' angles, after any batch axes."""
+
+    bs_irs: Array
+    irs_user: Array
+    bs_user: Array
+    irs_bs: Array
+    target_gains: Array
+    target_angles_deg: Array
+
+
+class Targets(NamedTuple):
+    """What no design changes: the rows a_t(θ_l)ᴴ, and A over the noise amplitude."""
+
+    steering: Array
+    response: Array
+
+
+def targets_of(scenario: Scenario, channels: ChannelArrays) -> Targets:
+    antennas = max(scenario.num_tx, scenario.num_rx)
+    vectors = steering_vectors(channels.target_angles_deg, antennas, scenario.spacing_wavelengths)
+    transmit, receive = vectors[..., : scenario.num_tx].conj(), vectors[..., : scenario.num_rx]
+    return Targets(
+        transmit, target_response(channels.target_gains / scenario.noise_w**0.5, receive, transmit)
+    )
+
+
+_APART_FROM_BEAMS = ("_reflected", "user_channels", "echo")
+
+
+class Signals:
+    """Designs on channels, as constraints and objectives see them. Each figure is computed when first asked.
+
+    Attributes:
+        scenario: the `Scenario`.
+        channels: the physical gains, named as in `Channels`.
+        reflection: v, shape (..., M).
+        beams: W in √W, the users' columns first, shape (..., Nt, K + Nt).
+        xp: the functions of the array API standard for these arrays, such as `xp.sum` and `xp.abs`.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        channels: ChannelArrays,
+        reflection: Array,
+        beams: Array,
+        targets: Targets | None = None,
+    ) -> None:
+        """`targets` saves computing them again for each design on the same channels."""
+        self.scenario, self.channels, self.reflection, self.beams = scenario, channels, reflection, beams
+        self.xp: Any = namespace(reflection)
+        self._targets = targets or targets_of(scenario, channels)
+
+    def with_beams(self, beams: Array) -> "Signals":
+        """Other beams under the same phases. H and B are not computed again."""
+        other = Signals(self.scenario, self.channels, self.reflection, beams, self._targets)
+        vars(other).update({name: value for name, value in vars(self).items() if name in _APART_FROM_BEAMS})
+        return other
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return tuple(self.reflection.shape[:-1])
+
+    @cached_property
+    def _reflected(self) -> Array:
+        """Θ G_t over the noise amplitude."""
+        return (self.reflection * self.scenario.noise_w**-0.5)[..., None] * self.channels.bs_irs
+
+    @cached_property
+    def user_channels(self) -> Array:
+        """H over the noise amplitude, shape (..., K, Nt)."""
+        direct = self.channels.bs_user * (self.scenario.direct_link * self.scenario.noise_w**-0.5)
+        return user_channels(direct, self.channels.irs_user, self._reflected)
+
+    @property
+    def target_steering(self) -> Array:
+        """The targets' rows a_t(θ_l)ᴴ, shape (..., L, Nt)."""
+        return self._targets.steering
+
+    @property
+    def response(self) -> Array:
+        """A over the noise amplitude, shape (..., Nr, Nt)."""
+        return self._targets.response
+
+    @cached_property
+    def echo(self) -> Array:
+        """B over the noise amplitude, shape (..., Nr, Nt); zero where the scenario cancels it."""
+        if not self.scenario.irs_interference:
+            return self.xp.zeros_like(self.response)
+        return surface_echo(self.channels.irs_bs, self._reflected)
+
+    @cached_property
+    def power_w(self) -> Array:
+        """Shape (...)."""
+        return transmit_power(self.beams)
+
+    @cached_property
+    def user_sinr(self) -> Array:
+        """Linear, shape (..., K)."""
+        return user_sinr(self.user_channels, self.beams)
+
+    @cached_property
+    def user_rates(self) -> Array:
+        """log₂(1 + SINR) in bit/s/Hz, shape (..., K)."""
+        return self.xp.log1p(self.user_sinr) / math.log(2)
+
+    @cached_property
+    def radar_sinr(self) -> Array:
+        """Linear, shape (...)."""
+        return radar_sinr(self.response, self.echo if self.scenario.irs_interference else None, self.beams)
+
+    @cached_property
+    def correlation(self) -> Array:
+        """The targets' cross-correlation in W², shape (...)."""
+        return cross_correlation(self.target_steering, self.beams)
+
+    def beampattern(self, angles_deg: Any) -> Array:
+        """The watts sent towards each angle, shape (..., angles). One number gives shape (...)."""
+        angles = (
+            angles_deg if hasattr(angles_deg, "detach") else like(np.array(angles_deg, float), self.beams)
+        )
+        if angles.ndim == 0:
+            return self.beampattern(angles[None])[..., 0]
+        vectors = steering_vectors(angles, self.scenario.num_tx, self.scenario.spacing_wavelengths)
+        return beampattern(vectors.conj(), self.beams)

@@ -1,0 +1,35 @@
+"""From a design's phases to the surface's reflection coefficients."""
+
+import math
+
+from radcom_env.model.algebra import Array, detached, namespace
+from radcom_env.scenario import Scenario
+
+
+def rounded_phases(phases: Array, bits: int) -> Array:
+    """The nearest multiples of 2π / 2^bits. A gradient passes straight through."""
+    step, given = 2 * math.pi / 2**bits, detached(phases)
+    return namespace(phases).floor(given / step + 0.5) * step + (phases - given)
+
+
+def amplitudes(scenario: Scenario, phases: Array) -> Array:
+    """A lossy element's amplitude, β(θ) = (1 − β_min) ((sin(θ − φ) + 1) / 2)^α + β_min."""
+    xp = namespace(phases)
+    base = (xp.sin(phases - math.radians(scenario.amplitude_shift_deg)) + 1) / 2
+    base = base + xp.finfo(base.dtype).smallest_normal  # so that its power has a gradient at zero
+    return (1 - scenario.amplitude_min) * base**scenario.amplitude_exponent + scenario.amplitude_min
+
+
+def reflection(scenario: Scenario, phases: Array) -> Array:
+    """v, the diagonal of Θ. Ideal elements have v_m = exp(jθ_m), which is constraint (6e) of the paper.
+
+    Args:
+        phases: θ in radians, shape (..., M).
+
+    Returns:
+        v as the scenario's hardware makes it, shape (..., M).
+    """
+    if scenario.phase_bits:
+        phases = rounded_phases(phases, scenario.phase_bits)
+    ideal = namespace(phases).exp(1j * phases)
+    return ideal if scenario.amplitude_min == 1 else ideal * amplitudes(scenario, phases)

@@ -1,0 +1,1 @@
+"""Where channels come from: fading, motion, estimation errors and traced rays."""

@@ -1,0 +1,92 @@
+"""The compiled code equals the model."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import random_design
+
+from radcom_env import Scenario, draw_channels, evaluate, signals_of
+from radcom_env.envs.batch import Batch
+from radcom_env.envs.options import Options
+from radcom_env.fast.physics import is_feasible, measure
+from radcom_env.fast.problem import problem_of
+
+
+@st.composite
+def scenarios(draw):
+    def maybe(low, high):
+        return draw(st.none() | st.floats(low, high))
+
+    antennas, rows, reciprocal = draw(st.integers(1, 6)), draw(st.integers(1, 3)), draw(st.booleans())
+    return Scenario(
+        num_users=draw(st.integers(1, 5)),
+        num_elements=rows * draw(st.integers(1, 7)),
+        irs_rows=rows,
+        num_tx=antennas,
+        num_rx=antennas if reciprocal else draw(st.integers(1, 6)),
+        reciprocal_return=reciprocal,
+        irs_distance_m=draw(st.floats(5, 100)),
+        user_sinr_db=draw(st.floats(-40, 20)),
+        radar_sinr_db=maybe(-20, 25),
+        correlation_limit=maybe(1e-3, 100),
+        max_power_dbm=maybe(10, 40),
+        target_angles_deg=draw(st.lists(st.floats(-90, 90), min_size=1, max_size=4)),
+        spacing_wavelengths=draw(st.floats(0.2, 2)),
+        bs_axis_deg=draw(st.floats(0, 180)),
+        irs_axis_deg=draw(st.floats(0, 180)),
+        phase_bits=draw(st.none() | st.integers(1, 4)),
+        amplitude_min=draw(st.just(1.0) | st.floats(0, 1)),
+        phase_change_cost_db=draw(st.floats(0, 3)),
+        **{name: draw(st.booleans()) for name in ("irs_interference", "direct_link", "target_fading")},
+    )
+
+
+@given(scenarios(), st.integers(0, 1000))
+def test_the_physics(scenario, seed):
+    channels, design = draw_channels(scenario, seed), random_design(scenario, seed)
+    problem, signals = problem_of(scenario, channels), signals_of(scenario, channels, design)
+    v = problem.reflection(design.phases)
+    H, B = problem.matrices(v)
+    figures = measure(problem.links, H, B, design.beams)
+    compiled = (v, H, B if len(B) else 0, problem.links.response, *figures)
+    names = "reflection user_channels echo response power_w user_sinr radar_sinr correlation"
+    for name, value in zip(names.split(), compiled, strict=True):
+        np.testing.assert_allclose(value, getattr(signals, name), rtol=1e-8, atol=1e-12, err_msg=name)
+    assert is_feasible(problem.setting, *figures) == evaluate(scenario, channels, design).feasible
+
+
+@given(scenarios(), st.integers(0, 1000))
+def test_the_draws(scenario, seed):
+    batch, channels = Batch(Options(scenario), 1), draw_channels(scenario, seed)
+    batch.reset(batch.everyone, [np.random.default_rng(seed)])
+    for compiled, plain in zip(batch.links(0), problem_of(scenario, channels).links, strict=True):
+        np.testing.assert_allclose(compiled, plain, rtol=0, atol=1e-12 * np.abs(plain).max())
+    assert batch.channels(0) == channels
+
+
+def always_met(signals):
+    return 0 * signals.power_w + 7
+
+
+@given(
+    scenarios(),
+    st.sampled_from([{}, {"csi_error_bs_irs": 0.1}, {"user_speed_mps": 3, "target_speed_dps": 900}]),
+)
+def test_the_step(scenario, fields):
+    """A constraint that always holds moves the scoring to the model, and changes nothing else."""
+    compiled, modelled = (
+        gym.make("IRSRadcom-v0", scenario=scenario, constraints=extra, **fields)
+        for extra in ([], [always_met])
+    )
+    for env in (compiled, modelled):
+        env.reset(seed=0)
+    for action in np.random.default_rng(0).uniform(-0.8, 0.8, (3, *compiled.action_space.shape)):
+        (seen, reward, *_, info), (also_seen, same_reward, *_, more) = (
+            env.step(action) for env in (compiled, modelled)
+        )
+        np.testing.assert_allclose(also_seen, [*seen, 0.7], atol=1e-5)
+        assert same_reward == pytest.approx(reward)
+        for key, value in info.items():
+            np.testing.assert_allclose(more[key], value, rtol=1e-6, atol=1e-9, err_msg=key)
