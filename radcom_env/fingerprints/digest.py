@@ -8,6 +8,7 @@ comments, docstrings and line numbers.
 
 import hashlib
 import importlib.util
+import re
 import site
 import sys
 import sysconfig
@@ -28,6 +29,7 @@ _PLAIN = (type(None), int, float, complex, str, bytes, range, np.generic, PurePa
 _CONTAINERS = (list, dict, set, deque)
 _LIBRARIES = ("<frozen", sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 _PACKAGES = ("radcom_env", "radcom_baselines", "radcom_agents")
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 _ENTRY_POINTS = ("__call__", "plan", "controller", "check")
 
 
@@ -104,7 +106,7 @@ class _Walk:
             arrays = all(isinstance(key, str) and hasattr(value, "shape") for key, value in thing.items())
             yield from sorted(thing.items()) if arrays else thing.items()
         elif isinstance(thing, set | frozenset):
-            yield from sorted(repr(item) for item in thing)
+            yield from sorted(thing, key=lambda item: _ADDRESS.sub("", repr(item)))
         elif isinstance(thing, list | tuple | deque):
             yield from thing
         elif type(thing) in (SimpleNamespace, Namespace):

@@ -94,7 +94,10 @@ def test_an_own_agent_gets_the_design_that_it_would_in_the_environment():
     observation, _ = env.reset(seed=3)
     for _ in range(16):
         observation, *_ = env.step(act(observation))
-    assert EnvPolicy(act, action_mode="phases")(SMALL, draw_channels(SMALL, 3)).design == env.unwrapped.design
+    design = EnvPolicy(act, action_mode="phases")(SMALL, draw_channels(SMALL, 3)).design
+    # The environment draws in compiled code, which rounds in another order.
+    np.testing.assert_allclose(design.phases, env.unwrapped.design.phases, rtol=1e-12)
+    np.testing.assert_allclose(design.beams, env.unwrapped.design.beams, rtol=1e-12)
 
 
 @pytest.mark.parametrize(("name", "cause"), [("unrolled", "at most num_tx"), ("tracking", "moving")])
