@@ -114,6 +114,9 @@ class Scenario:
     correlation_limit: float | None = _field(
         1.0, _optional(_real(1e-30, 1e30), math.inf), "cross-correlation limit ε in W²; none: no limit"
     )
+    target_power_dbm: float | None = _field(
+        None, _optional(_real(-300, 300), -math.inf), "least power towards each target; none: no floor"
+    )
 
     # A problem of one's own. A user's callable need not be hashable.
     constraints: Sequence[Function] = _field(
@@ -153,6 +156,9 @@ class Scenario:
     amplitude_shift_deg: float = _field(77.4, _real(-360, 360), "φ of the phase-dependent amplitude")
     max_power_dbm: float | None = _field(
         None, _optional(_real(-300, 300), math.inf), "transmit power cap; none: no cap"
+    )
+    max_antenna_power_dbm: float | None = _field(
+        None, _optional(_real(-300, 300), math.inf), "power cap of each antenna; none: no cap"
     )
 
     # Channel knowledge

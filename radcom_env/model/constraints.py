@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from radcom_env.functions import Function, name_of
-from radcom_env.model.algebra import Array, db, like
+from radcom_env.model.algebra import Array, abs2, db, like
 from radcom_env.model.calling import call_checked
-from radcom_env.model.signals import Signals
+from radcom_env.model.signals import Signals, beampattern
 from radcom_env.scenario import Scenario
 
 TOLERANCE_DB = 0.01
@@ -66,6 +66,18 @@ def correlation_margin(signals: Signals) -> Array:
 def power_margin(signals: Signals) -> Array:
     """The transmit power is at most its cap. Shape (...)."""
     return signals.scenario.max_power_dbm - (db(signals.power_w) + 30)
+
+
+@_switched_on_by("max_antenna_power_dbm", "antennas", "antenna")
+def antenna_margins(signals: Signals) -> Array:
+    """Each antenna's power, an entry of R's diagonal, is at most its cap. Shape (..., Nt)."""
+    return signals.scenario.max_antenna_power_dbm - (db(abs2(signals.beams).sum(-1)) + 30)
+
+
+@_switched_on_by("target_power_dbm", "targets", "target")
+def target_margins(signals: Signals) -> Array:
+    """The power towards each target, a_t(θ_l)ᴴ R a_t(θ_l), is at least a floor. Shape (..., L)."""
+    return db(beampattern(signals.target_steering, signals.beams)) + 30 - signals.scenario.target_power_dbm
 
 
 def own_constraints(scenario: Scenario) -> list[Constraint]:

@@ -77,6 +77,19 @@ def test_its_beams_are_those_of_a_semidefinite_program_where_three_constraints_b
     assert abs(db(result.metrics.power_w / optimum.solve("SCS", eps=1e-7))) < 0.02
 
 
+def test_the_antenna_cap_and_the_target_floor_bind_at_their_values():
+    free = signals_of(SMALL, CHANNELS, solve(SMALL, CHANNELS).design)
+    floor_w = 2 * free.beampattern(SMALL.target_angles_deg).min()
+    cap_w = 0.8 * (abs(free.beams) ** 2).sum(1).max()
+    scenario = SMALL.replace(target_power_dbm=db(floor_w) + 30, max_antenna_power_dbm=db(cap_w) + 30)
+    W = solve(scenario, CHANNELS).design.beams
+    R, rows = W @ W.conj().T, steering(SMALL.target_angles_deg, 4)
+    assert np.diag(R).real.max() == pytest.approx(cap_w, rel=2e-3)
+    assert np.diag(rows.conj() @ R @ rows.T).real.min() == pytest.approx(floor_w, rel=2e-3)
+    with pytest.raises(ValueError, match=r"antennas or the constraint targets.*lagrangian"):
+        solve(scenario, CHANNELS, "descent")
+
+
 @pytest.mark.parametrize("unit", [1e-8, 1, 1e8])
 def test_a_single_user_s_rate_has_its_closed_form_in_any_unit(unit):
     scenario = SMALL.replace(num_users=1, user_sinr_db=None, radar_sinr_db=None, max_power_dbm=20).case_i()
