@@ -10,7 +10,7 @@ import numpy as np
 
 from radcom_baselines import solve
 from radcom_baselines.study.tables import markdown
-from radcom_env import Scenario, draw_channels
+from radcom_env import Scenario, db, draw_channels
 
 CASE_I = Scenario().case_i()
 ROUNDS = 15
@@ -41,6 +41,9 @@ def environments() -> None:
         "IRSRadcom-v0, gym.make": stepper(gym.make("IRSRadcom-v0")),
         "IRSRadcom-v0, SyncVectorEnv of 256": stepper(gym.make_vec("IRSRadcom-v0", 256, "sync")),
         "IRSRadcom-v0, gym.make_vec of 256": stepper(gym.make_vec("IRSRadcom-v0", 256)),
+        "the same, with a constraint of one's own": stepper(
+            gym.make_vec("IRSRadcom-v0", 256, constraints=[lambda s: db(1e-3 / s.beampattern([60.0]))])
+        ),
         "IRSRadcomTracking-v0, gym.make": stepper(gym.make("IRSRadcomTracking-v0")),
     }
     rates: dict[str, list[float]] = {name: [] for name in steppers}

@@ -12,6 +12,7 @@ from nbclient import NotebookClient
 from stable_baselines3 import PPO
 from support import ROOT
 
+import radcom_agents
 import radcom_baselines
 from radcom_cli.main import main
 from radcom_env import Scenario, draw_channels, load_scenario
@@ -40,7 +41,7 @@ def workplace(tmp_path, monkeypatch):
     (folder / "Info_BR.txt").write_text("0 0 -50 315 15 135 -15")
     for name in ("Info_RM.txt", "Info_BM.txt"):
         (folder / name).write_text("\n<ue>\n".join(f"0 0 -55 0 0 {angle} -20" for angle in (100, 170, 220)))
-    learn, benchmark = PPO.learn, radcom_baselines.benchmark
+    learn, benchmark, train = PPO.learn, radcom_baselines.benchmark, radcom_agents.train
     monkeypatch.setattr(PPO, "learn", lambda self, steps: learn(self, 1))
 
     def brief(*arguments, **options):
@@ -49,6 +50,8 @@ def workplace(tmp_path, monkeypatch):
         )
 
     monkeypatch.setattr(radcom_baselines, "benchmark", brief)
+    short = {"steps": 1, "evaluation_draws": 2}
+    monkeypatch.setattr(radcom_agents, "train", lambda *given, **options: train(*given, **options | short))
     return tmp_path
 
 
