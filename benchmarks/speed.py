@@ -10,7 +10,7 @@ import numpy as np
 
 from radcom_baselines import solve
 from radcom_baselines.study.tables import markdown
-from radcom_env import Scenario, db, draw_channels
+from radcom_env import Scenario, draw_channels
 
 CASE_I = Scenario().case_i()
 ROUNDS = 15
@@ -36,6 +36,8 @@ def stepper(env: gym.Env | gym.vector.VectorEnv) -> Callable[[], int]:
 
 
 def environments() -> None:
+    from radcom_env import db  # releases.py imports this file under releases that lack it
+
     steppers = {
         "Pendulum-v1": stepper(gym.make("Pendulum-v1")),
         "IRSRadcom-v0, gym.make": stepper(gym.make("IRSRadcom-v0")),

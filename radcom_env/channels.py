@@ -57,6 +57,16 @@ class Channels:
         """A copy with some arrays changed."""
         return dataclasses.replace(self, **changes)
 
+    def copy(self) -> "Channels":
+        """The same gains in new memory. They were checked once, and are not checked again."""
+        other = object.__new__(type(self))
+        for name in LAYOUT:
+            if (array := getattr(self, name)) is not None:
+                array = array.copy()
+                array.setflags(write=False)
+            object.__setattr__(other, name, array)
+        return other
+
     @property
     def sizes(self) -> dict[str, int]:
         """The `Scenario` fields that these arrays fix."""

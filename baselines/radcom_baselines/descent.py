@@ -30,8 +30,9 @@ class _Search:
         links, setting = self.problem
         budget = max(1, min(budget, self.left))
         trail = descend(links, setting._replace(levels=0), phases, self.memory, budget, self.tolerance)
-        for power in np.exp(trail).tolist():
-            self._record(1, power)
+        powers = enumerate(np.exp(trail).tolist(), self._spent + 1)
+        self.history += [{"evaluation": count, "power_w": power} for count, power in powers if power < np.inf]
+        self._spend(len(trail))
         return len(trail) < budget
 
     def discrete(self, phases: Array, rng: np.random.Generator) -> Array:
@@ -48,14 +49,14 @@ class _Search:
             value, used = search_levels(*self.problem, trial, self.memory, self.left)
             if value < best_value:
                 best, best_value = trial, value
-            self._record(used, float(np.exp(best_value)))
+            self._spend(used)
+            if best_value < np.inf:
+                self.history.append({"evaluation": self._spent, "power_w": float(np.exp(best_value))})
         return best
 
-    def _record(self, evaluations: int, power: float) -> None:
+    def _spend(self, evaluations: int) -> None:
         self.left -= evaluations
         self._spent += evaluations
-        if power < np.inf:
-            self.history.append({"evaluation": self._spent, "power_w": power})
 
 
 def _nearest_levels(problem: Problem, phases: Array) -> Array:

@@ -97,7 +97,7 @@ def run_judged(
 
 def own_copy(channels: Channels) -> Channels:
     """A copy for a method. PyTorch writes even to read-only arrays, and must not reach the judge's."""
-    return channels.replace()
+    return channels.copy()
 
 
 def method_scenario(scenario: Scenario, ignores: Iterable[str]) -> Scenario:

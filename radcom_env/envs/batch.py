@@ -239,10 +239,10 @@ class Batch:
     def _score(self, scoring: ModelScoring, rows: Rows, task: int) -> None:
         scoring.keep_to_cap(rows)
         seen = self._signals(self.seen, self._angles_deg[1], rows)
-        scoring.observe(rows, seen)
-        if task != LOOK:
-            truth = self._signals(self.truth, self._angles_deg[0], rows) if self.rules.estimated else seen
-            scoring.judge(rows, truth)
+        if task == LOOK or not self.rules.estimated:
+            scoring.score(rows, seen, None if task == LOOK else seen)
+        else:
+            scoring.score(rows, seen, self._signals(self.truth, self._angles_deg[0], rows))
 
     def _signals(self, stack: Links, angles_deg: Array, rows: Rows) -> Signals:
         """Read-only, so that a user's function cannot change the environment."""

@@ -13,6 +13,9 @@ from radcom_env.model.signals import Signals, transmit_power
 from radcom_env.units import Array, to_watts
 
 Rows = slice | Array
+Margins = dict[Constraint, Array]
+
+_REPORTED = ("power_w", "radar_sinr", "correlation")
 
 
 def _bounded(decibels: Array) -> Array:
@@ -43,7 +46,17 @@ class ModelScoring:
             excess = transmit_power(self._state.beams[rows]) / to_watts(self._options.scenario.max_power_dbm)
             self._state.beams[rows] /= np.sqrt(np.maximum(excess, 1))[:, None, None]
 
-    def _margins(self, signals: Signals) -> dict[Constraint, Array]:
+    def score(self, rows: Rows, seen: Signals, truth: Signals | None) -> None:
+        """Observe the channels that the agent knows, and judge on the true ones unless `truth` is None."""
+        if truth is not None and not self._objective.maximised:  # the compiled step measured these beams
+            vars(truth).update({name: self._state.reports[name][rows].copy() for name in _REPORTED})
+            vars(truth)["user_sinr"] = self._state.user_sinr[rows].copy()
+        margins = self._margins(seen)
+        self.observe(rows, seen, margins)
+        if truth is not None:
+            self.judge(rows, truth, margins if truth is seen else self._margins(truth))
+
+    def _margins(self, signals: Signals) -> Margins:
         margins = {one: _bounded(margin) for one, margin in margins_of(signals).items()}
         for one, margin in margins.items():
             if (shape := self._options.added_margins.get(one.name, margin.shape[1:])) != margin.shape[1:]:
@@ -52,10 +65,10 @@ class ModelScoring:
                 )
         return margins
 
-    def observe(self, rows: Rows, signals: Signals) -> None:
+    def observe(self, rows: Rows, signals: Signals, margins: Margins) -> None:
         """The features after the slopes, from the channels that the agent knows."""
         scenario, (count,) = signals.scenario, signals.batch_shape
-        columns = {one.name: margin.reshape(count, -1) / 10 for one, margin in self._margins(signals).items()}
+        columns = {one.name: margin.reshape(count, -1) / 10 for one, margin in margins.items()}
         slots = {"users": scenario.num_users, "radar": 1, "correlation": 1}
         status = [columns.get(name, np.zeros((count, width))) for name, width in slots.items()]
         status.append(_bounded(db(signals.power_w))[:, None] / 10)
@@ -70,9 +83,9 @@ class ModelScoring:
         """Silence may make an objective in dB infinite, and a reward must not be."""
         return np.nan_to_num(self._objective.value(signals), posinf=RANGE_DB, neginf=-RANGE_DB)
 
-    def judge(self, rows: Rows, signals: Signals) -> None:
+    def judge(self, rows: Rows, signals: Signals, margins: Margins) -> None:
         """The reward and the info, from the true channels."""
-        margins, reports = self._margins(signals), self._state.reports
+        reports = self._state.reports
         terms: dict[str, Any] = {name: 0.0 for name in REPORT.names or () if name.startswith("reward_")}
         figures: dict[str, Any] = {"is_success": is_feasible(side_by_side(signals, margins))}
         terms["reward_switching"] = reports["reward_switching"][rows]
@@ -86,7 +99,7 @@ class ModelScoring:
             terms[f"reward_{one.name}"] = self._options.weight_of(one.name) * shortfall / 10
             if one.name in self._options.added_margins:
                 figures[f"{one.name}_margin_db"] = margin
-        figures |= {name: getattr(signals, name) for name in ("power_w", "radar_sinr", "correlation")}
+        figures |= {name: getattr(signals, name) for name in _REPORTED}
         for name, value in (figures | terms | {"reward": sum(terms.values())}).items():
             (self.info[name] if name in self.info else reports[name])[rows] = value
         self._state.user_sinr[rows] = signals.user_sinr

@@ -7,7 +7,7 @@ import numpy as np
 from radcom_env.fast.jit import jit
 from radcom_env.fast.linalg import abs2, add_to, adjoint, energy, identity, product, scale_row, scaled
 from radcom_env.fast.physics import Links
-from radcom_env.fast.users import least_power, orthonormalise, pseudo_inverse, zero_force
+from radcom_env.fast.users import EXACT, least_power, orthonormalise, pseudo_inverse, zero_force
 from radcom_env.units import Array
 
 KNEE = 0.99  # `widen` reaches 1 / (1 − KNEE) at the ends
@@ -53,7 +53,7 @@ def matched_beams(H: Array, thresholds: Array) -> Array:
 @jit
 def least_power_frame(H: Array, thresholds: Array) -> Frame:
     """The users' least-power beams, or matched beams where there are none, with antennas as the basis."""
-    served, W, phi = least_power(H, thresholds, np.empty(len(H)))
+    served, W, phi = least_power(H, thresholds, np.empty(len(H)), EXACT)
     if not served:
         W = matched_beams(H, thresholds)
     size = np.sqrt(energy(W)) if energy(W) > 0 else 1.0

@@ -129,7 +129,7 @@ def best_beams(
     """
     users, size = H.shape
     multipliers = np.empty(users)
-    served, comm, phi = least_power(H, setting.user_thresholds, multipliers)
+    served, comm, phi = least_power(H, setting.user_thresholds, multipliers, 100 * accuracy)
     W = np.zeros((size, users + size), np.complex128)
     add_to(W, comm, 1.0)
     optimal = multipliers[0] > 0

@@ -27,7 +27,7 @@ from radcom_env.fast.linalg import (
     product,
     solve_lu,
 )
-from radcom_env.fast.users import Uplink, balance, downlink
+from radcom_env.fast.users import EXACT, Uplink, balance, downlink
 from radcom_env.units import Array
 
 
@@ -73,7 +73,7 @@ def _uplink(dual: Dual, y: Array, guess: Array) -> Uplink:
     D = identity(dual.H.shape[1])
     for i in range(len(y)):
         add_to(D, dual.matrices[i], y[i])
-    return balance(dual.H, D, dual.thresholds, guess)
+    return balance(dual.H, D, dual.thresholds, guess, EXACT)
 
 
 @jit

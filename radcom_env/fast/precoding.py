@@ -64,7 +64,7 @@ def _tidy(problem: Problem, H: Array, B: Array, W: Array) -> Array | None:
     links, setting = problem
     users = len(H)
     candidates = [W]
-    if 0 < np.linalg.norm(W[:, users:]) ** 2 < 1e-5 * energy(W):
+    if 0 < energy(W[:, users:].copy()) < 1e-5 * energy(W):
         candidates.insert(0, W * (np.arange(W.shape[1]) < users))
     for candidate in candidates:
         for _ in range(20):

@@ -26,6 +26,8 @@ from radcom_env.fast.linalg import (
 )
 from radcom_env.units import Array
 
+EXACT = 1e-9  # a change of λ that leaves only rounding in the power
+
 
 class Uplink(NamedTuple):
     """A state of the dual uplink, whose covariance is C = D + Σ λ_k h_k h_kᴴ."""
@@ -124,11 +126,12 @@ def _receive(H: Array, D: Array, thresholds: Array, multipliers: Array) -> Uplin
 
 
 @jit
-def balance(H: Array, D: Array, thresholds: Array, start: Array) -> Uplink:
+def balance(H: Array, D: Array, thresholds: Array, start: Array, settled: float) -> Uplink:
     """Newton's method for the λ at which every uplink SINR is just met. Σλ is then min tr(D R).
 
     After its first step the method falls monotonically to the answer, so a failure from there on
-    means that tr(D R) has no lower bound.
+    means that tr(D R) has no lower bound. It ends when λ changes by less than the share `settled`,
+    and the power's error is about the square of that.
     """
     multipliers, last_change = start, np.inf
     for iteration in range(60):
@@ -148,7 +151,7 @@ def balance(H: Array, D: Array, thresholds: Array, start: Array) -> Uplink:
         if change == np.inf:
             break
         stalled = iteration > 1 and last_change <= change < 1e-3  # rounding has taken over
-        if change < 1e-9 or stalled:
+        if change < settled or stalled:
             return Uplink(True, better, U, state.whitener, state.costs, state.coupling)
         multipliers, last_change = better, change
     return Uplink(False, start, H, D, start, np.empty((0, 0)))
@@ -208,13 +211,13 @@ def sensitivity(H: Array, W: Array, R: Array, thresholds: Array, multipliers: Ar
 
 
 @jit
-def least_power(H: Array, thresholds: Array, multipliers: Array) -> tuple[bool, Array, Array]:
+def least_power(H: Array, thresholds: Array, multipliers: Array, settled: float) -> tuple[bool, Array, Array]:
     """Whether the users can be served, the least-power beams, and Φ.
 
     `multipliers` receives λ, or zeros where the beams are not known to be optimal.
     """
     D = identity(H.shape[1])
-    state = balance(H, D, thresholds, _first_multipliers(H, thresholds))
+    state = balance(H, D, thresholds, _first_multipliers(H, thresholds), settled)
     if state.ok:
         assign(multipliers, state.multipliers)
         W = downlink(state, np.ones(len(H)))
