@@ -14,6 +14,7 @@ import numpy as np
 from speed import peak_megabytes
 
 from radcom_baselines import Method, benchmark, solve
+from radcom_baselines.result import judge
 from radcom_baselines.study.statistics import mean_with_interval
 from radcom_baselines.study.tables import markdown, with_interval
 from radcom_env import Channels, Design, Scenario, Signals, db, draw_channels, signals_of
@@ -31,16 +32,15 @@ def paper() -> None:
         "K = 6, Nt = 4, 0 dB": Scenario(num_users=6, num_tx=4, user_sinr_db=0),
         "2 bits": Scenario(phase_bits=2),
     }
-    table = [["scenario", "descent (dBm)", "lagrangian (dB)", "feasible", "time (ms)"]]
+    table = [["scenario", "descent (dBm)", "lagrangian (dB)", "solved, of descent's", "time (ms)"]]
     for i, (name, scenario) in enumerate(scenarios.items()):
-        rows = benchmark(scenario, ["descent", "lagrangian"], DRAWS, out=FOLDER / f"paper-{i}").summary
-        first, ours = rows.itertuples()
+        results = benchmark(scenario, ["descent", "lagrangian"], DRAWS, out=FOLDER / f"paper-{i}")
+        first, ours = results.summary.itertuples()
+        solved = results.rows.pivot(index="draw", columns="method", values="feasible").query("descent == 1")
         gap = with_interval(ours.gap_db, ours.gap_low_db, ours.gap_high_db, "+.3f")
-        shares, times = (
-            f"{first.feasible:.1%}, {ours.feasible:.1%}",
-            f"{1e3 * first.seconds:.1f}, {1e3 * ours.seconds:.0f}",
-        )
-        table.append([name, f"{first.power_dbm:.2f}", gap, shares, times])
+        counts = f"{solved['lagrangian'].sum():.0f} of {len(solved)}"
+        times = f"{1e3 * first.seconds:.1f} and {1e3 * ours.seconds:.0f}"
+        table.append([name, f"{first.power_dbm:.2f}", gap, counts, times])
     print(markdown(table))
 
 
@@ -79,17 +79,29 @@ def least_power_dbm(scenario: Scenario, channels: Channels, design: Design) -> f
     return float(db(watts)) + 30 if np.isfinite(watts) else np.nan
 
 
+def least_antenna_w(scenario: Scenario, channels: Channels) -> float:
+    """The lowest cap on each antenna that nine searches can meet together with the other constraints."""
+    fields = {"constraints": [quiet, lit], "max_power_dbm": 40}
+    lowest = scenario.replace(objective=lambda s: s.xp.min(each_antenna(s), axis=-1), **fields)
+    return ANTENNA_W / 10 ** (solve(lowest, channels, restarts=8).metrics.objective / 10)
+
+
 def convex() -> None:
     plain = Scenario(radar_sinr_db=None).case_i()
     own, draws = (
         plain.replace(constraints=[each_antenna, quiet, lit]),
         [draw_channels(plain, i) for i in range(DRAWS)],
     )
-    results = Method("lagrangian").plan_many(own, draws, range(DRAWS))
-    solved = [(draw, one.design) for draw, one in zip(draws, results, strict=True) if one.design]
+    planned = Method("lagrangian").plan_many(own, draws, range(DRAWS))
+    results = [judge(own, draw, one, 0.0) for draw, one in zip(draws, planned, strict=True)]
+    solved = [(draw, one.design) for draw, one in zip(draws, results, strict=True) if one.feasible]
     signals = [signals_of(own, *pair) for pair in solved]
     power = np.array([db(one.power_w) + 30 for one in signals])
     print(f"Feasible on {len(solved)} of {DRAWS} draws, at {power.mean():.2f} dBm")
+    for i in (i for i, one in enumerate(results) if not one.feasible):
+        cvxpy = least_power_dbm(plain, draws[i], solve(plain, draws[i]).design)
+        needed = least_antenna_w(plain, draws[i])
+        print(f"Draw {i} needs {1e3 * needed:.1f} mW an antenna; CVXPY on descent's phases: {cvxpy} dBm")
     for function in own.constraints:
         print(
             f"{function.__name__} binds on {np.mean([np.min(function(one)) < 0.01 for one in signals]):.0%}"

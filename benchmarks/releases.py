@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -45,6 +46,8 @@ def serve() -> None:
 
 
 def compare(folder: str) -> None:
+    if not Path(folder, "radcom_env").is_dir():
+        sys.exit(f"{folder} holds no radcom_env")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     servers = [
         subprocess.Popen([sys.executable, __file__, "--serve"], env=os.environ | extra, **pipes)

@@ -46,6 +46,9 @@ def environments() -> None:
         "the same, with a constraint of one's own": stepper(
             gym.make_vec("IRSRadcom-v0", 256, constraints=[lambda s: db(1e-3 / s.beampattern([60.0]))])
         ),
+        "the same, with a mask on 181 angles": stepper(
+            gym.make_vec("IRSRadcom-v0", 256, constraints=[lambda s: -db(s.beampattern(np.arange(-90, 91)))])
+        ),
         "IRSRadcomTracking-v0, gym.make": stepper(gym.make("IRSRadcomTracking-v0")),
     }
     rates: dict[str, list[float]] = {name: [] for name in steppers}

@@ -1,11 +1,14 @@
 """A trial of a user's functions on made-up designs, so that a fault shows before any long work."""
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from radcom_env.functions import describe
 from radcom_env.metrics import stacked_arrays
+from radcom_env.model.algebra import read_only
 from radcom_env.model.constraints import constraints_of, own_constraints
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals
@@ -26,16 +29,17 @@ def sample_signals(scenario: Scenario, convert: Callable[[Array], Any] = np.asar
     beams *= to_watts(
         30 if scenario.max_power_dbm is None else scenario.max_power_dbm
     ) ** 0.5 / np.linalg.norm(beams[0])
-    arrays = ChannelArrays(*map(convert, channels))
+    arrays = ChannelArrays(*(read_only(convert(array)) for array in channels))
     return Signals(scenario, arrays, reflection(scenario, convert(phases)), convert(beams))
 
 
 def own_functions(scenario: Scenario) -> dict[str, Callable[[Signals], Any]]:
     """The user's functions, each under the words that name it in a message."""
-    found = {f"the constraint {one.name}": one.margins_db for one in own_constraints(scenario)}
+    pairs = zip(own_constraints(scenario), scenario.constraints, strict=True)
+    found = {f"the constraint {describe(one.name, given)}": one.margins_db for one, given in pairs}
     if callable(scenario.objective):
         objective = objective_of(scenario)
-        found[f"the objective {objective.name}"] = objective.value
+        found[f"the objective {describe(objective.name, scenario.objective)}"] = objective.value
     return found
 
 
@@ -43,9 +47,10 @@ def check_functions(scenario: Scenario) -> None:
     """Refuse a function that fails, or that gives a design in a batch another value than on its own."""
     if not (functions := own_functions(scenario)):
         return
-    batch, last = sample_signals(scenario), sample_signals(scenario, lambda array: array[-1])
+    batch = sample_signals(scenario)
+    singles = [sample_signals(scenario, itemgetter(i)) for i in range(_DESIGNS)]
     for name, function in functions.items():
-        together, alone = function(batch)[-1], function(last)
+        together, alone = function(batch), np.array([function(one) for one in singles])
         if together.shape != alone.shape or not np.allclose(together, alone, rtol=1e-4, atol=1e-6):
             raise ValueError(
                 f"{name} mixes up the designs of a batch: count axes from the end, "

@@ -1,5 +1,6 @@
 """The one judge of every design."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import SimpleNamespace
@@ -11,12 +12,12 @@ from radcom_env.channels import Channels
 from radcom_env.design import Design, check_design
 from radcom_env.model import signals as model
 from radcom_env.model.arrays import steering_vectors
-from radcom_env.model.constraints import TOLERANCE_DB, Constraint, margins_of
+from radcom_env.model.constraints import TOLERANCE_DB, Constraint, constraints_of, margins_of
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals
 from radcom_env.model.surfaces import reflection
 from radcom_env.scenario import Scenario, check_fit
-from radcom_env.scope import beyond_the_paper
+from radcom_env.scope import added_constraints
 from radcom_env.units import Array, to_dbm
 
 
@@ -65,9 +66,8 @@ def signals_of(scenario: Scenario, channels: Channels, design: Design) -> Signal
     """What a constraint or an objective is given for this design."""
     arrays = arrays_of(scenario, channels)
     check_design(scenario, design)
-    v, beams = reflection(scenario, design.phases), design.beams
-    beams.flags.writeable = False
-    return Signals(scenario, arrays, v if design.uses_surface else 0 * v, beams)
+    v = reflection(scenario, design.phases)
+    return Signals(scenario, arrays, v if design.uses_surface else 0 * v, design.beams)
 
 
 def _labelled(margins: Mapping[Constraint, Any]) -> dict[str, float]:
@@ -87,7 +87,8 @@ def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
     and a blocked direct link carries nothing.
     """
     signals = signals_of(scenario, channels, design)
-    figures = float(signals.power_w), signals.user_sinr, float(signals.radar_sinr), float(signals.correlation)
+    user_sinr = signals.user_sinr.copy()
+    figures = float(signals.power_w), user_sinr, float(signals.radar_sinr), float(signals.correlation)
     margins = _labelled(margins_of(signals))
     feasible = all(margin >= -TOLERANCE_DB for margin in margins.values())
     return Metrics(*figures, feasible, float(objective_of(scenario).value(signals)), margins)
@@ -98,10 +99,19 @@ def margins_db(scenario: Scenario, metrics: Metrics) -> dict[str, float]:
 
     The paper's constraints need only the figures in `metrics`, so those may come from another scenario.
     """
-    if beyond_the_paper(scenario):
-        return dict(metrics.margins_db)
     figures: Any = SimpleNamespace(scenario=scenario, **vars(metrics))
-    return _labelled(margins_of(figures))
+    added, margins = added_constraints(scenario), {}
+    for one in constraints_of(scenario):
+        if one.name not in (other.name for other in added):
+            margins |= _labelled({one: one.margins_db(figures)})
+            continue
+        label = re.compile(re.escape(one.label) + r"( \d+)?")
+        if not (own := {name: value for name, value in metrics.margins_db.items() if label.fullmatch(name)}):
+            raise ValueError(
+                f"these metrics lack the constraint {one.name}: evaluate the design in this scenario"
+            )
+        margins |= own
+    return margins
 
 
 def _rows(scenario: Scenario, angles_deg: Any) -> Array:

@@ -188,6 +188,12 @@ class Scenario:
                 object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
         self._check_consistency()
 
+    def __eq__(self, other: object) -> bool:
+        try:
+            return type(other) is type(self) and vars(self) == vars(other)
+        except (ValueError, RuntimeError):  # two callables that hold arrays cannot be compared
+            return False
+
     def _check_consistency(self) -> None:
         for name in ("user_sinr_db", "user_positions_m"):
             value = getattr(self, name)

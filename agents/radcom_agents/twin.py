@@ -4,17 +4,19 @@ Every tensor has the batch on its first axis. Symbols are those of `docs/model.m
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from radcom_env import Channels, Scenario
+from radcom_env.channels import LINK_NAMES
 from radcom_env.metrics import stacked_arrays
 from radcom_env.model import signals as model
 from radcom_env.model.algebra import abs2
 from radcom_env.model.constraints import is_feasible, margins_of, side_by_side
-from radcom_env.model.signals import ChannelArrays, Signals, Targets, cross_terms
+from radcom_env.model.signals import Signals, Targets, cross_terms
 from radcom_env.model.surfaces import reflection
 
 __all__ = [
@@ -53,6 +55,11 @@ class BatchMetrics(NamedTuple):
     correlation: Tensor
     feasible: Tensor
     margins_db: Tensor
+
+
+class _Links(SimpleNamespace):
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"a ChannelBatch holds no {name}; signals.target_steering and .response serve")
 
 
 def stack_channels(
@@ -110,7 +117,8 @@ def signals(
 ) -> Signals:
     """What the scenario's constraints and objective are given, for the arguments of `evaluate`.
 
-    A `ChannelBatch` has the targets' response but not their gains or angles, so those are None.
+    A `ChannelBatch` has the targets' response but not their gains or angles, so `signals.channels`
+    holds only the four links, with a blocked direct link as zeros.
     """
     size, K, M, Nt = len(channels.bs_irs), scenario.num_users, scenario.num_elements, scenario.num_tx
     for name, tensor, shape in (
@@ -124,9 +132,10 @@ def signals(
     dtype, noise = channels.bs_irs.dtype, scenario.noise_w**0.5
     radar_beams = comm_beams.new_zeros(size, Nt, Nt) if radar_beams is None else radar_beams
     links = (link * noise for link in (channels.irs_user, channels.bs_user, channels.irs_bs))
+    physical: Any = _Links(**dict(zip(LINK_NAMES, (channels.bs_irs, *links), strict=True)))
     return Signals(
         scenario,
-        ChannelArrays._make([channels.bs_irs, *links, None, None]),
+        physical,
         reflection(scenario, phases.to(dtype.to_real())) * uses_surface,
         torch.cat([comm_beams, radar_beams], dim=2).to(dtype),
         Targets(channels.steering, channels.response),

@@ -33,6 +33,8 @@ def calibrate_backoff(
     report on others. Raises a ValueError where the errors leave a floor above `outage`.
     """
     method = reference_method(scenario) if method is None else method
+    if scenario.user_sinr_db is None and scenario.radar_sinr_db is None:
+        raise ValueError("a back-off raises user_sinr_db and radar_sinr_db, and this scenario has neither")
     outage = checks.number("outage", outage, 0, 1)
     count = draws or (len(channels) if channels else 20 if scenario.is_moving else 200)
     options: dict[str, Any] = {"channels": channels} if channels else {"first_draw": TUNING_SEED}

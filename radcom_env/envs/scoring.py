@@ -6,7 +6,7 @@ import numpy as np
 
 from radcom_env.envs.options import Options
 from radcom_env.fast.step import FEATURE_BOUND, RANGE_DB, REPORT, State
-from radcom_env.model.algebra import db
+from radcom_env.model.algebra import db, read_only
 from radcom_env.model.constraints import Constraint, is_feasible, margins_of, side_by_side
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import Signals, transmit_power
@@ -49,8 +49,10 @@ class ModelScoring:
     def score(self, rows: Rows, seen: Signals, truth: Signals | None) -> None:
         """Observe the channels that the agent knows, and judge on the true ones unless `truth` is None."""
         if truth is not None and not self._objective.maximised:  # the compiled step measured these beams
-            vars(truth).update({name: self._state.reports[name][rows].copy() for name in _REPORTED})
-            vars(truth)["user_sinr"] = self._state.user_sinr[rows].copy()
+            known = {name: self._state.reports[name] for name in _REPORTED} | {
+                "user_sinr": self._state.user_sinr
+            }
+            vars(truth).update({name: read_only(column[rows].copy()) for name, column in known.items()})
         margins = self._margins(seen)
         self.observe(rows, seen, margins)
         if truth is not None:

@@ -40,6 +40,13 @@ def detached(values: Array) -> Array:
     return values.detach() if hasattr(values, "detach") else values
 
 
+def read_only(values: Array) -> Array:
+    """The same array, locked where NumPy holds it."""
+    if isinstance(values, np.ndarray):
+        values.setflags(write=False)
+    return values
+
+
 def db(ratio: Array) -> Array:
     """10 log₁₀. Zero gives minus infinity, or for a tensor the least finite figure, which has a gradient."""
     if isinstance(ratio, (*_NUMPY_TYPES, list, tuple)):

@@ -6,6 +6,12 @@ from radcom_env.functions import Function, describe
 from radcom_env.model.algebra import Array
 from radcom_env.model.signals import Signals
 
+_IN_PLACE_ADVICE = "; the signals are shared, so write x = x + y and not x += y"
+_TENSOR_ADVICE = (
+    "; for its gradient it is given PyTorch tensors, so use signals.xp in place of NumPy, "
+    "and make a constant matrix with signals.xp.asarray(matrix, dtype=signals.beams.dtype)"
+)
+
 
 def call_checked(kind: str, name: str, function: Function, signals: Signals) -> Array:
     """The function's value. An "objective" must have shape (...), and a "constraint" may have (..., n)."""
@@ -20,7 +26,7 @@ def call_checked(kind: str, name: str, function: Function, signals: Signals) -> 
     except (MemoryError, ImportError, OSError):
         raise
     except Exception as error:
-        advice = "" if xp is np else "; to have a gradient, it must use signals.xp in place of NumPy"
+        advice = _TENSOR_ADVICE if xp is not np else _IN_PLACE_ADVICE * ("read-only" in str(error))
         raise refusal(f"raised {type(error).__name__}: {error}{advice}") from error
     if xp is np and isinstance(value, float | int | np.generic):
         value = np.asarray(value)
@@ -35,5 +41,5 @@ def call_checked(kind: str, name: str, function: Function, signals: Signals) -> 
         wanted = "(...) or (..., n)" if kind == "constraint" else "(...)"
         raise refusal(f"returned shape {shape} for the batch shape (...) = {batch}; it must return {wanted}")
     if xp.any(xp.isnan(value)):
-        raise refusal("returned NaN")
+        raise refusal("returned NaN, as db does for a negative number")
     return value

@@ -4,12 +4,13 @@ H, A and B are divided by the noise amplitude σ, so that the noise power is 1 i
 """
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, wraps
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from radcom_env.model.algebra import Array, abs2, adjoint, detached, like, namespace
+from radcom_env.model.algebra import Array, abs2, adjoint, detached, like, namespace, read_only
 from radcom_env.model.arrays import steering_vectors
 from radcom_env.scenario import Scenario
 
@@ -163,12 +164,16 @@ def targets_of(scenario: Scenario, channels: ChannelArrays) -> Targets:
     antennas = max(scenario.num_tx, scenario.num_rx)
     vectors = steering_vectors(channels.target_angles_deg, antennas, scenario.spacing_wavelengths)
     transmit, receive = vectors[..., : scenario.num_tx].conj(), vectors[..., : scenario.num_rx]
-    return Targets(
-        transmit, target_response(channels.target_gains / scenario.noise_w**0.5, receive, transmit)
-    )
+    response = target_response(channels.target_gains / scenario.noise_w**0.5, receive, transmit)
+    return Targets(read_only(transmit), read_only(response))
 
 
 _APART_FROM_BEAMS = ("_reflected", "user_channels", "echo")
+
+
+def _figure(compute: Callable[["Signals"], Array]) -> "cached_property[Array]":
+    """Computed once and then shared, so no constraint may change it in place."""
+    return cached_property(wraps(compute)(lambda signals: read_only(compute(signals))))
 
 
 class Signals:
@@ -191,7 +196,8 @@ class Signals:
         targets: Targets | None = None,
     ) -> None:
         """`targets` saves computing them again for each design on the same channels."""
-        self.scenario, self.channels, self.reflection, self.beams = scenario, channels, reflection, beams
+        self.scenario, self.channels = scenario, channels
+        self.reflection, self.beams = read_only(reflection), read_only(beams)
         self.xp: Any = namespace(reflection)
         self._targets = targets or targets_of(scenario, channels)
 
@@ -205,12 +211,12 @@ class Signals:
     def batch_shape(self) -> tuple[int, ...]:
         return tuple(self.reflection.shape[:-1])
 
-    @cached_property
+    @_figure
     def _reflected(self) -> Array:
         """Θ G_t over the noise amplitude."""
         return (self.reflection * self.scenario.noise_w**-0.5)[..., None] * self.channels.bs_irs
 
-    @cached_property
+    @_figure
     def user_channels(self) -> Array:
         """H over the noise amplitude, shape (..., K, Nt)."""
         direct = self.channels.bs_user * (self.scenario.direct_link * self.scenario.noise_w**-0.5)
@@ -226,43 +232,44 @@ class Signals:
         """A over the noise amplitude, shape (..., Nr, Nt)."""
         return self._targets.response
 
-    @cached_property
+    @_figure
     def echo(self) -> Array:
         """B over the noise amplitude, shape (..., Nr, Nt); zero where the scenario cancels it."""
         if not self.scenario.irs_interference:
             return self.xp.zeros_like(self.response)
         return surface_echo(self.channels.irs_bs, self._reflected)
 
-    @cached_property
+    @_figure
     def power_w(self) -> Array:
         """Shape (...)."""
         return transmit_power(self.beams)
 
-    @cached_property
+    @_figure
     def user_sinr(self) -> Array:
         """Linear, shape (..., K)."""
         return user_sinr(self.user_channels, self.beams)
 
-    @cached_property
+    @_figure
     def user_rates(self) -> Array:
         """log₂(1 + SINR) in bit/s/Hz, shape (..., K)."""
         return self.xp.log1p(self.user_sinr) / math.log(2)
 
-    @cached_property
+    @_figure
     def radar_sinr(self) -> Array:
         """Linear, shape (...)."""
         return radar_sinr(self.response, self.echo if self.scenario.irs_interference else None, self.beams)
 
-    @cached_property
+    @_figure
     def correlation(self) -> Array:
         """The targets' cross-correlation in W², shape (...)."""
         return cross_correlation(self.target_steering, self.beams)
 
     def beampattern(self, angles_deg: Any) -> Array:
         """The watts sent towards each angle, shape (..., angles). One number gives shape (...)."""
-        angles = (
-            angles_deg if hasattr(angles_deg, "detach") else like(np.array(angles_deg, float), self.beams)
-        )
+        if hasattr(angles_deg, "detach"):
+            angles = self.xp.astype(angles_deg, self.beams.real.dtype)
+        else:
+            angles = like(np.array(angles_deg, float), self.beams)
         if angles.ndim == 0:
             return self.beampattern(angles[None])[..., 0]
         vectors = steering_vectors(angles, self.scenario.num_tx, self.scenario.spacing_wavelengths)

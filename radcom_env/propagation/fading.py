@@ -110,23 +110,25 @@ def draw_randomness(scenario: Scenario, rng: np.random.Generator) -> tuple[Array
     return positions, [rng.standard_normal(count) for count in normals_needed(scenario)]
 
 
-def _scattered(normals: Array, rows: int) -> Array:
-    """Complex Gaussians of unit power. The real parts come first in `normals`."""
-    pairs = np.multiply(normals.reshape(2, -1).T, 0.5**0.5, order="C")
+def _scattered(normals: Array, rows: int, amplitude: float = 1.0) -> Array:
+    """Complex Gaussians of that RMS amplitude. The real parts come first in `normals`."""
+    pairs = np.multiply(normals.reshape(2, -1).T, amplitude * 0.5**0.5, order="C")
     return pairs.view(complex).reshape(rows, -1)
 
 
 def still_links(geometry: Geometry, normals: list[Array]) -> dict[str, Array]:
-    """G_t and G_r, which are Rician, and the targets' gains."""
+    """G_t and G_r, which are Rician, and the targets' gains.
+
+    They complete channel files, whose digests runs store, so the order of rounding here must stay.
+    """
     forth, back = geometry.bs_irs_sight, geometry.irs_bs_sight
-    forth = forth + geometry.bs_irs_scatter * _scattered(normals[0], len(forth))
-    back = back + geometry.bs_irs_scatter * _scattered(normals[3], len(back))
-    fading = _scattered(normals[4], 1)[0]
+    forth = forth + _scattered(normals[0], len(forth), geometry.bs_irs_scatter)
+    back = back + _scattered(normals[3], len(back), geometry.bs_irs_scatter)
+    gains = _scattered(normals[4], 1, geometry.target_amplitude)[0]
     return {
         "bs_irs": forth,
         "irs_bs": forth.T if geometry.reciprocal_return else back,
-        "target_gains": geometry.target_amplitude
-        * (fading if geometry.target_fading else np.ones(len(fading))),
+        "target_gains": gains if geometry.target_fading else np.full(len(gains), geometry.target_amplitude),
     }
 
 

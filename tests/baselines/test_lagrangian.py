@@ -100,6 +100,27 @@ def test_a_single_user_s_rate_has_its_closed_form_in_any_unit(unit):
     )
 
 
+def test_a_secrecy_rate_does_not_end_in_silence():
+    def leak(signals):
+        return 1e5 * abs(signals.target_steering[..., 1:2, :] @ signals.beams[..., :2])[..., 0, :] ** 2
+
+    bare = SMALL.replace(user_sinr_db=None, radar_sinr_db=None, correlation_limit=None)
+    secret = bare.replace(constraints=[lambda s: db((1 + s.user_sinr) / (1 + leak(s)) / 4)])
+    in_parts = bare.replace(user_sinr_db=db(3.4), constraints=[lambda s: db(0.1 / leak(s))])
+    result, witness = solve(secret, CHANNELS), solve(in_parts, CHANNELS)
+    assert result.feasible and result.metrics.power_dbm < witness.metrics.power_dbm
+
+
+def test_angles_may_be_any_kind_of_array():
+    def with_angles(make):
+        scenario = SMALL.case_i().replace(constraints=[lambda s: db(1e-3 / s.beampattern(make(s.xp)))])
+        return solve(scenario, CHANNELS, "zero-phases").metrics.power_dbm
+
+    plain = with_angles(lambda xp: [55, 65])
+    assert with_angles(lambda xp: xp.asarray([55, 65])) == pytest.approx(plain)
+    assert with_angles(lambda xp: xp.linspace(55, 65, 2)) == pytest.approx(plain)
+
+
 def test_a_problem_with_no_solution_is_a_status():
     result = solve(QUIET.replace(max_power_dbm=-20), CHANNELS)
     assert (result.status, result.stopped, result.design) == ("not-found", "iteration-limit", None)
@@ -173,15 +194,22 @@ def test_tables_and_plots_follow_a_maximised_objective(tmp_path):
     assert "objective_value" in (tmp_path / "table.csv").read_text()
 
 
-def test_a_function_from_a_local_module_reaches_a_cluster_that_lacks_it(tmp_path, monkeypatch):
+def test_a_local_module_s_function_and_its_agent_reach_a_cluster_that_lacks_it(tmp_path, monkeypatch):
     from distributed import LocalCluster
+
+    from radcom_agents import load, train
 
     (tmp_path / "only_here.py").write_text("def loud(signals):\n    return signals.power_w - 1\n")
     options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options) as cluster:
         monkeypatch.syspath_prepend(tmp_path)
+        module = __import__("only_here")
         scenario = SMALL.replace(
-            user_sinr_db=0, constraints=[__import__("only_here").loud], correlation_limit=None
+            user_sinr_db=0, constraints=[lambda s: module.loud(s)], correlation_limit=None
         )
-        rows = benchmark(scenario, ["lagrangian"], 2, scheduler=cluster, progress=False).rows
-    assert rows["power_dbm"].tolist() == pytest.approx([30, 30], abs=0.02)
+        brief = {"steps": 1, "evaluation_draws": 1, "settings": {"num_envs": 4, "batch_size": 64}}
+        train(tmp_path / "run", scenario=scenario, progress=False, **brief)
+        methods = ["lagrangian", load(tmp_path / "run")]
+        rows = benchmark(scenario, methods, 2, scheduler=cluster, progress=False).rows
+    assert rows["power_dbm"][::2].tolist() == pytest.approx([30, 30], abs=0.02)
+    assert rows["power_dbm"].notna().all()

@@ -108,12 +108,35 @@ def test_a_faulty_function_is_named(body, cause):
         lambda s: db(s.user_sinr[0]),
         lambda s: db(s.user_sinr.max()),
         lambda s: db(s.user_sinr / s.user_sinr.mean()),
+        lambda s: db(s.user_sinr / s.user_sinr.max()),
     ],
 )
 @pytest.mark.parametrize("users", [2, 3])
 def test_a_function_that_forgets_the_batch_is_refused(function, users):
     with pytest.raises(ValueError, match="constraint_1"):
         gym.make("IRSRadcom-v0", scenario=SMALL, num_users=users, constraints=[function])
+
+
+@pytest.mark.parametrize("name", ["power_w", "user_sinr", "user_rates", "echo", "response", "reflection"])
+def test_a_function_cannot_change_what_others_read(name):
+    def greedy(signals):
+        figure = getattr(signals, name)
+        figure += 5
+        return db(signals.power_w)
+
+    with pytest.raises(ValueError, match=r"greedy .*read-only.*x = x \+ y"):
+        gym.make("IRSRadcom-v0", scenario=SMALL, constraints=[greedy])
+    assert evaluate(SMALL, CHANNELS, DESIGN).user_sinr.flags.writeable
+
+
+def test_scenarios_whose_functions_hold_arrays_can_be_compared():
+    first, second = (SMALL.replace(constraints=[Unhashable(np.arange(2) + i)]) for i in range(2))
+    assert first != second and first == first.replace() and len({first, second, SMALL}) == 3
+
+
+def test_margins_of_another_scenario_s_metrics_drop_no_constraint():
+    with pytest.raises(ValueError, match="lack the constraint quiet_neighbour"):
+        margins_db(SMALL.replace(constraints=[quiet_neighbour]), evaluate(SMALL, CHANNELS, DESIGN))
 
 
 @pytest.mark.parametrize("value", ["limits.py:quiet", 3, Unhashable])

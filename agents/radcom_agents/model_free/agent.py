@@ -100,7 +100,7 @@ class ModelFreePolicy(EnvPolicy, Trained):
         super().__init__(None, name, run.action_mode, run.obs_mode, run.episode_steps)
         self.run, self.weights = run, weights
         self._built: tuple[Any, Any] = (None, None)
-        self._compared: Scenario | None = None
+        self._compared: list[int] = []  # ids, so that no user's function travels with the policy
 
     @property
     def fingerprint(self) -> str:
@@ -115,8 +115,9 @@ class ModelFreePolicy(EnvPolicy, Trained):
             raise ValueError(
                 f"{self.name} was trained for {known}, not for {wanted}: train anew, or use 'lagrangian'"
             )
-        if (pairs := _function_pairs(trained, scenario)) and self._compared != scenario:
-            self._compared = scenario
+        pairs = _function_pairs(trained, scenario)
+        if (asked_ids := [id(new) for _, new in pairs]) != self._compared:
+            self._compared = asked_ids
             for name in [
                 name_of(new) or "<lambda>" for old, new in pairs if stored(old).differs_from(stored(new))
             ]:

@@ -25,4 +25,6 @@ def check_gradients(scenario: Scenario) -> None:
             raise ValueError(f"{name} has no gradient: differentiating it gives NaN or infinity")
         must_move = name.startswith("the objective") or bool((values < 0).any())
         if must_move and not any(slope.any() for slope in slopes):
-            raise ValueError(f"{name} has no gradient: it does not change when phases and beams do")
+            raise ValueError(
+                f"{name} has no gradient: it is flat at each design that was tried; leave out any clipping"
+            )

@@ -10,7 +10,7 @@ from radcom_env.design import check_design
 from radcom_env.dry_run import check_functions
 from radcom_env.units import Array
 
-_RESCUE_STARTS = 4
+_STARTS_FROM_ABOVE, _RESCUE_STARTS = 2, 4
 _MOST_DRAWS = 32
 _MOST_ENTRIES = 1_000_000  # of the channels and beams of the searches that run together
 
@@ -44,7 +44,8 @@ def _solve(
 ) -> list[Result]:
     """Each draw's best design, from its first phases and beams and from `restarts` random phases.
 
-    A draw that none of those solves gets a few more.
+    A draw whose best search has not converged gets more from a high power, and one that is still unsolved
+    a few more.
     """
     from radcom_baselines.lagrangian.multipliers import Outcome
     from radcom_baselines.lagrangian.searches import Start, search
@@ -53,11 +54,12 @@ def _solve(
         phases = starting_phases(scenario, rngs[i]) if moves_phases else firsts[i][0]
         return Start(draws[i], phases, None, rngs[i].spawn(1)[0])
 
-    def run(starts: list[tuple[int, Start]]) -> None:
+    def run(starts: list[tuple[int, Start]], from_above: bool = False) -> None:
         size = _searches_at_once(scenario)
         for first in range(0, len(starts), size):
             indices, batch = zip(*starts[first : first + size], strict=True)
-            for i, outcome in zip(indices, search(scenario, batch, moves_phases, uses_surface), strict=True):
+            outcomes = search(scenario, batch, moves_phases, uses_surface, from_above)
+            for i, outcome in zip(indices, outcomes, strict=True):
                 if i not in best or outcome.merit < best[i].merit:
                     best[i] = outcome
 
@@ -67,14 +69,11 @@ def _solve(
         [(i, Start(draws[i], *firsts[i], rngs[i])) for i in everyone]
         + [(i, anew(i)) for i in everyone for _ in range(restarts)]
     )
-    run(
-        [
-            (i, anew(i))
-            for i in everyone
-            if best[i].beams is None
-            for _ in range(_RESCUE_STARTS if moves_phases else 1)
-        ]
-    )
+    if scenario.objective == "power":
+        unsettled = [i for i in everyone if best[i].stopped != "converged"]
+        run([(i, anew(i)) for i in unsettled for _ in range(_STARTS_FROM_ABOVE)], from_above=True)
+    unsolved = [i for i in everyone if best[i].beams is None]
+    run([(i, anew(i)) for i in unsolved for _ in range(_RESCUE_STARTS if moves_phases else 1)])
     return [best[i].result(uses_surface) for i in everyone]
 
 

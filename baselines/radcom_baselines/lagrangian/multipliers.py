@@ -29,6 +29,8 @@ _PROBES, _PROBE_STEP = 6, 1e-6
 _ROUNDS, _REPAIR_ROUNDS, _STEPS = 20, 4, 30
 _STIFFNESS, _STIFFENING = 3.0, 1.5  # ρ at first, and its growth in a round that leaves a row infeasible
 _LEAST_SQUARED_SLOPE = 0.05
+_LOUD_DB, _STAGE_DB = 20.0, 6.0
+_STAGES, _STAGE_STEPS, _STAGE_STIFFNESS = 8, 100, 30.0
 _SETTLED = 5e-4  # a change of the cost, about 0.002 dB
 
 
@@ -94,11 +96,11 @@ def record(outcomes: list[Outcome], designs: Designs) -> Array:
 class _Searches:
     """The rows that are still running, and their state."""
 
-    def __init__(self, designs: Designs) -> None:
+    def __init__(self, designs: Designs, stiffness: float = _STIFFNESS) -> None:
         self.rows = np.arange(len(designs.phases))
         self.centre_on(designs)
         self.multipliers = torch.zeros_like(measure(designs.signals(designs.phases))[1])
-        self.stiffness = torch.full_like(self.scale, _STIFFNESS)
+        self.stiffness = torch.full_like(self.scale, stiffness)
 
     def centre_on(self, designs: Designs) -> None:
         """Take new coordinates, and scale the objective to be as steep in them as the log of the power."""
@@ -136,11 +138,12 @@ class _Searches:
         changes = torch.stack([self._figures(self.points + probe) - here for probe in self._probes])
         return (changes / _PROBE_STEP).square().mean(0).nan_to_num(0, 0)
 
-    def run_round(self, repairing: bool = False) -> Array:
+    def run_round(self, repairing: bool = False, aim_dbm: Tensor | None = None) -> Array:
         """Minimise, and then update λ. Returns the fall in value plus Σ |λ_i g_i|, or NaN with no gradient.
 
         Each ρ_i is divided by its constraint's squared slope, so that all are about equally stiff.
         A repair drops the cost, and so finds feasible designs near the present ones.
+        With `aim_dbm`, the cost is the power's squared distance from that.
         """
         weights = 1 / (self._squared_slopes()[:, 2:] + _LEAST_SQUARED_SLOPE)
         rho = weights if repairing else weights * self.stiffness[:, None]
@@ -151,12 +154,15 @@ class _Searches:
             with torch.enable_grad():
                 variables = torch.from_numpy(points).requires_grad_()
                 costs, margins = measure(self.coordinates.decode(variables)[1])
+                if aim_dbm is not None:
+                    costs = (costs - aim_dbm).square() / (2 * _STAGE_DB)
                 pressed = (multipliers + rho * _shortfalls(margins)).relu()
                 values = scale * costs + (pressed.square() / (2 * rho)).sum(1)
                 (gradients,) = torch.autograd.grad(values.sum(), variables)
             return values.detach().numpy(), gradients.numpy()
 
-        self.points, fall = minimise(lagrangian, self.points, self.curvature, _STEPS)
+        steps = _STEPS if aim_dbm is None else _STAGE_STEPS
+        self.points, fall = minimise(lagrangian, self.points, self.curvature, steps)
         shortfalls = self._figures(self.points)[:, 2:]
         self.multipliers = (multipliers + rho * shortfalls).relu()
         return fall + (self.multipliers * shortfalls).abs().sum(1).numpy()
@@ -168,6 +174,23 @@ def improve(designs: Designs, rounds: int) -> Designs:
     for _ in range(rounds):
         searches.run_round()
     return searches.coordinates.designs(searches.points)
+
+
+def approached_from_above(designs: Designs) -> Designs:
+    """Meet the constraints at a high power, and then come down in stages for as long as they hold.
+
+    The log of the power has no lower bound. So where silence breaks a constraint by only a few decibels,
+    as it does a secrecy rate, a free search falls into silence and finds no slope out of it.
+    """
+    designs = replace(designs, beams=designs.beams * 10 ** (_LOUD_DB / 20))
+    searches = _Searches(designs, _STAGE_STIFFNESS)
+    for _ in range(_STAGES):
+        power_dbm, margins = measure(designs.signals(designs.phases))
+        held = torch.from_numpy(_violation_db(margins) < 0.5)
+        searches.centre_on(designs)
+        searches.run_round(aim_dbm=power_dbm - _STAGE_DB * held)
+        designs = searches.coordinates.designs(searches.points)
+    return designs
 
 
 def optimise(designs: Designs) -> list[Outcome]:

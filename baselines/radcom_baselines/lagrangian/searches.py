@@ -9,7 +9,13 @@ import numpy as np
 import torch
 
 from radcom_baselines.lagrangian.coordinates import Designs, blurred, first_beams
-from radcom_baselines.lagrangian.multipliers import Outcome, improve, optimise, turned_up
+from radcom_baselines.lagrangian.multipliers import (
+    Outcome,
+    approached_from_above,
+    improve,
+    optimise,
+    turned_up,
+)
 from radcom_env import Channels, Scenario
 from radcom_env.metrics import stacked_arrays
 from radcom_env.model.signals import ChannelArrays, targets_of
@@ -63,12 +69,13 @@ def _rounded_in_stages(designs: Designs, bits: int) -> Designs:
 
 
 def search(
-    scenario: Scenario, starts: Sequence[Start], moves_phases: bool, uses_surface: bool
+    scenario: Scenario, starts: Sequence[Start], moves_phases: bool, uses_surface: bool, from_above: bool
 ) -> list[Outcome]:
     """One search from each start, all at once."""
-    bits = scenario.phase_bits
+    bits = scenario.phase_bits if moves_phases else None
     with torch.inference_mode(False), torch.no_grad(), np.errstate(all="ignore"):
-        if bits and moves_phases:
-            continuous = _first_designs(scenario.replace(phase_bits=None), starts, True, uses_surface)
-            return optimise(replace(_rounded_in_stages(continuous, bits), scenario=scenario))
-        return optimise(_first_designs(scenario, starts, moves_phases, uses_surface))
+        relaxed = scenario.replace(phase_bits=None) if bits else scenario
+        designs = _first_designs(relaxed, starts, moves_phases, uses_surface)
+        if from_above:
+            designs = approached_from_above(designs)
+        return optimise(replace(_rounded_in_stages(designs, bits), scenario=scenario) if bits else designs)

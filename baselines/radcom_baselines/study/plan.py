@@ -1,11 +1,12 @@
 """What a study is: methods, sweep points and draws, and the tasks that they make."""
 
 import hashlib
-import inspect
 import itertools
 import json
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -49,11 +50,19 @@ _unpickled: dict[bytes, Any] = {}
 
 
 def _packed(thing: Solver | Scenario) -> bytes:
-    """A function from a user's module travels as code, since a cluster's workers may lack that module."""
-    functions = (*thing.constraints, thing.objective) if isinstance(thing, Scenario) else ()
-    modules = {inspect.getmodule(getattr(one, "func", one)) for one in functions if callable(one)}
-    own = [module for module in modules if module and is_users_module(module)]
-    own = [module for module in own if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    """A scenario's functions and their helpers travel as code, since workers may lack the user's modules."""
+    functions = (
+        [one for one in (*thing.constraints, thing.objective) if callable(one)]
+        if isinstance(thing, Scenario)
+        else []
+    )
+    registered = cloudpickle.list_registry_pickle_by_value()
+    own = [
+        module
+        for name, module in (list(sys.modules.items()) if functions else ())
+        if type(module) is ModuleType and module.__name__ == name and name not in registered
+        if is_users_module(module)
+    ]
     try:
         for module in own:
             cloudpickle.register_pickle_by_value(module)
