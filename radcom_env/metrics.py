@@ -100,9 +100,10 @@ def margins_db(scenario: Scenario, metrics: Metrics) -> dict[str, float]:
     The paper's constraints need only the figures in `metrics`, so those may come from another scenario.
     """
     figures: Any = SimpleNamespace(scenario=scenario, **vars(metrics))
-    added, margins = added_constraints(scenario), {}
+    added = [one.name for one in added_constraints(scenario)]
+    margins: dict[str, float] = {}
     for one in constraints_of(scenario):
-        if one.name not in (other.name for other in added):
+        if one.name not in added:
             margins |= _labelled({one: one.margins_db(figures)})
             continue
         label = re.compile(re.escape(one.label) + r"( \d+)?")

@@ -42,7 +42,7 @@ def workplace(tmp_path, monkeypatch):
     for name in ("Info_RM.txt", "Info_BM.txt"):
         (folder / name).write_text("\n<ue>\n".join(f"0 0 -55 0 0 {angle} -20" for angle in (100, 170, 220)))
     learn, benchmark, train = PPO.learn, radcom_baselines.benchmark, radcom_agents.train
-    monkeypatch.setattr(PPO, "learn", lambda self, steps: learn(self, 1))
+    monkeypatch.setattr(PPO, "learn", lambda self, steps, **options: learn(self, 1, **options))
 
     def brief(*arguments, **options):
         return benchmark(
@@ -91,7 +91,7 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings]
 
 
 def test_the_table_of_fields_is_current():

@@ -74,7 +74,7 @@ def stack_channels(
     physical, gain = stacked_arrays(scenario, draws), scenario.noise_w**-0.5
     links = physical.irs_user * gain, physical.bs_user * (gain * scenario.direct_link), physical.irs_bs * gain
     arrays = (physical.bs_irs, *links, *model.targets_of(scenario, physical))
-    return ChannelBatch(*(torch.as_tensor(array, dtype=dtype, device=device) for array in arrays))
+    return ChannelBatch(*(torch.tensor(array, dtype=dtype, device=device) for array in arrays))
 
 
 def energy(matrices: Tensor, axes: tuple[int, ...] = (-2, -1)) -> Tensor:
