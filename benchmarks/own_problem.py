@@ -32,7 +32,7 @@ def paper() -> None:
         "K = 6, Nt = 4, 0 dB": Scenario(num_users=6, num_tx=4, user_sinr_db=0),
         "2 bits": Scenario(phase_bits=2),
     }
-    table = [["scenario", "descent (dBm)", "lagrangian (dB)", "solved, of descent's", "time (ms)"]]
+    table = [["scenario", "descent (dBm)", "lagrangian (dB)", "solved", "descent, 2 starts", "time (ms)"]]
     for i, (name, scenario) in enumerate(scenarios.items()):
         results = benchmark(scenario, ["descent", "lagrangian"], DRAWS, out=FOLDER / f"paper-{i}")
         first, ours = results.summary.itertuples()
@@ -40,7 +40,11 @@ def paper() -> None:
         gap = with_interval(ours.gap_db, ours.gap_low_db, ours.gap_high_db, "+.3f")
         counts = f"{solved['lagrangian'].sum():.0f} of {len(solved)}"
         times = f"{1e3 * first.seconds:.1f} and {1e3 * ours.seconds:.0f}"
-        table.append([name, f"{first.power_dbm:.2f}", gap, counts, times])
+        twice = benchmark(
+            scenario, ["descent", Method("descent", restarts=1)], DRAWS, out=FOLDER / f"twice-{i}"
+        )
+        restarted = f"{twice.summary['gap_db'][1]:+.3f}"
+        table.append([name, f"{first.power_dbm:.2f}", gap, counts, restarted, times])
     print(markdown(table))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from radcom_env import Scenario, checks
 from radcom_env.envs.options import Options
 from radcom_env.files.storage import package_version, read_stamped_json, reading, stamp, write_json
-from radcom_env.scope import beyond_the_paper, require_the_papers_problem
+from radcom_env.scope import added_constraints, beyond_the_paper, require_the_papers_problem
 
 MODEL_FREE = ("ppo", "sac", "td3", "ddpg")
 ALGORITHMS = (*MODEL_FREE, "unrolled", "tracking")
@@ -82,6 +82,9 @@ class Run:
                 settings[name] = checks.number(
                     name, value, -20 * (default < 0), 1 if name in _SHARES else 1e6
                 )
+        tuned_weight = tuned_settings(self.algorithm, network).get("constraint_weight")
+        if settings.get("constraint_weight") != tuned_weight and not added_constraints(self.scenario):
+            raise ValueError("constraint_weight is for constraints beyond the paper's, and there are none")
         object.__setattr__(self, "network", network)
         object.__setattr__(self, "settings", settings)
 

@@ -19,7 +19,7 @@ from radcom_env import Scenario
 from radcom_env.envs.options import Options
 from radcom_env.envs.spaces import action_space, observation_space
 from radcom_env.functions import name_of, stored
-from radcom_env.scope import beyond_the_paper
+from radcom_env.scope import added_constraints, beyond_the_paper
 from radcom_env.seeds import training_seed
 
 _CLASSES: dict[str, tuple[Any, Any]] = {
@@ -50,6 +50,8 @@ class ModelFreeLearner:
         settings = {
             name: value for name, value in run.settings.items() if name not in ("steps", "log_std_init")
         }
+        if not added_constraints(run.scenario):
+            del settings["constraint_weight"]
         env = RadcomVecEnv(
             num_envs=settings.pop("num_envs"),
             scenario=run.scenario,
