@@ -61,26 +61,10 @@ def environments() -> None:
     print(markdown([["environment", "steps a second", "over Pendulum-v1"], *rows]))
 
 
-def seconds(scenario: Scenario, method: str, draws: int, per_iteration: bool = False) -> float:
-    solve(
-        scenario, draw_channels(scenario, 0), method, **({"max_iterations": 2} if method == "sdr-ao" else {})
-    )
-    results = [solve(scenario, draw_channels(scenario, seed), method, seed) for seed in range(draws)]
-    return float(np.mean([one.seconds / (len(one.history) if per_iteration else 1) for one in results]))
-
-
-def solvers() -> None:
-    rows = [["scenario", "descent", "the paper's algorithm", "ratio"]]
-    for name, scenario, method, draws in (
-        ("case I", CASE_I, "penalty", 50),
-        ("radar SINR 20 dB, no limit", Scenario(radar_sinr_db=20, correlation_limit=None), "sdr-ao", 3),
-        ("ε = 1e-3", Scenario(correlation_limit=1e-3), "sdr-ao", 3),
-    ):
-        ours, theirs = seconds(scenario, "descent", draws), seconds(scenario, method, draws)
-        rows.append(
-            [name, f"{1e3 * ours:.1f} ms", f"{method}: {1e3 * theirs:,.1f} ms", f"{theirs / ours:,.1f}"]
-        )
-    print(markdown(rows))
+def seconds_for_an_evaluation(scenario: Scenario) -> float:
+    solve(scenario, draw_channels(scenario, 0))
+    results = [solve(scenario, draw_channels(scenario, seed), seed=seed) for seed in range(5)]
+    return float(np.mean([one.seconds / len(one.history) for one in results]))
 
 
 def peak_megabytes(code: str) -> str:
@@ -101,7 +85,7 @@ def scaling() -> None:
         scenario = CASE_I.replace(radar_sinr_db=None, **fields)
         memory = peak_megabytes(f"s = Scenario(**{scenario.to_dict()}); solve(s, draw_channels(s, 0))")
         name = f"M = {scenario.num_elements:,}, Nt = {scenario.num_tx}, K = {scenario.num_users}"
-        rows.append([name, f"{1e6 * seconds(scenario, 'descent', 5, per_iteration=True):,.0f} µs", memory])
+        rows.append([name, f"{1e6 * seconds_for_an_evaluation(scenario):,.0f} µs", memory])
     print(markdown(rows))
 
 
@@ -135,6 +119,6 @@ def extreme_steps(count: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (environments, solvers, scaling, endurance)}
-    for name in sys.argv[1:] or ["environments", "solvers", "scaling"]:
+    parts = {part.__name__: part for part in (environments, scaling, endurance)}
+    for name in sys.argv[1:] or ["environments", "scaling"]:
         parts[name]()
