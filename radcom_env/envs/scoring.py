@@ -49,9 +49,8 @@ class ModelScoring:
     def score(self, rows: Rows, seen: Signals, truth: Signals | None) -> None:
         """Observe the channels that the agent knows, and judge on the true ones unless `truth` is None."""
         if truth is not None and not self._objective.maximised:  # the compiled step measured these beams
-            known = {name: self._state.reports[name] for name in _REPORTED} | {
-                "user_sinr": self._state.user_sinr
-            }
+            known = {name: self._state.reports[name] for name in _REPORTED}
+            known["user_sinr"] = self._state.user_sinr
             vars(truth).update({name: read_only(column[rows].copy()) for name, column in known.items()})
         margins = self._margins(seen)
         self.observe(rows, seen, margins)

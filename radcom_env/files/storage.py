@@ -93,7 +93,9 @@ def check_stamp(path: PathLike, content: Any, kind: str) -> None:
     if not isinstance(content, Mapping) or content.get("format") != stamp(kind)["format"]:
         raise ValueError(f"{path} is not an irs-radcom {kind} file")
     version = content.get("version")
-    if not isinstance(version, int | float) or not 1 <= version <= VERSIONS[kind]:
+    if not isinstance(version, int | float) or not version >= 1:
+        raise ValueError(f"{path} has {kind} format version {version!r}, which must be a number from 1")
+    if version > VERSIONS[kind]:
         raise ValueError(
             f"{path} has {kind} format version {version!r}, and this release reads up to "
             f"{VERSIONS[kind]}: upgrade irs-radcom"
