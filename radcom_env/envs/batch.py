@@ -11,9 +11,12 @@ from radcom_env.channels import Channels
 from radcom_env.design import Design
 from radcom_env.envs import spaces
 from radcom_env.envs.options import ACTION_MODES, Options
+from radcom_env.envs.progress import Progress
 from radcom_env.envs.scoring import ModelScoring, Rows
+from radcom_env.envs.surroundings import Surveyor
 from radcom_env.envs.threads import SMALLEST_SHARE, share_out
 from radcom_env.fast.fading import draw_many
+from radcom_env.fast.local_step import advance_locally
 from radcom_env.fast.physics import Links
 from radcom_env.fast.problem import empty_links, fill_links, setting_of
 from radcom_env.fast.step import LOOK, PLAY, REPORT, START, Rules, State, advance
@@ -72,6 +75,13 @@ class Batch:
             user_sinr=np.zeros((size, K)),
         )
         self.scoring = ModelScoring(options, self.state) if beyond_the_paper(scenario) else None
+        self.surveyor = Surveyor(options, self.setting, self.seen, self.state) if options.sloped else None
+        self._added_info = dict(self.scoring.info) if self.scoring else {}
+        self._progress = None
+        if options.reward_mode == "progress":
+            self._progress = Progress(options, self.setting, self.truth, self.state, self._added_info)
+            self._added_info |= self._progress.info
+        self._moves = options.moves
         self.everyone = np.arange(size)
         self.started = False
         self._angles_deg = np.tile(scenario.target_angles_deg, (2, size, 1))  # the true, and the seen
@@ -155,9 +165,15 @@ class Batch:
 
     def observations(self) -> Any:
         """Fresh arrays with a row for each environment."""
-        features = self.state.features
-        features = features.copy() if self.scoring is None else np.hstack([features, self.scoring.features])
-        if self.options.obs_mode == "features":
+        features, mode = self.state.features, self.options.obs_mode
+        added = [] if self.scoring is None else [self.scoring.features]
+        if self.surveyor is not None and mode == "summary":
+            return self.surveyor.around.summaries.copy()
+        if self.surveyor is not None and mode == "slopes":
+            slopes = self.surveyor.around.slopes.reshape(self.size, -1)
+            return np.concatenate([slopes, features[:, self.scenario.num_elements :], *added], axis=1)
+        features = np.hstack([features, *added]) if added else features.copy()
+        if mode == "features":
             return features
         return spaces.channel_observations(self.seen, self.state, self.setting, features)
 
@@ -165,15 +181,14 @@ class Batch:
         """The reward and the info of one environment."""
         info = dict(zip(_REPORT_KEYS, self.state.reports.item(index), strict=True))
         info["user_sinr"] = self.state.user_sinr[index].copy()
-        if self.scoring is not None:
-            for name, column in self.scoring.info.items():
-                info[name] = column.item(index) if column.ndim == 1 else column[index].copy()
+        for name, column in self._added_info.items():
+            info[name] = column.item(index) if column.ndim == 1 else column[index].copy()
         return info.pop("reward"), info
 
     def infos(self, valid: Array) -> dict[str, Any]:
         """In Gymnasium's vector layout: an array and a mask for each key."""
         columns = {name: self.state.reports[name] for name in _REPORT_KEYS if name != "reward"}
-        columns |= {"user_sinr": self.state.user_sinr, **(self.scoring.info if self.scoring else {})}
+        columns |= {"user_sinr": self.state.user_sinr, **self._added_info}
         infos = {name: column.copy() for name, column in columns.items()}
         return infos | {f"_{name}": valid.copy() for name in columns}
 
@@ -224,31 +239,56 @@ class Batch:
             self._angles_deg[:, indices] = self.scenario.target_angles_deg
 
     def _run(self, indices: Array, actions: Array, task: int) -> bool:
-        arguments = self.setting, self.rules, self.truth, self.seen, self.state, actions, task
-        if len(indices) < 2 * SMALLEST_SHARE:
-            if not advance(*arguments, indices):
-                return False
-        elif task == PLAY and not np.isfinite(actions[indices]).all():
+        if len(indices) >= 2 * SMALLEST_SHARE and task == PLAY and not np.isfinite(actions[indices]).all():
             return False  # one thread must not start while another would refuse its actions
-        else:
+        arguments = self.setting, self.rules, self.truth, self.seen, self.state, actions, task
+        if self._moves:
+            if not self._advance_locally(indices, actions, task):
+                return False
+        elif len(indices) >= 2 * SMALLEST_SHARE:
             share_out(partial(advance, *arguments), indices)
+        elif not advance(*arguments, indices):
+            return False
         if self.scoring is not None and len(indices):
             self._score(self.scoring, slice(None) if len(indices) == self.size else indices, task)
+        if self.surveyor is not None and len(indices):
+            self._survey(self.surveyor, indices, actions, task)
+        if self._progress is not None and task != LOOK:
+            self._progress.pay(indices)
         return True
+
+    def _advance_locally(self, indices: Array, actions: Array, task: int) -> bool:
+        assert self.surveyor is not None
+        plan, around = self.surveyor.plan, self.surveyor.around
+        arguments = self.setting, self.rules, plan, self.truth, self.seen, self.state, around, actions, task
+        if len(indices) < 2 * SMALLEST_SHARE:
+            return advance_locally(*arguments, indices)
+        share_out(partial(advance_locally, *arguments), indices)
+        return True
+
+    def _survey(self, surveyor: Surveyor, indices: Array, actions: Array, task: int) -> None:
+        if not self._moves:
+            self._advance_locally(indices, actions, task)
+        if surveyor.modelled:
+            signals = self._signals(self.seen, self._angles_deg[1], surveyor.around.beams, indices)
+            surveyor.add_modelled(signals, indices)
+        if surveyor.plan.summary:
+            surveyor.summarise(indices)
 
     def _score(self, scoring: ModelScoring, rows: Rows, task: int) -> None:
         scoring.keep_to_cap(rows)
-        seen = self._signals(self.seen, self._angles_deg[1], rows)
+        beams = (
+            self.surveyor.around.beams if self.surveyor and self._moves and task == LOOK else self.state.beams
+        )
+        seen = self._signals(self.seen, self._angles_deg[1], beams, rows)
         if task == LOOK or not self.rules.estimated:
             scoring.score(rows, seen, None if task == LOOK else seen)
         else:
-            scoring.score(rows, seen, self._signals(self.truth, self._angles_deg[0], rows))
+            scoring.score(rows, seen, self._signals(self.truth, self._angles_deg[0], beams, rows))
 
-    def _signals(self, stack: Links, angles_deg: Array, rows: Rows) -> Signals:
+    def _signals(self, stack: Links, angles_deg: Array, beams: Array, rows: Rows) -> Signals:
         """Read-only, so that a user's function cannot change the environment."""
-        *gains, steering, response, angles, beams = (
-            array[rows] for array in (*stack, angles_deg, self.state.beams)
-        )
+        *gains, steering, response, angles, beams = (array[rows] for array in (*stack, angles_deg, beams))
         for array in (*gains, steering, response, angles, beams):
             array.flags.writeable = False
         v = reflection(self.scenario, self.state.phases[rows])

@@ -9,10 +9,13 @@ from radcom_env.envs.batch import Batch
 from radcom_env.fast.actions import KNEE, OWN_SIGNAL_UNIT, Frame, gain_db, joint_frame, turn
 from radcom_env.fast.physics import quantise, wrap
 from radcom_env.fast.problem import Problem
+from radcom_env.fast.refine import AT_FLOOR, Origin, basis_of, disturbance, level_of
 from radcom_env.units import Array
 
 # Gains to try, the finest first.
 _GAIN_ACTIONS = sorted(np.linspace(-1, 1, 41, dtype=np.float32).tolist(), key=abs)
+_ROUNDING = 1 - 1e-5  # a level this near to its floor is taken to rest on it
+_turn = getattr(turn, "py_func", turn)
 
 
 def _invert(rising: Callable[[Array], Array], values: Array) -> Array:
@@ -46,6 +49,29 @@ def _joint_beam_action(frame: Frame, beams: Array, H: Array, thresholds: Array) 
     return np.append(np.sign(fifth_powers) * np.abs(fifth_powers) ** 0.2, gain)
 
 
+def _refining_action(batch: Batch, index: int, wanted: Array, beams: Array) -> Array:
+    """The inverse of `refine.moved_beams`, and of the turns before it."""
+    assert batch.surveyor is not None
+    around, floors = batch.surveyor.around, batch.surveyor.plan.floors
+    origin = Origin(around.beams[index], around.received[index], around.unheard[index], around.units[index])
+    turns = _invert(_turn, np.angle(np.exp(1j * (wanted - around.angles[index]))))
+    problem = Problem(batch.links(index), batch.setting)
+    H, _ = problem.matrices(problem.reflection(wanted))
+    basis, (count, size) = basis_of(problem.links, H), H.shape
+    users, own = np.arange(count), np.diagonal(H @ beams)
+    beams[:, users] *= np.exp(-1j * np.angle(own))
+    if not (basis.zero_forcing and origin.units[size] > 0):
+        return np.append(turns, _narrow((beams - origin.beams) / origin.units[size - 1]))
+    change = np.linalg.solve(basis.columns, beams - origin.unheard)
+    change[:count] += H @ origin.unheard - origin.received
+    change /= origin.units[:size, None]
+    for k in range(count):
+        now, level = level_of(origin, k), abs(own[k]) / np.sqrt(disturbance(H @ beams, k))
+        passes_floor = now >= floors[k] * AT_FLOOR > level / _ROUNDING
+        change[k, k] = (level - now - floors[k] * passes_floor) / origin.units[size + k]
+    return np.append(turns, _narrow(change))
+
+
 def encode(batch: Batch, index: int, design: Design) -> Array:
     """The action that takes one environment from its present state to `design`."""
     batch.require_reset()
@@ -53,14 +79,20 @@ def encode(batch: Batch, index: int, design: Design) -> Array:
     if not design.uses_surface:
         raise ValueError("a design without the surface cannot be played: the environment always has one")
     mode, levels = batch.options.action_mode, batch.setting.levels
+    if mode == "mix":
+        raise ValueError(
+            "the 'mix' action only follows slopes, and cannot reach a given design: use 'refine'"
+        )
     wanted = np.array([wrap(quantise(angle, levels)) for angle in design.phases.tolist()])
     turns = np.angle(np.exp(1j * (wanted - batch.state.phases[index])))
     if mode == "discrete":
         return np.rint(turns * levels / (2 * np.pi)).astype(np.int64) % levels
     if mode == "raw":
         action = np.append(wanted / np.pi, _narrow(design.beams / batch.state.raw_units[index]))
+    elif mode == "refine":
+        action = _refining_action(batch, index, wanted, design.beams)
     else:
-        action = _invert(turn.py_func, turns)  # type: ignore[attr-defined]
+        action = _invert(_turn, turns)
     if mode == "joint":
         problem = Problem(batch.links(index), batch.setting)
         H, _ = problem.matrices(problem.reflection(wanted))

@@ -10,15 +10,21 @@ from typing import Any
 
 from radcom_env import checks
 from radcom_env.channels import Channels
-from radcom_env.dry_run import check_functions, margin_shapes
+from radcom_env.dry_run import check_functions, margin_shapes, own_functions
 from radcom_env.files.channel_files import load_with_fields
 from radcom_env.model.objectives import objective_of
 from radcom_env.scenario import FIELD_NAMES, Scenario, check_fit
 from radcom_env.scope import added_constraints
 
-ACTION_MODES = ("joint", "raw", "phases", "discrete")
-OBS_MODES = ("features", "channels")
+ACTION_MODES = ("joint", "raw", "phases", "discrete", "refine", "mix")
+OBS_MODES = ("features", "channels", "slopes", "summary")
+REWARD_MODES = ("cost", "progress")
+# The actions that move from the present design, and the observation that each was made for.
+OBSERVATION_FOR = {"refine": "slopes", "mix": "summary"}
 _CONSTRAINT_WEIGHT = 3.0
+_OUTAGE_WEIGHT = 2.0
+# "progress" has its own guards against cheating, so its weights can lie near the constraints' true prices.
+PROGRESS_WEIGHTS = {"radar_weight": 1.2, "correlation_weight": 0.2}
 _WEIGHTS = {
     "users": "user_weight",
     "radar": "radar_weight",
@@ -40,13 +46,18 @@ class Options:
     correlation_weight: float = 2.0
     cap_weight: float = 1.0
     constraint_weight: float | Mapping[str, float] = _CONSTRAINT_WEIGHT
+    reward_mode: str = "cost"
+    outage_weight: float = _OUTAGE_WEIGHT
 
     def __post_init__(self) -> None:
         checks.one_of("action_mode", self.action_mode, ACTION_MODES)
         checks.one_of("obs_mode", self.obs_mode, OBS_MODES)
-        for name in _WEIGHTS.values():
+        checks.one_of("reward_mode", self.reward_mode, REWARD_MODES)
+        for name in (*_WEIGHTS.values(), "outage_weight"):
             object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, 1e6))
         self._check_constraint_weight()
+        if self.outage_weight != _OUTAGE_WEIGHT and self.reward_mode != "progress":
+            raise ValueError("outage_weight needs reward_mode 'progress'")
         if self.action_mode == "discrete" and self.scenario.phase_bits is None:
             raise ValueError("action_mode 'discrete' needs phase_bits")
         if self.channels is not None:
@@ -84,6 +95,33 @@ class Options:
         """One for each added margin, and one for an objective that is maximised."""
         return sum(map(math.prod, self.added_margins.values())) + objective_of(self.scenario).maximised
 
+    @property
+    def moves(self) -> bool:
+        """Whether an action changes the present design."""
+        return self.action_mode in OBSERVATION_FOR
+
+    @property
+    def move_size(self) -> int:
+        scenario = self.scenario
+        return scenario.num_elements + 2 * scenario.num_tx * (scenario.num_users + scenario.num_tx)
+
+    @cached_property
+    def sloped(self) -> tuple[str, ...]:
+        """The figures that have a row of slopes; none unless a mode needs them.
+
+        A user's functions are tried for their gradients here.
+        The paper's three constraints keep their rows where they are absent. The cap has one only under an
+        objective that is maximised: elsewhere its slopes are the objective's.
+        """
+        if not self.moves and self.obs_mode not in OBSERVATION_FOR.values():
+            return ()
+        added = ["cap"] * objective_of(self.scenario).maximised + list(self.added_margins)
+        if own_functions(self.scenario):
+            from radcom_env.gradients import check_gradients
+
+            check_gradients(self.scenario)
+        return ("objective", "users", "radar", "correlation", *added)
+
 
 _OPTION_NAMES = tuple(field.name for field in dataclasses.fields(Options))
 
@@ -94,6 +132,8 @@ def parse_options(arguments: Mapping[str, Any]) -> Options:
         checks.one_of("argument", name, (*FIELD_NAMES, *_OPTION_NAMES, "channel_options"))
     fields = {name: value for name, value in arguments.items() if name in FIELD_NAMES}
     options = {name: value for name, value in arguments.items() if name in _OPTION_NAMES}
+    if options.get("reward_mode") == "progress":
+        options = PROGRESS_WEIGHTS | options
     base = options.pop("scenario", None) or Scenario()
     if not isinstance(base, Scenario):
         raise ValueError(f"scenario must be a Scenario, got {type(base).__name__}")

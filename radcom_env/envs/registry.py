@@ -10,7 +10,9 @@ from radcom_env.scenario import CASE_I, CSI_ERROR_FIELDS, Scenario
 
 DEFAULT_ID = "IRSRadcom-v0"
 TRACKING_ID = "IRSRadcomTracking-v0"
+SENSING_ID = "IRSRadcomSensing-v0"
 EPISODE_STEPS = 16
+REFINING_STEPS = 32
 TRACKING_STEPS = 200
 
 # What each id changes in `Scenario()`.
@@ -23,7 +25,13 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
         "csi_delay_slots": 1,
         **dict.fromkeys(CSI_ERROR_FIELDS, 1e-3),
     },
+    SENSING_ID: {"radar_sinr_db": 25.0, "correlation_limit": 0.01},
 }
+# What an id changes in `Options`, and the length of its episodes.
+MODES: Mapping[str, Mapping[str, str]] = {
+    SENSING_ID: {"action_mode": "refine", "obs_mode": "slopes", "reward_mode": "progress"},
+}
+STEPS: Mapping[str, int] = {TRACKING_ID: TRACKING_STEPS, SENSING_ID: REFINING_STEPS}
 
 
 def scenario_of(env_id: str, **fields: Any) -> Scenario:
@@ -37,9 +45,9 @@ def register() -> None:
             env_id,
             entry_point="radcom_env.envs.single:RadcomEnv",
             vector_entry_point="radcom_env.envs.vector:RadcomVectorEnv",
-            max_episode_steps=TRACKING_STEPS if env_id == TRACKING_ID else EPISODE_STEPS,
+            max_episode_steps=STEPS.get(env_id, EPISODE_STEPS),
             # The environment makes both checks itself, with clearer errors and at no cost a step.
             order_enforce=False,
             disable_env_checker=True,
-            kwargs=dict(fields),
+            kwargs={**fields, **MODES.get(env_id, {})},
         )

@@ -26,6 +26,8 @@ class RadcomEnv(gym.Env[Any, Array]):
     | `"raw"` | M phases and the beams' antenna weights |
     | `"phases"` | M phase turns; the environment supplies the users' least-power beams |
     | `"discrete"` | as `"phases"`, as a `MultiDiscrete` count of steps of `phase_bits` |
+    | `"refine"` | a change to every phase and to every entry of the beams, which the state keeps |
+    | `"mix"` | twelve weights that make that change out of the slopes and the last change |
 
     ## Observation
 
@@ -33,11 +35,14 @@ class RadcomEnv(gym.Env[Any, Array]):
     |---|---|
     | `"features"` | M slopes of the needed power, K + 2 margins, the power, the step; any added margins |
     | `"channels"` | a dict of every normalised channel and the current design |
+    | `"slopes"` | the slopes of the objective and of each constraint in each entry of "refine"; margins |
+    | `"summary"` | 44 numbers: those slopes' sizes and angles, the margins, the step |
 
     ## Reward
 
     −(power in dBW + weighted shortfalls in dB + cost of turning the phases) / 10.
     An objective that is maximised takes the place of −power.
+    With `reward_mode="progress"` a step is paid the change of that, with further fines against cheating.
 
     ## Start
 
@@ -50,8 +55,9 @@ class RadcomEnv(gym.Env[Any, Array]):
 
     ## Arguments
 
-    Any `Scenario` field, or a whole `scenario`; `action_mode`; `obs_mode`; `render_mode`;
-    the weights `user_weight`, `radar_weight`, `correlation_weight`, `cap_weight` and `constraint_weight`;
+    Any `Scenario` field, or a whole `scenario`; `action_mode`; `obs_mode`; `reward_mode`; `render_mode`;
+    the weights `user_weight`, `radar_weight`, `correlation_weight`, `cap_weight`, `constraint_weight` and
+    `outage_weight`;
     `channels` (files or `Channels` to pick each episode from) with `channel_options` for
     `load_channels`. `docs/environments.md` has the details.
     """
@@ -91,7 +97,7 @@ class RadcomEnv(gym.Env[Any, Array]):
         return row_of(batch.observations(), 0), reward, False, False, info
 
     def encode(self, design: Design) -> Array:
-        """The action that plays `design` now. The modes without beams play only its phases."""
+        """The action that plays `design` now. Modes without beams play only its phases; "mix" has none."""
         return encode(self._batch, 0, design)
 
     @property

@@ -7,7 +7,9 @@ from gymnasium import spaces
 
 from radcom_env.channels import LINK_NAMES
 from radcom_env.envs.options import Options
+from radcom_env.fast.mixing import SUMMARY_BOUND, summary_size, weights_needed
 from radcom_env.fast.physics import Links, Setting
+from radcom_env.fast.slopes import SLOPE_BOUND
 from radcom_env.fast.step import FEATURE_BOUND, State
 from radcom_env.units import Array
 
@@ -22,9 +24,12 @@ def action_space(options: Options) -> spaces.Space[Any]:
     scenario = options.scenario
     if options.action_mode == "discrete":
         return spaces.MultiDiscrete(np.full(scenario.num_elements, 2 ** (scenario.phase_bits or 0)))
-    beams = 2 * scenario.num_tx * (scenario.num_users + scenario.num_tx)
-    extra = {"joint": beams + 1, "raw": beams, "phases": 0}[options.action_mode]
-    return _box(scenario.num_elements + extra, 1.0)
+    sizes = {
+        "joint": options.move_size + 1,
+        "phases": scenario.num_elements,
+        "mix": weights_needed(len(options.sloped)),
+    }
+    return _box(sizes.get(options.action_mode, options.move_size), 1.0)
 
 
 def observation_space(options: Options) -> spaces.Space[Any]:
@@ -32,6 +37,10 @@ def observation_space(options: Options) -> spaces.Space[Any]:
     K, M, Nt = scenario.num_users, scenario.num_elements, scenario.num_tx
     if options.obs_mode == "features":
         return _box(M + K + 4 + options.added_features, FEATURE_BOUND)
+    if options.obs_mode == "slopes":
+        return _box(len(options.sloped) * options.move_size + K + 4 + options.added_features, SLOPE_BOUND)
+    if options.obs_mode == "summary":
+        return _box(summary_size(len(options.sloped)), SUMMARY_BOUND)
     complex_sizes = {
         "bs_irs": M * Nt,
         "irs_user": K * M,

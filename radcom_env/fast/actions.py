@@ -61,7 +61,7 @@ def least_power_frame(H: Array, thresholds: Array) -> Frame:
 
 
 @jit
-def _complete(rows: Array, count: int, links: Links) -> None:
+def complete(rows: Array, count: int, links: Links) -> None:
     """Extend `count` orthonormal rows to a basis: the targets by strength, then the antennas."""
     size, targets = len(rows), len(links.target_gains)
     scratch = np.empty((size, size), np.complex128)
@@ -90,7 +90,7 @@ def joint_frame(links: Links, H: Array, thresholds: Array) -> Frame:
     if not full_rank:
         return least_power_frame(H, thresholds)
     W, phi = zero_force(Z, thresholds)
-    _complete(rows, users, links)
+    complete(rows, users, links)
     unit = np.sqrt(energy(W)) / 3
     basis = np.empty((size, size), np.complex128)
     for n in range(size):

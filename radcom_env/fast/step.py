@@ -6,7 +6,7 @@ import numpy as np
 
 from radcom_env.fast.actions import Frame, joint_beams, joint_frame, least_power_frame, raw_beams, turn
 from radcom_env.fast.intrinsics import borrowed
-from radcom_env.fast.jit import jit
+from radcom_env.fast.jit import inline, jit
 from radcom_env.fast.linalg import abs2, add_to, energy
 from radcom_env.fast.physics import (
     Links,
@@ -23,7 +23,7 @@ from radcom_env.fast.physics import (
 )
 from radcom_env.units import Array
 
-JOINT, RAW, PHASES, DISCRETE = range(4)
+JOINT, RAW, PHASES, DISCRETE, REFINE, MIX = range(6)
 PLAY, START, LOOK = range(3)
 
 # The outcome of a step. But for the reward itself, its fields are keys of `info`.
@@ -87,7 +87,7 @@ def _db(ratio: float) -> float:
 
 
 @jit
-def _figures(setting: Setting, power: float, sinr: Array, radar: float, cross: float) -> Figures:
+def figures_of(setting: Setting, power: float, sinr: Array, radar: float, cross: float) -> Figures:
     users = np.empty(len(sinr))
     for k in range(len(sinr)):
         users[k] = _db(sinr[k] / setting.user_thresholds[k])
@@ -115,8 +115,26 @@ def _reward(report: Any, setting: Setting, rules: Rules, figures: Figures, turne
     report.reward = report.reward_power + shortfalls + report.reward_switching
 
 
+@inline
+def write_report(
+    state: State,
+    i: int,
+    setting: Setting,
+    rules: Rules,
+    figures: Figures,
+    measured: tuple[float, Array, float, float],
+    turned: float,
+) -> None:
+    report, (power, sinr, radar, cross) = state.reports[i], measured
+    report.power_w, report.radar_sinr, report.correlation = power, radar, cross
+    report.is_success = is_feasible(setting, power, sinr, radar, cross)
+    for k in range(len(sinr)):
+        state.user_sinr[i, k] = sinr[k]
+    _reward(report, setting, rules, figures, turned)
+
+
 @jit
-def _observe_slopes(
+def observe_slopes(
     features: Array, links: Links, frame: Frame, phases: Array, v: Array, setting: Setting
 ) -> None:
     elements = len(v)
@@ -132,7 +150,7 @@ def _observe_slopes(
 
 
 @jit
-def _observe_status(status: Array, figures: Figures, step: int) -> None:
+def observe_status(status: Array, figures: Figures, step: int) -> None:
     """The features after the slopes. Equals `ModelScoring.observe`."""
     for k, margin in enumerate(figures.users):
         status[k] = margin / 10
@@ -184,21 +202,25 @@ def _advance_one(
         state.raw_units[i] = np.sqrt(energy(W) / frame.beams.size) if energy(W) > 0 else 1.0
 
     power, sinr, radar, cross = measure(seen, H, B, W)
-    figures = _figures(setting, power, sinr, radar, cross)
-    _observe_slopes(state.features[i], seen, frame, phases, v, setting)
-    _observe_status(state.features[i, elements:], figures, state.steps[i])
+    figures = figures_of(setting, power, sinr, radar, cross)
+    observe_slopes(state.features[i], seen, frame, phases, v, setting)
+    observe_status(state.features[i, elements:], figures, state.steps[i])
     if task == LOOK:
         return
     if rules.estimated:
         H, B = cascade(truth, v, setting)
         power, sinr, radar, cross = measure(truth, H, B, W)
-        figures = _figures(setting, power, sinr, radar, cross)
-    report = state.reports[i]
-    report.power_w, report.radar_sinr, report.correlation = power, radar, cross
-    report.is_success = is_feasible(setting, power, sinr, radar, cross)
-    for k in range(len(sinr)):
-        state.user_sinr[i, k] = sinr[k]
-    _reward(report, setting, rules, figures, turned)
+        figures = figures_of(setting, power, sinr, radar, cross)
+    write_report(state, i, setting, rules, figures, (power, sinr, radar, cross), turned)
+
+
+@jit
+def all_finite(actions: Array, indices: Array) -> bool:
+    poison = np.float32(0)
+    for i in indices:
+        for j in range(actions.shape[1]):
+            poison += actions[i, j] * np.float32(0)
+    return bool(poison == 0)
 
 
 @jit
@@ -216,13 +238,8 @@ def advance(
 
     Returns false, with nothing changed, if an action is not finite.
     """
-    if task == PLAY:
-        poison = np.float32(0)
-        for i in indices:
-            for j in range(actions.shape[1]):
-                poison += actions[i, j] * np.float32(0)
-        if poison != 0:
-            return False
+    if task == PLAY and not all_finite(actions, indices):
+        return False
     setting, truth, seen, state = borrowed((setting, truth, seen, state))
     action = np.zeros(actions.shape[1])
     bound = np.inf if rules.action_mode == DISCRETE else 1.0

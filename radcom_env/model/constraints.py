@@ -82,7 +82,13 @@ def target_margins(signals: Signals) -> Array:
 
 def own_constraints(scenario: Scenario) -> list[Constraint]:
     """The user's functions. A lambda is called by its place, and a name that is taken gets a number."""
-    taken = {"power", "objective", "switching", *(name for one in BUILT_IN.values() for name in one[:2])}
+    taken = {
+        "power",
+        "objective",
+        "switching",
+        "outage",
+        *(name for one in BUILT_IN.values() for name in one[:2]),
+    }
     found = []
     for place, function in enumerate(scenario.constraints, 1):
         name = name_of(function) or f"constraint_{place}"

@@ -18,7 +18,7 @@ Generators = Sequence[np.random.Generator]
 
 
 def require_gradients(scenario: Scenario) -> None:
-    from radcom_baselines.lagrangian.gradients import check_gradients
+    from radcom_env.gradients import check_gradients
 
     check_functions(scenario)
     check_gradients(scenario)

@@ -1,0 +1,285 @@
+"""One step of a batch of environments in the modes that move from the present design, or see its slopes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from radcom_env.fast import slopes as slope
+from radcom_env.fast.actions import joint_frame, least_power_frame, turn, widen
+from radcom_env.fast.intrinsics import borrowed
+from radcom_env.fast.jit import inline, jit
+from radcom_env.fast.linalg import abs2, add_to, energy, scaled
+from radcom_env.fast.mixing import (
+    ABSENT_MARGIN_DB,
+    CORRELATION,
+    OBJECTIVE,
+    RADAR,
+    USERS,
+    Landscape,
+    mixed_move,
+    summarise,
+)
+from radcom_env.fast.physics import Links, Setting, cascade, measure, pick, quantise, reflection, wrap
+from radcom_env.fast.refine import (
+    Basis,
+    Origin,
+    basis_of,
+    level_of,
+    moved_beams,
+    settle,
+    with_radar_beams,
+)
+from radcom_env.fast.slopes import Gradient, Place, write_slopes
+from radcom_env.fast.step import (
+    LOOK,
+    MIX,
+    PLAY,
+    REFINE,
+    START,
+    Figures,
+    Rules,
+    State,
+    all_finite,
+    figures_of,
+    observe_slopes,
+    observe_status,
+    write_report,
+)
+from radcom_env.units import Array
+
+_MOST_POWER = 1e10  # W; beams are scaled to it, so that no series of moves overflows
+
+
+class Plan(NamedTuple):
+    """What the options ask of this step."""
+
+    floors: Array  # the root of each user's demand, or zeros
+    maximised: bool  # whether the objective is; the beams then keep to the cap
+    features: bool  # whether the released modes' slopes are observed
+    summary: bool
+
+
+class Surroundings(NamedTuple):
+    """The arrays of an `Origin` and of a `Landscape`, and more, with a row for each environment."""
+
+    beams: Array
+    received: Array
+    unheard: Array
+    units: Array
+    slopes: Array
+    figures: Array
+    earlier_figures: Array
+    last_moves: Array
+    levels: Array
+    angles: Array  # the phases before they are rounded to the hardware's levels
+    summaries: Array
+
+
+@inline
+def origin_of(around: Surroundings, i: int) -> Origin:
+    return Origin(around.beams[i], around.received[i], around.unheard[i], around.units[i])
+
+
+@inline
+def _landscape(around: Surroundings, i: int) -> Landscape:
+    return Landscape(
+        around.slopes[i], around.figures[i], around.earlier_figures[i], around.last_moves[i], around.levels[i]
+    )
+
+
+@jit
+def _refining_move(action: Array, elements: int) -> Array:
+    move = np.empty(len(action))
+    for m in range(elements):
+        move[m] = turn(action[m])
+    for j in range(elements, len(action)):
+        move[j] = widen(action[j])
+    return move
+
+
+@jit
+def _turn_phases(angles: Array, phases: Array, move: Array, levels: int) -> float:
+    """Returns the mean size of the turns in radians."""
+    total = 0.0
+    for m in range(len(phases)):
+        angles[m] = wrap(angles[m] + move[m])
+        rounded = wrap(quantise(angles[m], levels))
+        total += abs(wrap(rounded - phases[m]))
+        phases[m] = rounded
+    return total / len(phases)
+
+
+@jit
+def _users_power(basis: Basis, thresholds: Array) -> float:
+    """That of the zero-forcing beams, or 0 where there are none."""
+    total = 0.0
+    for n in range(len(basis.inverse)):
+        for k in range(len(thresholds)):
+            total += abs2(basis.inverse[n, k]) * thresholds[k]
+    return total
+
+
+@jit
+def _first_beams(links: Links, H: Array, basis: Basis, setting: Setting, plan: Plan) -> Array:
+    thresholds = setting.user_thresholds
+    frame = joint_frame(links, H, thresholds) if basis.zero_forcing else least_power_frame(H, thresholds)
+    W = with_radar_beams(basis, frame.beams)
+    return scaled(W, np.sqrt(setting.max_power / energy(W))) if plan.maximised and energy(W) > 0 else W
+
+
+@jit
+def _survey(place: Place, plan: Plan, land: Landscape) -> tuple[Figures, float, Array, float, float]:
+    """Fill `land` for the paper's figures. Returns them in dB, and then as `physics.measure` does."""
+    origin, setting, (users, size) = place.origin, place.setting, place.H.shape
+    power, sinr = energy(origin.beams), np.empty(users)
+    for k in range(users):
+        level = level_of(origin, k)
+        sinr[k], land.levels[k, 0], land.levels[k, 1] = level * level, level, origin.units[size + k]
+    radar_gradient, radar = slope.radar_gradient(place)
+    correlation_gradient, cross = slope.correlation_gradient(place)
+    figures = figures_of(setting, power, sinr, radar, cross)
+    land.figures[: CORRELATION + 1].fill(ABSENT_MARGIN_DB)
+    land.figures[OBJECTIVE] = -figures.power_dbw
+    write_slopes(place, slope.power_gradient(place), land.slopes[OBJECTIVE])
+    if plan.floors[0] > 0:
+        land.figures[USERS] = figures.users.min()
+        slope.write_users_slopes(place, slope.least_weights(figures.users), land.slopes[USERS])
+    if setting.radar_threshold > 0:
+        land.figures[RADAR] = figures.radar
+        write_slopes(place, radar_gradient, land.slopes[RADAR])
+    if setting.correlation_limit < np.inf:
+        land.figures[CORRELATION] = figures.correlation
+        write_slopes(place, correlation_gradient, land.slopes[CORRELATION])
+    return figures, power, sinr, radar, cross
+
+
+@jit
+def _advance_one(
+    setting: Setting,
+    rules: Rules,
+    plan: Plan,
+    truth: Links,
+    seen: Links,
+    state: State,
+    around: Surroundings,
+    i: int,
+    action: Array,
+    task: int,
+) -> None:
+    phases, origin, land = state.phases[i], origin_of(around, i), _landscape(around, i)
+    elements, size, moves = len(phases), len(origin.beams), rules.action_mode >= REFINE
+    move, turned = np.zeros(len(land.last_move)), 0.0
+    if moves and task == PLAY:
+        if rules.action_mode == MIX:
+            mixed = mixed_move(land, action, elements, size, plan.floors, plan.maximised)
+            for j in range(len(move)):
+                move[j] = mixed[j]
+        else:
+            move = _refining_move(action, elements)
+        turned = _turn_phases(around.angles[i], phases, move, setting.levels)
+        state.steps[i] += 1
+    elif moves and task == START:
+        phases.fill(0)
+        around.angles[i].fill(0)
+        state.steps[i] = 0
+    v = reflection(phases, setting)
+    H, B = cascade(seen, v, setting)
+    basis, W = basis_of(seen, H), state.beams[i]
+    if moves:
+        if task == START:
+            W = _first_beams(seen, H, basis, setting, plan)
+            state.raw_units[i] = np.sqrt(energy(W) / H.size) if energy(W) > 0 else 1.0
+        else:
+            change = move[elements:].view(np.complex128).reshape(origin.beams.shape)
+            W = moved_beams(origin, basis, H, change, plan.floors)
+        most = setting.max_power if plan.maximised else _MOST_POWER
+        if energy(W) > most:
+            W = scaled(W, np.sqrt(most / energy(W)))
+    first_power = state.raw_units[i] ** 2 * H.size
+    least = _users_power(basis, setting.user_thresholds) if basis.zero_forcing else first_power / 4
+    settle(origin, basis, H, W, setting.max_power if plan.maximised else min(least / 4, _MOST_POWER))
+    if task != LOOK:
+        for c in range(len(land.figures)):
+            land.earlier_figures[c] = land.figures[c]
+        for j in range(len(move)):
+            land.last_move[j] = move[j]
+    place = Place(seen, setting, phases, v, H, B, basis, origin)
+    figures, power, sinr, radar, cross = _survey(place, plan, land)
+    if not moves:
+        return
+    observe_status(state.features[i, elements:], figures, state.steps[i])
+    if plan.features:
+        frame = joint_frame(seen, H, setting.user_thresholds)
+        observe_slopes(state.features[i], seen, frame, phases, v, setting)
+    if task == LOOK:
+        return
+    state.beams[i].fill(0)
+    add_to(state.beams[i], W, 1.0)
+    if rules.estimated:
+        H, B = cascade(truth, v, setting)
+        power, sinr, radar, cross = measure(truth, H, B, W)
+        figures = figures_of(setting, power, sinr, radar, cross)
+    write_report(state, i, setting, rules, figures, (power, sinr, radar, cross), turned)
+
+
+@jit
+def advance_locally(
+    setting: Setting,
+    rules: Rules,
+    plan: Plan,
+    truth: Links,
+    seen: Links,
+    state: State,
+    around: Surroundings,
+    actions: Array,
+    task: int,
+    indices: Array,
+) -> bool:
+    """`step.advance` for "refine" and "mix". After another action, it only surveys the design.
+
+    On a LOOK at new channels, the next move starts from beams that have followed them.
+    """
+    if task == PLAY and not all_finite(actions, indices):
+        return False
+    setting, plan, truth, seen, state, around = borrowed((setting, plan, truth, seen, state, around))
+    action = np.zeros(actions.shape[1])
+    for i in indices:
+        if task == PLAY:
+            for j in range(len(action)):
+                action[j] = min(max(actions[i, j], -1.0), 1.0)
+        _advance_one(setting, rules, plan, pick(truth, i), pick(seen, i), state, around, i, action, task)
+    return True
+
+
+@jit
+def add_slopes(
+    setting: Setting,
+    seen: Links,
+    phases: Array,
+    around: Surroundings,
+    rows: Array,
+    gradients: Gradient,
+    indices: Array,
+) -> None:
+    """Write the given `rows` of slopes, from gradients with the leading axes (rows, indices)."""
+    setting, seen, around = borrowed((setting, seen, around))
+    for n, i in enumerate(indices):
+        links, v = pick(seen, i), reflection(phases[i], setting)
+        H, B = cascade(links, v, setting)
+        place = Place(links, setting, phases[i], v, H, B, basis_of(links, H), origin_of(around, i))
+        for r, row in enumerate(rows):
+            gradient = Gradient(gradients.beams[r, n], gradients.reflection[r, n])
+            write_slopes(place, gradient, around.slopes[i, row])
+
+
+@jit
+def summarise_all(around: Surroundings, steps: Array, maximised: bool, indices: Array) -> None:
+    around = borrowed(around)
+    for i in indices:
+        land = _landscape(around, i)
+        if steps[i] == 0:
+            for c in range(len(land.figures)):
+                land.earlier_figures[c] = land.figures[c]
+        summarise(
+            land, around.angles.shape[1], around.beams.shape[1], steps[i], maximised, around.summaries[i]
+        )
