@@ -16,21 +16,21 @@ CASE_I = Scenario().case_i()
 ROUNDS = 15
 
 
-def stepper(env: gym.Env | gym.vector.VectorEnv) -> Callable[[], int]:
+def stepper(env: gym.Env | gym.vector.VectorEnv, episode: int = 16) -> Callable[[], int]:
     """A function that takes some steps, resets included, and says how many actions that played."""
     env.reset(seed=0)
-    actions = [env.action_space.sample() for _ in range(16)]
+    actions = [env.action_space.sample() for _ in range(episode)]
 
     def single() -> int:
         for action in actions * 25:
             if env.step(action)[3]:
                 env.reset()
-        return 400
+        return 25 * episode
 
     def vector() -> int:
         for action in [*actions, actions[0]]:  # the last call only resets
             env.step(action)
-        return 16 * len(actions[0])
+        return episode * len(actions[0])
 
     return single if isinstance(env, gym.Env) else vector
 
@@ -49,6 +49,8 @@ def environments() -> None:
         "the same, with a mask on 181 angles": stepper(
             gym.make_vec("IRSRadcom-v0", 256, constraints=[lambda s: -db(s.beampattern(np.arange(-90, 91)))])
         ),
+        "IRSRadcomSensing-v0, gym.make": stepper(gym.make("IRSRadcomSensing-v0"), 32),
+        "IRSRadcomSensing-v0, gym.make_vec of 256": stepper(gym.make_vec("IRSRadcomSensing-v0", 256), 32),
         "IRSRadcomTracking-v0, gym.make": stepper(gym.make("IRSRadcomTracking-v0")),
     }
     rates: dict[str, list[float]] = {name: [] for name in steppers}

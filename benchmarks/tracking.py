@@ -4,14 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-import torch
 from matplotlib.figure import Figure
 from scipy import stats
 
 from radcom_agents import load
-from radcom_agents.run import Run
-from radcom_agents.tracking.agent import TrackingPolicy
-from radcom_agents.tracking.network import TrackingNetwork
 from radcom_baselines import benchmark
 from radcom_baselines.study.plots import legend, trade_off
 from radcom_baselines.study.statistics import mean_with_interval
@@ -21,15 +17,6 @@ from radcom_env import scenario_of
 EPISODES = 50
 OUTAGE = 0.05
 SCENARIO = scenario_of("IRSRadcomTracking-v0")
-
-
-def unlearned() -> TrackingPolicy:
-    """The policy without what it learns: no taps and no margin, only averaging and the Doppler shift."""
-    run = Run(algorithm="tracking", scenario=SCENARIO)
-    weights = {
-        name: 0 * tensor for name, tensor in TrackingNetwork(run.settings["taps"]).state_dict().items()
-    }
-    return TrackingPolicy(run, weights | {"log_leak_weights": torch.full((2,), -50.0)}, "tracking, untrained")
 
 
 def power_at_outage(rows: pd.DataFrame) -> Callable[[np.ndarray], float]:
@@ -58,7 +45,7 @@ def saving(rows: pd.DataFrame, reference: pd.DataFrame) -> str:
 if __name__ == "__main__":
     studies = {
         "descent": ("descent", (0.5, 1, 1.5, 1.75, 2, 2.5)),
-        "tracking, untrained": (unlearned(), (0.5, 1, 1.25, 1.5, 2)),
+        "predictor": (load("predictor"), (0.5, 1, 1.25, 1.5, 2)),
         "tracking": (load("tracking"), (-0.6, -0.15, 0, 0.15, 0.6)),
     }
     results = {

@@ -3,6 +3,7 @@
 from radcom_agents import twin
 from radcom_agents.env_policy import EnvPolicy
 from radcom_agents.loading import load
+from radcom_agents.model_free.refining_policy import RefiningPPOPolicy
 from radcom_agents.model_free.shared_policies import SharedPPOPolicy, SharedSACPolicy, SharedTD3Policy
 from radcom_agents.model_free.vec_env import RadcomVecEnv
 from radcom_agents.training import train
@@ -12,6 +13,7 @@ __all__ = [
     "EnvPolicy",
     "GradientSteps",
     "RadcomVecEnv",
+    "RefiningPPOPolicy",
     "SharedPPOPolicy",
     "SharedSACPolicy",
     "SharedTD3Policy",

@@ -8,8 +8,8 @@ from radcom_baselines import Result, Solver
 from radcom_baselines.methods import Controller
 from radcom_env import Channels, Scenario, checks
 from radcom_env.envs.batch import Batch
-from radcom_env.envs.options import Options
-from radcom_env.envs.registry import EPISODE_STEPS
+from radcom_env.envs.options import OBSERVATION_FOR, Options
+from radcom_env.envs.registry import EPISODE_STEPS, REFINING_STEPS
 from radcom_env.envs.spaces import row_of
 
 Act = Callable[[Any], Any]
@@ -24,7 +24,8 @@ def _options(scenario: Scenario, action_mode: str, obs_mode: str) -> Options:
 class EnvPolicy(Solver):
     """Plays one episode with `act(observation) -> action`, and answers with the last design as it is.
 
-    In a moving scenario it takes one action in each slot.
+    An episode has 16 steps by default, or 32 of "refine" or "mix". In a moving scenario it takes one
+    action in each slot.
     """
 
     def __init__(
@@ -33,11 +34,14 @@ class EnvPolicy(Solver):
         name: str = "agent",
         action_mode: str = "joint",
         obs_mode: str = "features",
-        episode_steps: int = EPISODE_STEPS,
+        episode_steps: int | None = None,
     ) -> None:
         self._act, self.name = act, name
         self.action_mode, self.obs_mode = action_mode, obs_mode
-        self.episode_steps = checks.integer("episode_steps", episode_steps)
+        usual = REFINING_STEPS if action_mode in OBSERVATION_FOR else EPISODE_STEPS
+        self.episode_steps = (
+            usual if episode_steps is None else checks.integer("episode_steps", episode_steps)
+        )
 
     def actor(self, options: Options) -> Act:
         """The function that acts in this environment. Subclasses that pass no `act` define it."""

@@ -10,7 +10,7 @@ from radcom_agents.learner import Learner, Weights
 from radcom_agents.model_free.agent import ModelFreeLearner, ModelFreePolicy
 from radcom_agents.run import MODEL_FREE, RUN_FILE, WEIGHTS_FILE, Run
 from radcom_agents.seen import Trained, load_seen
-from radcom_agents.tracking.agent import TrackingLearner, TrackingPolicy
+from radcom_agents.tracking.agent import Predictor, TrackingLearner, TrackingPolicy
 from radcom_agents.unrolled.agent import UnrolledLearner, UnrolledPolicy
 from radcom_agents.untrained import GradientSteps
 from radcom_baselines import Solver
@@ -28,6 +28,7 @@ UNTRAINED: Mapping[str, Callable[[], Solver]] = {
     "zero-action": partial(GradientSteps, 0.0),
     "gradient-steps": GradientSteps,
     "gradient-steps-exact": partial(GradientSteps, exact_beams=True),
+    "predictor": Predictor,
 }
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from radcom_env import Scenario, checks
-from radcom_env.envs.options import Options
+from radcom_env.envs.options import OBSERVATION_FOR, Options
 from radcom_env.files.storage import package_version, read_stamped_json, reading, stamp, write_json
 from radcom_env.scope import added_constraints, beyond_the_paper, require_the_papers_problem
 
@@ -23,11 +23,13 @@ _SHARES = ("gamma", "gae_lambda", "tau", "variety", "outage")
 _LARGEST = {"updates": 16, "width": 1024, "taps": 64, "num_envs": 65_536}
 
 
-def tuned_settings(algorithm: str, network: str) -> dict[str, Any]:
+def tuned_settings(algorithm: str, network: str, action_mode: str = "joint") -> dict[str, Any]:
     table = tomllib.loads(resources.files("radcom_agents").joinpath("settings.toml").read_text("utf-8"))[
         algorithm
     ]
-    return {name: value for name, value in table.items() if name not in NETWORKS} | table.get(network, {})
+    common = {name: value for name, value in table.items() if not isinstance(value, dict)}
+    moving = table.get("moves", {}) if action_mode in OBSERVATION_FOR else {}
+    return common | table.get(network, {}) | moving | table.get(action_mode, {})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +60,7 @@ class Run:
         if self.minutes is not None:
             checks.number("minutes", self.minutes, 1e-3, 1e6)
         shareable = self.action_mode in ("joint", "phases") and self.obs_mode == "features"
+        shareable |= (self.algorithm, self.action_mode, self.obs_mode) == ("ppo", "refine", "slopes")
         if self.algorithm not in MODEL_FREE:
             require_the_papers_problem(self.algorithm, self.scenario)
         elif additions := beyond_the_paper(self.scenario):
@@ -67,13 +70,15 @@ class Run:
         network = checks.one_of("network", self.network or ("shared" if shareable else "mlp"), NETWORKS)
         if network == "shared" and not shareable:
             raise ValueError(
-                "the shared network needs obs_mode 'features' and action_mode 'joint' or 'phases'"
+                "the shared network needs obs_mode 'features' and action_mode 'joint' or 'phases'; "
+                "or, with ppo, 'slopes' and 'refine'"
             )
         if self.action_mode == "discrete" and self.algorithm != "ppo":
             raise ValueError(f"{self.algorithm} cannot take the discrete action: use ppo")
         if self.algorithm not in MODEL_FREE and (network, self.action_mode) != ("shared", "joint"):
             raise ValueError(f"{self.algorithm} has its own network, and no action or observation mode")
-        settings = tuned_settings(self.algorithm, network)
+        tuned = tuned_settings(self.algorithm, network, self.action_mode)
+        settings = dict(tuned)
         for name, value in self.settings.items():
             default = settings[checks.one_of(f"{self.algorithm} setting", name, settings)]
             if isinstance(default, int):
@@ -82,8 +87,9 @@ class Run:
                 settings[name] = checks.number(
                     name, value, -20 * (default < 0), 1 if name in _SHARES else 1e6
                 )
-        tuned_weight = tuned_settings(self.algorithm, network).get("constraint_weight")
-        if settings.get("constraint_weight") != tuned_weight and not added_constraints(self.scenario):
+        if settings.get("constraint_weight") != tuned.get("constraint_weight") and not added_constraints(
+            self.scenario
+        ):
             raise ValueError("constraint_weight is for constraints beyond the paper's, and there are none")
         object.__setattr__(self, "network", network)
         object.__setattr__(self, "settings", settings)

@@ -24,7 +24,8 @@ from radcom_baselines.study.store import exclusive, require_same
 from radcom_baselines.study.workers import local_pool, progress_bars
 from radcom_env import Channels, Scenario, checks
 from radcom_env.channels import digest_of
-from radcom_env.envs.options import Options
+from radcom_env.envs.options import OBSERVATION_FOR, Options
+from radcom_env.envs.registry import REFINING_STEPS
 from radcom_env.files.storage import PathLike, check_writable, write_bytes
 
 CURVE_FILE = "curve.csv"
@@ -143,6 +144,7 @@ def train(
         steps: the length of the run; by default the algorithm's tuned one.
         evaluations: how often the policy is compared with the optimiser. The best one is kept.
         options: the other fields of `Run`: network, action_mode, obs_mode, episode_steps, minutes, settings.
+            The actions "refine" and "mix" bring their own observation and 32 steps, unless those are given.
     """
     for name in options:
         checks.one_of(
@@ -153,6 +155,8 @@ def train(
     scenario = scenario or (Scenario().sized_for(channels[0]) if channels else Scenario())
     Options(scenario, channels)
     Method(reference_method(scenario)).check(scenario)
+    if (action_mode := options.get("action_mode")) in OBSERVATION_FOR:
+        options = {"obs_mode": OBSERVATION_FOR[action_mode], "episode_steps": REFINING_STEPS} | options
     if steps is not None:
         options["settings"] = {**options.get("settings", {}), "steps": steps}
     counts = checks.integer("evaluations", evaluations), checks.integer("evaluation_draws", evaluation_draws)

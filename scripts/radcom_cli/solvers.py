@@ -7,7 +7,15 @@ from radcom_cli.values import parse_pairs, parse_value, split_list
 from radcom_env import checks
 
 # Listed here so that naming only optimisers does not load PyTorch; a test holds the list complete.
-POLICIES = ("ppo", "unrolled", "tracking", "zero-action", "gradient-steps", "gradient-steps-exact")
+POLICIES = (
+    "ppo",
+    "unrolled",
+    "tracking",
+    "zero-action",
+    "gradient-steps",
+    "gradient-steps-exact",
+    "predictor",
+)
 
 
 def solvers_named(word: str) -> list[Solver]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from radcom_cli import problem
 from radcom_cli.values import parse_pairs, parse_value, print_json
+from radcom_env.envs.registry import MODES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,9 +23,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the run folder; the same command resumes there (default: runs/ALGORITHM)",
     )
     add("--network", metavar="NAME", help="shared (default, where the modes allow it) or mlp")
-    add("--action-mode", default="joint", metavar="MODE", help="joint (default), raw, phases or discrete")
-    add("--obs-mode", default="features", metavar="MODE", help="features (default) or channels")
-    add("--episode-steps", type=int, default=16, metavar="N", help="steps of an episode (default: 16)")
+    add(
+        "--action-mode",
+        metavar="MODE",
+        help="joint (default), raw, phases, discrete, refine or mix (default on IRSRadcomSensing-v0)",
+    )
+    add(
+        "--obs-mode", metavar="MODE", help="features, channels, slopes or summary (default: the action's own)"
+    )
+    add(
+        "--episode-steps", type=int, metavar="N", help="steps of an episode (default: 16; refine and mix: 32)"
+    )
     add("--steps", type=int, metavar="N", help="length of the run (default: the algorithm's tuned one)")
     add("--minutes", type=float, metavar="X", help="end after this long, if that is sooner")
     add(
@@ -58,6 +67,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     from radcom_agents import train
     from radcom_agents.checkpoint import read_progress
+    from radcom_agents.run import MODEL_FREE
     from radcom_agents.validation import gap_in_words, split
 
     if channels is not None:
@@ -70,7 +80,11 @@ def run(arguments: argparse.Namespace) -> None:
     names = (
         "network action_mode obs_mode episode_steps steps minutes seeds evaluations evaluation_draws device"
     )
-    passed = {name: getattr(arguments, name) for name in names.split()}
+    passed = {
+        name: getattr(arguments, name) for name in names.split() if getattr(arguments, name) is not None
+    }
+    if arguments.env in MODES and arguments.algorithm in MODEL_FREE:
+        passed.setdefault("action_mode", "mix")
     out = arguments.out or Path("runs", arguments.algorithm)
     folders = train(
         out,

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from stable_baselines3.common.noise import NormalActionNoise
 
 from radcom_agents.env_policy import Act, EnvPolicy
 from radcom_agents.learner import Start, Weights, digest
+from radcom_agents.model_free.episodes import FinalVecEnv, VariedVecEnv
+from radcom_agents.model_free.refining_policy import RefiningPPOPolicy
 from radcom_agents.model_free.shared_policies import SharedPPOPolicy, SharedSACPolicy, SharedTD3Policy
 from radcom_agents.model_free.vec_env import RadcomVecEnv
 from radcom_agents.run import Run
 from radcom_agents.seen import Trained
 from radcom_env import Scenario
-from radcom_env.envs.options import Options
+from radcom_env.envs.options import OBSERVATION_FOR, Options
 from radcom_env.envs.spaces import action_space, observation_space
 from radcom_env.functions import name_of, stored
 from radcom_env.scope import added_constraints, beyond_the_paper
@@ -37,10 +40,14 @@ def _policy_of(run: Run, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
     arguments: dict[str, Any] = {"n_critics": 1} if run.algorithm == "ddpg" else {}
     if run.algorithm == "ppo":
         arguments["log_std_init"] = run.settings["log_std_init"]
+    if run.network == "shared" and run.action_mode == "refine":
+        return RefiningPPOPolicy, arguments | {"num_elements": scenario.num_elements}
     if run.network == "shared":
         return shared, arguments | {"num_users": scenario.num_users, "discount": run.settings["gamma"]}
+    if "width" in run.settings:
+        arguments["net_arch"] = [run.settings["width"]] * 2
     return algorithm.policy_aliases[
-        "MlpPolicy" if run.obs_mode == "features" else "MultiInputPolicy"
+        "MultiInputPolicy" if run.obs_mode == "channels" else "MlpPolicy"
     ], arguments
 
 
@@ -48,16 +55,21 @@ class ModelFreeLearner:
     def __init__(self, start: Start) -> None:
         run, draws, device, steps_done, logger = start
         settings = {
-            name: value for name, value in run.settings.items() if name not in ("steps", "log_std_init")
+            name: value
+            for name, value in run.settings.items()
+            if name not in ("steps", "log_std_init", "width")
         }
         if not added_constraints(run.scenario):
             del settings["constraint_weight"]
-        env = RadcomVecEnv(
+        moves, variety = run.action_mode in OBSERVATION_FOR, settings.pop("variety", 0)
+        kind: Any = partial(VariedVecEnv, variety) if variety else FinalVecEnv if moves else RadcomVecEnv
+        env = kind(
             num_envs=settings.pop("num_envs"),
             scenario=run.scenario,
             channels=draws,
             action_mode=run.action_mode,
             obs_mode=run.obs_mode,
+            reward_mode="progress" if moves else "cost",
             max_episode_steps=run.episode_steps,
             **{name: settings.pop(name) for name in list(settings) if name.endswith("_weight")},
         )
@@ -132,6 +144,8 @@ class ModelFreePolicy(EnvPolicy, Trained):
         scenario, trained = options.scenario, self.run.scenario
         fixed = ["num_users", "num_elements", "num_tx"] + ["num_rx"] * (self.obs_mode == "channels")
         fixed += ["phase_bits"] * (self.action_mode == "discrete")
+        if (self.action_mode, self.obs_mode) == ("mix", "summary"):
+            fixed = []
         sizes = [getattr(scenario, name) for name in fixed]
         for name, size in zip(fixed, sizes, strict=True):
             if self.run.network == "mlp" and size != getattr(trained, name):
@@ -139,7 +153,7 @@ class ModelFreePolicy(EnvPolicy, Trained):
                     f"{self.name} is an mlp trained for {name}={getattr(trained, name)}, so it cannot serve "
                     f"{name}={size}; the shared network runs at any size"
                 )
-        sizes.append(options.added_features)
+        sizes.append(observation_space(options).shape or options.added_features)
         if self._built[0] != sizes:
             policy_class, arguments = _policy_of(self.run, scenario)
             with torch.random.fork_rng([]):

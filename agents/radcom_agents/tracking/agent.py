@@ -11,7 +11,7 @@ from radcom_agents import twin
 from radcom_agents.learner import NetworkPolicy, Start, descend_loss
 from radcom_agents.run import Run
 from radcom_agents.tracking.network import TrackingNetwork
-from radcom_baselines import Method, Result
+from radcom_baselines import Method, Result, Solver
 from radcom_baselines.methods import Controller
 from radcom_env import Channels, Design, Scenario, evaluate, least_power_beams, trajectory
 from radcom_env.design import mean_turn
@@ -29,18 +29,18 @@ _BATCH = 256
 _SOFTNESS_DB = 0.05  # of the step function that counts outages
 
 
-def _require_motion(scenario: Scenario) -> None:
+def _require_motion(scenario: Scenario, who: str = "tracking") -> None:
     if not scenario.is_moving:
-        raise ValueError("tracking follows moving channels: use IRSRadcomTracking-v0, or set user_speed_mps")
+        raise ValueError(f"{who} follows moving channels: use IRSRadcomTracking-v0, or set user_speed_mps")
 
 
 class _Planner:
     """Predicts one episode's channels, and solves on the prediction as if it were exact."""
 
-    def __init__(self, network: TrackingNetwork, scenario: Scenario, seed: int) -> None:
+    def __init__(self, network: TrackingNetwork | None, scenario: Scenario, seed: int) -> None:
         self._network, self._scenario = network, scenario
         self._descent = Method("descent").controller(scenario, seed)
-        self._seen: deque[Channels] = deque(maxlen=network.taps.shape[1] + 1)
+        self._seen: deque[Channels] = deque(maxlen=2 if network is None else network.taps.shape[1] + 1)
         self._sums: dict[str, Array] = dict.fromkeys(_STILL_LINKS, np.zeros(()))
         self._drift: Array = np.zeros(scenario.num_users, complex)  # its angle is each user's turn in a slot
         self._last: Design | None = None
@@ -61,10 +61,12 @@ class _Planner:
         self.slots += 1
         self._sums = {link: total + getattr(seen, link) for link, total in self._sums.items()}
         links = {link: total / self.slots for link, total in self._sums.items()}
-        with torch.no_grad():
-            for i, link in enumerate(_USER_LINKS):
-                recent = self.recent(link)[None].to(self._network.taps.device)
-                links[link] = self._network.predict(i, recent)[0].cpu().numpy()
+        for i, link in enumerate(_USER_LINKS):
+            recent = self.recent(link)
+            if self._network is not None:
+                with torch.no_grad():
+                    recent = self._network.predict(i, recent[None].to(self._network.taps.device))
+            links[link] = recent[0].cpu().numpy()
         known = seen.replace(**links)
         self._last = self._cheaper(known, self._descent(known).design)
         return known, self._last
@@ -124,6 +126,24 @@ class TrackingPolicy(NetworkPolicy[TrackingNetwork]):
             return Result(_within_limit(scenario, known, Design.from_beams(design.phases, beams[0].numpy())))
 
         return plan_slot
+
+
+class Predictor(Solver):
+    """`tracking` without what it learns: it averages the still links, follows each user's Doppler shift,
+    and runs warm-started `descent` on that. It has no margin of its own, so give it one with `backoff_db`."""
+
+    name = "predictor"
+
+    def check(self, scenario: Scenario) -> None:
+        require_the_papers_problem(self.name, scenario)
+        _require_motion(scenario, self.name)
+
+    def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
+        return self.controller(scenario, seed)(channels)
+
+    def controller(self, scenario: Scenario, seed: int) -> Controller:
+        planner = _Planner(None, scenario, seed)
+        return lambda seen: Result(planner.plan(seen)[1])
 
 
 class TrackingLearner:

@@ -20,6 +20,7 @@ from radcom_env.seeds import training_seed
 from radcom_env.units import Array
 
 _TRAIL_WEIGHT = 0.02  # of the powers on the way, which steady the first updates
+_MOST_DRAWS, _MOST_ENTRIES = 128, 1_000_000  # in a batch
 
 
 def _require_zero_forcing(scenario: Scenario) -> None:
@@ -106,13 +107,24 @@ class UnrolledPolicy(NetworkPolicy[UnrolledNetwork]):
         require_the_papers_problem(self.name, scenario)
         _require_zero_forcing(scenario)
 
+    def batch_size(self, scenario: Scenario) -> int:
+        entries = scenario.num_elements * (scenario.num_tx + scenario.num_rx + scenario.num_users)
+        return max(1, min(_MOST_DRAWS, _MOST_ENTRIES // entries))
+
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
+        return self.plan_many(scenario, [channels], [seed])[0]
+
+    def plan_many(self, scenario: Scenario, draws: Sequence[Channels], seeds: Sequence[int]) -> list[Result]:
         with torch.no_grad():
-            phases, probes = self.network(scenario, stack_channels(scenario, [channels]))
-        powers = (float(one.log_power.exp()) for one in probes)
-        history = [{"iteration": i, "estimated_power_w": power} for i, power in enumerate(powers)]
-        angles = np.angle(np.exp(1j * np.nan_to_num(phases[0].double().numpy())))
-        found = least_power_beams(scenario, channels, angles)
-        return Result(
-            found.design, history=history, duality_gap_db=found.duality_gap_db, stopped="fixed-steps"
-        )
+            phases, probes = self.network(scenario, stack_channels(scenario, draws))
+        powers = torch.stack([one.log_power.exp() for one in probes], 1).tolist()
+        results = []
+        for draw, row, trail in zip(draws, np.nan_to_num(phases.double().numpy()), powers, strict=True):
+            history = [{"iteration": i, "estimated_power_w": power} for i, power in enumerate(trail)]
+            found = least_power_beams(scenario, draw, np.angle(np.exp(1j * row)))
+            results.append(
+                Result(
+                    found.design, history=history, duality_gap_db=found.duality_gap_db, stopped="fixed-steps"
+                )
+            )
+        return results

@@ -1,0 +1,78 @@
+"""The episodes that `radcom train` plays with the actions "refine" and "mix"."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from radcom_agents.model_free.vec_env import RadcomVecEnv
+from radcom_env import Scenario
+
+_GROUPS = 8
+
+
+def neighbour(scenario: Scenario, rng: np.random.Generator) -> Scenario:
+    """The scenario with other demands and another limit. Its sizes and geometry stay."""
+    changes: dict[str, Any] = {}
+    if scenario.user_sinr_db is not None:
+        changes["user_sinr_db"] = (np.array(scenario.user_sinr_db) + rng.uniform(-12, 4)).tolist()
+    if scenario.radar_sinr_db is not None:
+        changes["radar_sinr_db"] = scenario.radar_sinr_db + rng.choice(
+            [rng.uniform(-20, 0), rng.uniform(0, 6)]
+        )
+    if scenario.correlation_limit is not None:
+        changes["correlation_limit"] = scenario.correlation_limit * 10 ** rng.uniform(-1.3, 1)
+    return scenario.replace(**changes)
+
+
+def _joined(observations: Sequence[Any]) -> Any:
+    if isinstance(observations[0], dict):
+        return {name: _joined([one[name] for one in observations]) for name in observations[0]}
+    return np.concatenate(observations)
+
+
+class FinalVecEnv(RadcomVecEnv):
+    """Its episodes end for good, since only the last design is judged.
+
+    After a truncation a critic adds what it expects of further steps. It never sees any, and under a
+    discount near 1 the policy learns to end where that guess is highest.
+    """
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = super().step_wait()
+        for i in np.flatnonzero(ended).tolist():
+            infos[i]["TimeLimit.truncated"] = False
+        return observations, rewards, ended, infos
+
+
+class VariedVecEnv(RadcomVecEnv):
+    """For each episode, the share `variety` of the environments gets neighbours of the scenario."""
+
+    def __init__(self, variety: float, num_envs: int, scenario: Scenario, **arguments: Any) -> None:
+        super().__init__(num_envs=num_envs, scenario=scenario, **arguments)
+        self._variety, self._arguments = variety, arguments
+        self._rows = np.array_split(np.arange(num_envs), min(_GROUPS, num_envs))
+        self._rng = np.random.default_rng()
+        self._groups: list[RadcomVecEnv] = []
+
+    def reset(self) -> Any:
+        if self._seeds[0] is not None:
+            self._rng = np.random.default_rng(self._seeds[0])
+            self._reset_seeds()
+        self._groups = []
+        for rows in self._rows:
+            varied = self._rng.random() < self._variety
+            scenario = neighbour(self.scenario, self._rng) if varied else self.scenario
+            self._groups.append(FinalVecEnv(num_envs=len(rows), scenario=scenario, **self._arguments))
+            self._groups[-1].seed(int(self._rng.integers(2**60, 2**62)))
+        return _joined([group.reset() for group in self._groups])
+
+    def step_wait(self) -> VecEnvStepReturn:
+        steps = [
+            group.step(self._actions[rows]) for group, rows in zip(self._groups, self._rows, strict=True)
+        ]
+        observations, rewards, ended, infos = zip(*steps, strict=True)
+        all_ended = np.concatenate(ended)
+        seen = self.reset() if all_ended.all() else _joined(observations)
+        return seen, np.concatenate(rewards), all_ended, [info for group in infos for info in group]
