@@ -8,8 +8,11 @@ from radcom_env.fast.dual import Dual, lower_bound, maximise, primal
 from radcom_env.fast.jit import jit
 from radcom_env.fast.linalg import add_to, assign, energy, gram, inner, scaled
 from radcom_env.fast.physics import Links, Setting, correlation, linearise_radar, radar_sinr
-from radcom_env.fast.users import least_power, sensitivity
+from radcom_env.fast.users import Uplink, least_power, sensitivity
 from radcom_env.units import Array
+
+_LINEARISATIONS = 150
+_HEAVIEST_BARRIER = 1e-3
 
 
 class Memory(NamedTuple):
@@ -39,6 +42,14 @@ def new_memory(links: Links, setting: Setting) -> Memory:
 
 
 @jit
+def copy_memory(target: Memory, source: Memory) -> None:
+    assign(target.y, source.y)
+    assign(target.multipliers, source.multipliers)
+    target.covariance.fill(0)
+    add_to(target.covariance, source.covariance, 1.0)
+
+
+@jit
 def _correlation_matrices(steering: Array, limit: float, out: Array) -> None:
     """Hermitian E whose tr(E R) are the real and imaginary parts of each a_lᴴ R a_j / √ε."""
     size, index = steering.shape[1], 0
@@ -52,6 +63,22 @@ def _correlation_matrices(steering: Array, limit: float, out: Array) -> None:
                     out[index, i, j] = forward + backward
                     out[index + 1, i, j] = (forward - backward) * 1j
             index += 2
+
+
+@jit
+def _solve_dual(dual: Dual, memory: Memory, barrier: float) -> tuple[bool, Uplink, float, float]:
+    """`maximise`, and the barrier with which it worked.
+
+    Where the radar needs far more power than the users, the optimum lies so near the edge of the dual's
+    domain that rounding hides it. A heavier barrier keeps it away from there.
+    """
+    while True:
+        done, state, t = maximise(dual, memory.y, memory.multipliers, barrier)
+        if not done:
+            memory.multipliers.fill(0)
+        if done or barrier > _HEAVIEST_BARRIER / 2:
+            return done, state, t, barrier
+        barrier *= 10
 
 
 @jit
@@ -76,17 +103,17 @@ def _constrained(
     anchor = memory.covariance.copy() if memory.multipliers[0] > 0 else gram(plain.W)
     Q, psi, sinr = linearise_radar(A, B, anchor)
     result = Beams(False, plain.W, np.inf, plain.channel_sensitivity, plain.echo_sensitivity, False)
-    damping, last_move = 1.0, np.inf
-    for _ in range(60):
+    damping, last_move, barrier, streak = 1.0, np.inf, accuracy, 0
+    last_change = np.zeros((size, size), np.complex128)
+    for _ in range(_LINEARISATIONS):
         need = 0.0
         if radar_count:
             matrices[0].fill(0)
             add_to(matrices[0], Q, -1 / demand)
             need = 1 - (sinr - inner(Q, anchor)) / demand
         dual = Dual(H, setting.user_thresholds, matrices, radar_count, need, scale, start)
-        done, state, t = maximise(dual, y, memory.multipliers, accuracy)
+        done, state, t, barrier = _solve_dual(dual, memory, barrier)
         if not done:
-            memory.multipliers.fill(0)
             break
         comm, R = primal(state, t)
         assign(memory.multipliers, state.multipliers)
@@ -106,15 +133,25 @@ def _constrained(
         error = (sinr + inner(Q, R) - inner(Q, anchor) - reached) / demand
         # Far from settled and short of the demand, these beams would understate the power.
         sound = reached >= demand or abs(error) < 0.1
+        last = result
         result = Beams(sound, W, value + y[0] * abs(error), phi, scaled(psi, y[0] / demand), False)
         add_to(R, anchor, -1.0)
         move = np.sqrt(energy(R)) / energy(W)
         slack = reached >= demand and y[0] < 100 * t
         if slack or (abs(error) < accuracy and move**2 < 10 * accuracy):
             break
-        damping = max(0.5 * damping, 0.05) if move > 0.9 * last_move else min(1.2 * damping, 1.0)
-        last_move = move
-        add_to(anchor, R, damping)
+        # Changes that swing to and fro are damped. Those that creep one way gather momentum.
+        alike = inner(R, last_change)
+        swings = alike < 0 and move > 0.5 * last_move
+        damping = max(0.5 * damping, 0.05) if swings else min(1.5 * damping, 1.0)
+        streak = streak + 1 if alike > 0 and damping == 1 and result.value < last.value else 0
+        last_move, last_change = move, R
+        if streak:
+            ahead = scaled(W, 1 + streak / (streak + 1))
+            add_to(ahead, last.W, -streak / (streak + 1))
+            anchor = gram(ahead)
+        else:
+            add_to(anchor, R, damping)
         Q, psi, sinr = linearise_radar(A, B, anchor)
     return result
 

@@ -42,6 +42,7 @@ class Dual(NamedTuple):
 
 
 _STIFFNESS = 1e8  # ρ over the scale
+_LAST_GOAL, _LARGEST_GAP = 1e-6, 3e-3
 
 
 @jit
@@ -157,7 +158,11 @@ def _newton_step(dual: Dual, y: Array, state: Uplink, t: float) -> tuple[Array, 
 
 @jit
 def _centre(dual: Dual, y: Array, state: Uplink, t: float, goal: float, steps: int) -> tuple[bool, Uplink]:
-    """Damped Newton steps on y, in place, until the decrement is below goal · t."""
+    """Damped Newton steps on y, in place, until the decrement is below goal · t.
+
+    The slope towards y = 0 is the duality gap that the barrier does not account for. The last centring
+    has succeeded only if that is small too.
+    """
     value, decrement = _objective(dual, y, state, t), np.inf
     trial, guess = np.empty(len(y)), np.empty(len(dual.H))
     for _ in range(steps):
@@ -173,12 +178,15 @@ def _centre(dual: Dual, y: Array, state: Uplink, t: float, goal: float, steps: i
                 return False, state
             value, decrement = _objective(dual, y, state, t), np.inf
             continue
-        if not decrement >= goal * t or previous <= decrement < 1e-3 * t:  # the latter: rounding
-            return decrement == decrement, state
+        if decrement != decrement:
+            return False, state
+        closed = goal > _LAST_GOAL or abs(inwards) < _LARGEST_GAP * max(dual.scale, value)
+        if closed and (decrement < goal * t or previous <= decrement < 1e-3 * t):  # the latter: rounding
+            return True, state
         length = min(1.0, -0.95 * y[0] / step[0]) if dual.radar_count and step[0] < 0 else 1.0
         for attempt in range(31):
             if attempt == 30:
-                return decrement < 0.1 * t, state
+                return closed and decrement < 0.1 * t, state
             assign(guess, state.multipliers)
             for i in range(len(y)):
                 trial[i] = y[i] + length * step[i]
@@ -221,7 +229,7 @@ def maximise(dual: Dual, y: Array, guess: Array, accuracy: float) -> tuple[bool,
         state = _enter(dual, y, guess)
         if state.ok:
             t = accuracy * max(dual.scale, lower_bound(dual, y, state))
-            done, state = _centre(dual, y, state, t, 1e-6, 12)
+            done, state = _centre(dual, y, state, t, _LAST_GOAL, 12)
             if done:
                 return True, state, t
     share = 0.1
@@ -234,7 +242,7 @@ def maximise(dual: Dual, y: Array, guess: Array, accuracy: float) -> tuple[bool,
         return False, state, t
     for _ in range(60):
         last = share <= accuracy
-        done, state = _centre(dual, y, state, t, 1e-6 if last else 0.3, 60 if last else 8)
+        done, state = _centre(dual, y, state, t, _LAST_GOAL if last else 0.3, 60 if last else 8)
         if last:
             return done, state, t
         if done:

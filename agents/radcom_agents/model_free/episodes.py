@@ -8,13 +8,18 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from radcom_agents.model_free.vec_env import RadcomVecEnv
 from radcom_env import Scenario
+from radcom_env.scope import beyond_the_paper
 
 _GROUPS = 8
 
 
-def neighbour(scenario: Scenario, rng: np.random.Generator) -> Scenario:
-    """The scenario with other demands and another limit. Its sizes and geometry stay."""
+def neighbour(scenario: Scenario, rng: np.random.Generator, other_surface: bool) -> Scenario:
+    """The scenario with other demands and another limit, and perhaps a nearer surface of another size."""
     changes: dict[str, Any] = {}
+    if other_surface:
+        columns = scenario.num_elements / scenario.irs_rows * 2.5 ** rng.uniform(-0.75, 1)
+        changes["num_elements"] = scenario.irs_rows * max(1, round(columns))
+        changes["irs_distance_m"] = scenario.irs_distance_m * rng.choice([1, rng.uniform(0.45, 1)])
     if scenario.user_sinr_db is not None:
         changes["user_sinr_db"] = (np.array(scenario.user_sinr_db) + rng.uniform(-12, 4)).tolist()
     if scenario.radar_sinr_db is not None:
@@ -52,6 +57,9 @@ class VariedVecEnv(RadcomVecEnv):
     def __init__(self, variety: float, num_envs: int, scenario: Scenario, **arguments: Any) -> None:
         super().__init__(num_envs=num_envs, scenario=scenario, **arguments)
         self._variety, self._arguments = variety, arguments
+        # Given channels and a user's functions are for one surface, and only the summary has no size.
+        fixed = arguments.get("channels") is not None or bool(beyond_the_paper(scenario))
+        self._other_surface = arguments.get("obs_mode") == "summary" and not fixed
         self._rows = np.array_split(np.arange(num_envs), min(_GROUPS, num_envs))
         self._rng = np.random.default_rng()
         self._groups: list[RadcomVecEnv] = []
@@ -63,7 +71,7 @@ class VariedVecEnv(RadcomVecEnv):
         self._groups = []
         for rows in self._rows:
             varied = self._rng.random() < self._variety
-            scenario = neighbour(self.scenario, self._rng) if varied else self.scenario
+            scenario = neighbour(self.scenario, self._rng, self._other_surface) if varied else self.scenario
             self._groups.append(FinalVecEnv(num_envs=len(rows), scenario=scenario, **self._arguments))
             self._groups[-1].seed(int(self._rng.integers(2**60, 2**62)))
         return _joined([group.reset() for group in self._groups])

@@ -14,10 +14,11 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from radcom_agents.layers import mlp
+from radcom_env.fast.actions import KNEE
 
 _ROWS = 4  # of slopes: the objective's, the users', the radar's and the cross-correlation's
 _POOLED, _WIDTH, _WEIGHTS = 19, 64, 7
-_SHRINKING = 0.88  # of the untrained network's steps, from each to the next
+_SHRINKING = 0.8  # of the untrained network's steps, from each to the next
 _OWN_NOISE = 0.003  # of each entry, apart from the slopes
 
 
@@ -33,11 +34,11 @@ class _View:
         radar, correlation, _, step = observations[:, -4:].unbind(1)
         self.elements, self.radar_db, self.correlation_db = elements, 10 * radar, 10 * correlation
         self.step = (8 * step / (1 - step)).clamp(max=32)
-        self.parts = rows[:, [0, 2, 3]].split([elements, entries - elements], 2)
-        self.overlaps = torch.stack([part @ part.mT for part in self.parts], 1)
-        # The entries that set the users' SINRs mostly rest on their floors, and would hide the others.
-        beams, pooled = self.parts[1] * (rows[:, 1:2, elements:] == 0), []
-        for overlaps, unit in ((self.overlaps[:, 0], elements**0.5 / 10), (beams @ beams.mT, 1.0)):
+        # The entries that set the users' SINRs start on their floors, and stay there.
+        self.free = rows[:, 1] == 0
+        self.parts = (rows[:, [0, 2, 3]] * self.free[:, None]).split([elements, entries - elements], 2)
+        self.overlaps, pooled = torch.stack([part @ part.mT for part in self.parts], 1), []
+        for overlaps, unit in zip(self.overlaps.unbind(1), (elements**0.5 / 10, 1.0), strict=True):
             sizes = overlaps.diagonal(dim1=1, dim2=2).sqrt() + 1e-6
             cosines = overlaps / (sizes[:, None] * sizes[:, :, None])
             pooled += [(sizes * unit + 0.003).log() / 2 + 0.5, cosines[:, [0, 0, 1], [1, 2, 2]]]
@@ -47,34 +48,27 @@ class _View:
         self.pooled = torch.cat([*pooled, torch.stack(status, 1)], 1)
 
 
-class _Actor(nn.Module):
-    def __init__(self) -> None:
-        super().__init__()
-        self.weights = mlp(_POOLED, _WIDTH, _WIDTH, _WEIGHTS, output_scale=0.1)
+def _slope_weights(view: _View, logs: Tensor) -> Tensor:
+    """For the turns and for the beams, shape (sets, batch, 2, 3), from sets of the network's outputs.
 
-    def forward(self, view: _View) -> tuple[Tensor, Tensor]:
-        """The weight of each slope for the turns and for the beams, shape (batch, 2, 3); and the same for
-        each direction that is explored, on a last axis."""
-        weights = self.weights(view.pooled).clamp(-6, 3).exp()[..., None, None].unbind(1)
-        turn, beam, price, radar_aim, radar_share, limit_aim, limit_share = weights
-        objective, radar, correlation = torch.eye(3, device=turn.device)
-        turns, beams = torch.eye(2, device=turn.device)[..., None]
-        scale = view.elements / 150 * turns + beams
-        steps = 6 * _SHRINKING ** view.step[:, None, None] * scale * (turn * turns + beam * beams)
-        traded = steps * 0.3 * price * radar
-        mean = steps * objective + traded
-        explored = [mean * turns, mean * beams, traded]
-        steepness = (view.overlaps.diagonal(dim1=2, dim2=3) * scale).sum(1, keepdim=True) + 0.01
-        for slope, margin, aim, share, spare in (
-            (radar, view.radar_db, 0.1 * radar_aim, radar_share * 0.7, 1.0),
-            (correlation, view.correlation_db, limit_aim, limit_share * 0.7, 0.0),
-        ):
-            per_db, lack = share * slope * scale / steepness, (aim - margin[:, None, None]).clamp(-spare, 8)
-            explored += [per_db * aim * (lack > -spare), per_db * lack]
-            mean = mean + explored[-1]
-        lengths = (mean[..., None, :] @ view.overlaps @ mean[..., None])[..., 0, 0]
-        shrink = (1 + lengths[:, 0] / (0.1 * view.elements) + lengths[:, 1] / 4).rsqrt()[:, None, None]
-        return mean * shrink, torch.stack(explored, 3) * shrink[..., None]
+    A constraint's weight is in units that undo what the rest of the move does to its margin, and that
+    close a share of its shortfall.
+    """
+    turn, beam, reach, radar_aim, radar_share, limit_aim, limit_share = logs.exp().unbind(-1)
+    scale = torch.stack([turn * view.elements / 50, 2 * beam], -1)
+    overlaps = (scale[..., None, None] * view.overlaps).sum(2)
+    units = torch.eye(3, device=logs.device)
+    weights = (12 * _SHRINKING**view.step)[:, None] * units[0]
+    for row, lack in (
+        (2, limit_share * (limit_aim - view.correlation_db).clamp(-30, 8)),
+        (1, radar_share * (0.1 * radar_aim - view.radar_db).clamp(-30, 8)),
+    ):
+        drift = (weights * overlaps[:, :, row]).sum(2)
+        weights = weights + ((lack - drift) / (overlaps[:, :, row, row] + 0.005)).relu()[..., None] * units[row]
+    weights = scale[..., None] * weights[:, :, None]
+    lengths = ((weights[..., None] * view.overlaps).sum(3) * weights).sum(3)
+    shrink = (1 + (lengths[..., 0] / (0.2 * view.elements) + lengths[..., 1] / 8) / reach).rsqrt()
+    return weights * shrink[..., None, None]
 
 
 class _AlongSlopes:
@@ -93,11 +87,17 @@ class _AlongSlopes:
         covariance = spread @ spread.mT + _OWN_NOISE**2 * torch.eye(6, device=mean.device)
         return lower, torch.distributions.MultivariateNormal(mean, covariance, validate_args=False)
 
-    def _action(self, weights: Tensor) -> Tensor:
-        return torch.cat([(weights[:, i, None] @ part)[:, 0] for i, part in enumerate(self._view.parts)], 1)
+    def _action(self, weights: Tensor, noise: float = 0.0) -> Tensor:
+        moves = ((weights[:, i, None] @ part)[:, 0] for i, part in enumerate(self._view.parts))
+        move = torch.cat(list(moves), 1)
+        if noise:
+            move = move + noise * torch.randn_like(move) * self._view.free
+        turns, beams = move.tensor_split([self._view.elements], 1)
+        return torch.cat([turns, beams / (1 + KNEE * beams.abs())], 1)  # the environment widens them again
 
     def log_prob(self, actions: Tensor) -> Tensor:
-        pieces = actions.split([part.shape[2] for part in self._view.parts], 1)
+        turns, beams = actions.tensor_split([self._view.elements], 1)
+        pieces = turns, beams / (1 - KNEE * beams.abs())
         along = torch.stack(
             [part @ a[..., None] for part, a in zip(self._view.parts, pieces, strict=True)], 1
         )
@@ -110,8 +110,7 @@ class _AlongSlopes:
         if deterministic:
             return self._action(self._mean)
         noise = torch.randn_like(self._explored[:, :1, :1])
-        action = self._action(self._mean + (self._explored * noise).sum(3))
-        return action + _OWN_NOISE * torch.randn_like(action)
+        return self._action(self._mean + (self._explored * noise).sum(3), _OWN_NOISE)
 
 
 class RefiningPPOPolicy(ActorCriticPolicy):
@@ -131,15 +130,17 @@ class RefiningPPOPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self._build_mlp_extractor()
-        self.action_net = _Actor()
+        self.action_net = mlp(_POOLED, _WIDTH, _WIDTH, _WEIGHTS, output_scale=0.1)
         self.value_net = mlp(_POOLED, _WIDTH, _WIDTH, 1, output_scale=0.1)  # type: ignore[assignment]
         self.log_std = nn.Parameter(torch.full((_WEIGHTS,), float(self.log_std_init)))
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
 
     def _judge(self, observations: Any) -> tuple[Any, Tensor]:
         view = _View(observations, *self._sizes)
-        mean, explored = self.action_net(view)
-        return _AlongSlopes(view, mean, explored * self.log_std.exp()), self.value_net(view.pooled)
+        shifts = torch.cat([self.log_std.new_zeros(1, _WEIGHTS), self.log_std.exp().diag()])
+        tried = _slope_weights(view, self.action_net(view.pooled).clamp(-6, 3) + shifts[:, None])
+        explored = (tried[1:] - tried[0]).permute(1, 2, 3, 0)
+        return _AlongSlopes(view, tried[0], explored), self.value_net(view.pooled)
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         distribution, values = self._judge(obs)

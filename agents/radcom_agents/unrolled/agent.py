@@ -53,8 +53,10 @@ def _varied(scenario: Scenario, rng: np.random.Generator) -> Scenario:
         {"radar_sinr_db": rng.uniform(12, 22)},
         {"irs_distance_m": rng.uniform(17, 35)},
         {"correlation_limit": 10 ** rng.uniform(-3, 0)},
+        {"radar_sinr_db": rng.uniform(21, 28), "correlation_limit": 10 ** rng.uniform(-2.5, -1)},
     )
-    return scenario.replace(**changes, **kinds[rng.choice(len(kinds), p=[0.35, 0.25, 0.17, 0.17, 0.06])])
+    kind = rng.choice(len(kinds), p=[0.2, 0.15, 0.1, 0.12, 0.05, 0.38])
+    return scenario.replace(**changes, **kinds[kind])
 
 
 def _exact_slopes(scenario: Scenario, draws: Sequence[Channels], phases: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radcom_env.fast.beams import Memory, best_beams
+from radcom_env.fast.beams import Memory, best_beams, copy_memory, new_memory
 from radcom_env.fast.jit import jit
 from radcom_env.fast.linalg import assign, dot
 from radcom_env.fast.physics import Links, Setting, cascade, phase_slopes, pull_back, reflection
@@ -59,11 +59,15 @@ def _direction(gradient: Array, steps: Array, changes: Array, count: int) -> Arr
 def descend(
     links: Links, setting: Setting, phases: Array, memory: Memory, budget: int, tolerance: float
 ) -> Array:
-    """Improve `phases` in place. Returns the best log power after each evaluation."""
+    """Improve `phases` and their `memory` in place. Returns the best log power after each evaluation.
+
+    Under the echo the beams have local optima too, so a rejected trial's beams never start another's.
+    """
     size = len(phases)
     trail = np.empty(budget)
     steps, changes = np.empty((_PAIRS, size)), np.empty((_PAIRS, size))
     value, gradient = log_power(links, setting, phases, memory)
+    tried = new_memory(links, setting)
     trail[0], used, count, stalled = value, 1, 0, 0
     while used < budget and stalled < 3 and dot(gradient, gradient) > 1e-24:
         direction = _direction(gradient, steps, changes, count)
@@ -73,7 +77,8 @@ def descend(
         for _ in range(min(12, budget - used)):
             trial = phases.copy()
             _move(trial, direction, length)
-            reached, new_gradient = log_power(links, setting, trial, memory)
+            copy_memory(tried, memory)
+            reached, new_gradient = log_power(links, setting, trial, tried)
             trail[used] = value
             used += 1
             if reached < value + 1e-4 * length * slope:
@@ -86,6 +91,7 @@ def descend(
                 else:
                     count = 0
                 assign(phases, trial)
+                copy_memory(memory, tried)
                 gradient = new_gradient
                 break
             parabola = -slope * length / (2 * (reached - value - length * slope))
