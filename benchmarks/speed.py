@@ -1,5 +1,6 @@
 """Speed and memory, as ratios from one run. Use an idle machine and one BLAS thread."""
 
+import itertools
 import subprocess
 import sys
 import time
@@ -104,20 +105,18 @@ def endurance() -> None:
 
 
 def extreme_steps(count: int) -> None:
-    for action_mode in ("joint", "raw", "phases", "discrete"):
-        for obs_mode in ("features", "channels"):
-            bits = 2 if action_mode == "discrete" else None
-            env = gym.make_vec(
-                "IRSRadcom-v0", 100, action_mode=action_mode, obs_mode=obs_mode, phase_bits=bits
-            )
-            env.reset(seed=0)
-            env.action_space.seed(0)
-            actions = [env.action_space.sample() for _ in range(41)]
-            for step in range(count // 100):
-                action = actions[step % 41]
-                seen, rewards, *_ = env.step(action if bits else action * (1, 1e30, 0)[step % 3])
-                if seen not in env.observation_space or not np.isfinite(rewards).all():
-                    raise RuntimeError(f"step {step} of {action_mode}, {obs_mode} left the space")
+    modes = itertools.product(("joint", "raw", "phases", "discrete"), ("features", "channels"))
+    for action_mode, obs_mode in (*modes, ("refine", "slopes"), ("mix", "summary")):
+        bits = 2 if action_mode == "discrete" else None
+        env = gym.make_vec("IRSRadcom-v0", 100, action_mode=action_mode, obs_mode=obs_mode, phase_bits=bits)
+        env.reset(seed=0)
+        env.action_space.seed(0)
+        actions = [env.action_space.sample() for _ in range(41)]
+        for step in range(count // 100):
+            action = actions[step % 41]
+            seen, rewards, *_ = env.step(action if bits else action * (1, 1e30, 0)[step % 3])
+            if seen not in env.observation_space or not np.isfinite(rewards).all():
+                raise RuntimeError(f"step {step} of {action_mode}, {obs_mode} left the space")
 
 
 if __name__ == "__main__":

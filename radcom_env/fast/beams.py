@@ -11,7 +11,8 @@ from radcom_env.fast.physics import Links, Setting, correlation, linearise_radar
 from radcom_env.fast.users import Uplink, least_power, sensitivity
 from radcom_env.units import Array
 
-_LINEARISATIONS = 150
+_LINEARISATIONS, _FINAL_LINEARISATIONS = 60, 1000  # a search goes on from its last solve
+FINAL_ACCURACY = 1e-7
 _HEAVIEST_BARRIER = 1e-3
 
 
@@ -105,7 +106,7 @@ def _constrained(
     result = Beams(False, plain.W, np.inf, plain.channel_sensitivity, plain.echo_sensitivity, False)
     damping, last_move, barrier, streak = 1.0, np.inf, accuracy, 0
     last_change = np.zeros((size, size), np.complex128)
-    for _ in range(_LINEARISATIONS):
+    for _ in range(_LINEARISATIONS if accuracy > FINAL_ACCURACY else _FINAL_LINEARISATIONS):
         need = 0.0
         if radar_count:
             matrices[0].fill(0)

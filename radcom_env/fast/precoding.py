@@ -3,14 +3,14 @@
 import numpy as np
 
 from radcom_env.design import Design
-from radcom_env.fast.beams import Beams, Memory, best_beams, new_memory
+from radcom_env.fast.beams import FINAL_ACCURACY, Beams, Memory, best_beams, new_memory
 from radcom_env.fast.linalg import energy
 from radcom_env.fast.physics import is_feasible, measure, radar_sinr
 from radcom_env.fast.problem import Problem
 from radcom_env.precoding import Precoding
 from radcom_env.units import Array, to_db
 
-_ACCURACIES = (1e-7, 1e-5)  # the second is the retry
+_ACCURACIES = (FINAL_ACCURACY, 1e-5)  # the second is the retry
 
 
 def precode(

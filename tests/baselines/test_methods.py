@@ -10,7 +10,7 @@ from support import SMALL, complex_normal, random_design
 from radcom_baselines import METHODS, Method, calibrate_backoff, solve
 from radcom_baselines.fast.descent import log_power
 from radcom_env import Scenario, draw_channels, estimate_channels, evaluate, least_power_beams
-from radcom_env.fast.beams import new_memory
+from radcom_env.fast.beams import best_beams, new_memory
 from radcom_env.fast.problem import problem_of
 
 CASE_I = Scenario().case_i()
@@ -142,6 +142,27 @@ def test_faint_targets_under_a_strong_echo_do_not_lure_the_search():
     result = solve(scenario, draw_channels(scenario, 40), max_evaluations=17)
     assert result.feasible
     assert result.history[-1]["power_w"] == pytest.approx(result.metrics.power_w, rel=0.01)
+
+
+@pytest.mark.parametrize(("draw", "best_of_eight_dbm"), [(14, 25.23), (24, 26.04), (30, 23.99)])
+def test_descent_under_a_strong_echo_needs_no_restarts(draw, best_of_eight_dbm):
+    scenario = Scenario(irs_distance_m=20, radar_sinr_db=25)
+    result = solve(scenario, draw_channels(scenario, 10**9 + draw))
+    assert result.metrics.power_dbm == pytest.approx(best_of_eight_dbm, abs=0.1)
+
+
+@pytest.mark.parametrize(("gain_db", "limit", "draw"), [(-140, None, 2), (-140, 1.0, 1), (-130, 1.0, 0)])
+def test_beams_for_very_faint_targets_close_their_duality_gap(gain_db, limit, draw):
+    scenario = Scenario(target_gain_db=gain_db, irs_distance_m=20, correlation_limit=limit)
+    problem = problem_of(scenario, draw_channels(scenario, 10**9 + draw))
+    H, B = problem.matrices(problem.reflection(np.random.default_rng(draw).uniform(-3.14, 3.14, 50)))
+    memory = new_memory(*problem)
+    powers = []
+    for _ in range(2):
+        beams = best_beams(problem.links, H, B, problem.setting, memory, 1e-7, np.inf)
+        powers.append(np.linalg.norm(beams.W) ** 2)
+        assert beams.ok and powers[-1] == pytest.approx(beams.value, rel=0.015)  # the heaviest barrier's
+    assert powers[1] == pytest.approx(powers[0], rel=0.01)  # going on from the answer gains nothing
 
 
 def test_descent_finds_feasible_phases_when_its_start_has_none():

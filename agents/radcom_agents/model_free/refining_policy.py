@@ -64,7 +64,9 @@ def _slope_weights(view: _View, logs: Tensor) -> Tensor:
         (1, radar_share * (0.1 * radar_aim - view.radar_db).clamp(-30, 8)),
     ):
         drift = (weights * overlaps[:, :, row]).sum(2)
-        weights = weights + ((lack - drift) / (overlaps[:, :, row, row] + 0.005)).relu()[..., None] * units[row]
+        weights = (
+            weights + ((lack - drift) / (overlaps[:, :, row, row] + 0.005)).relu()[..., None] * units[row]
+        )
     weights = scale[..., None] * weights[:, :, None]
     lengths = ((weights[..., None] * view.overlaps).sum(3) * weights).sum(3)
     shrink = (1 + (lengths[..., 0] / (0.2 * view.elements) + lengths[..., 1] / 8) / reach).rsqrt()

@@ -1,0 +1,173 @@
+"""The figures of docs/sensing-results.md. Keeps its work in runs/sensing and results/sensing.
+
+Usage: sensing.py controls | shipped [FILES OF THE ZHOU SET...] | algorithms [NAMES...] | readme | yardstick | film
+"""
+
+import re
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from controls import KNOTS, WEIGHTS, schedule, tuned
+from matplotlib.figure import Figure
+from PIL import Image
+from policies import over_seeds, share
+
+from radcom_agents import EnvPolicy, RefiningPPOPolicy, load, train
+from radcom_baselines import Method, benchmark
+from radcom_baselines.study.plots import band, legend, styles
+from radcom_baselines.study.tables import markdown, with_interval
+from radcom_env import Scenario, draw_channels, load_channels, scenario_of
+from radcom_env.envs.options import Options
+from radcom_env.envs.registry import REFINING_STEPS, SENSING_ID
+from radcom_env.envs.spaces import action_space, observation_space
+from radcom_env.pictures import design_figure, pixels
+
+OUT = Path("results/sensing")
+DRAWS = 500
+FILE_TUNING_DRAWS = 48  # the first of a file; it is reported on the others
+SHIPPED_STEPS = 4_000_000  # of ppo-sensing's training, and so of each control's tuning
+SENSING = scenario_of(SENSING_ID)
+# Each scenario, and the policies whose training mix holds problems of its kind.
+BOTH = ("ppo-sensing", "unrolled")
+SCENARIOS = {
+    SENSING_ID: (SENSING, BOTH),
+    "IRSRadcom-v0": (Scenario(), ("unrolled",)),
+    "M = 16": (SENSING.replace(num_elements=16), ("unrolled",)),
+    "M = 100": (SENSING.replace(num_elements=100), BOTH),
+    "M = 256": (SENSING.replace(num_elements=256), ()),
+    "K = 2": (SENSING.replace(num_users=2), ("unrolled",)),
+    "K = 7": (SENSING.replace(num_users=7), ("unrolled",)),
+    "d_x = 20 m": (SENSING.replace(irs_distance_m=20), ()),
+    "user SINR 10 dB": (SENSING.replace(user_sinr_db=10), ("ppo-sensing",)),
+    "radar SINR 20 dB, ε = 0.1": (SENSING.replace(radar_sinr_db=20, correlation_limit=0.1), BOTH),
+    "radar SINR 30 dB": (SENSING.replace(radar_sinr_db=30), ("ppo-sensing",)),
+    "ε = 1e-3": (SENSING.replace(correlation_limit=1e-3), ("ppo-sensing",)),
+}
+RUNS: dict[str, dict[str, Any]] = {
+    **{name: {"algorithm": name, "action_mode": "mix"} for name in ("ppo", "sac", "td3", "ddpg")},
+    "ppo-refine": {"action_mode": "refine"},
+    "ppo-refine-mlp": {
+        "action_mode": "refine",
+        "network": "mlp",
+        "steps": 600_000,
+        "settings": {"log_std_init": -4.0, "learning_rate": 3e-4},
+    },
+}
+
+
+def controls() -> dict[str, Any]:
+    constant = tuned(SENSING, np.zeros(WEIGHTS), SHIPPED_STEPS, OUT / "constant.json")
+    knots = tuned(SENSING, np.zeros(len(KNOTS) * WEIGHTS), SHIPPED_STEPS, OUT / "schedule.json")
+    fixed = {"best schedule": knots, "best constant": constant, "zero action": np.zeros(WEIGHTS)}
+    return {name: schedule(one, name) for name, one in fixed.items()}
+
+
+def cut(evaluations: int) -> dict[str, Method]:
+    return {f"descent, {evaluations} evaluations": Method("descent", max_evaluations=evaluations)}
+
+
+def shipped(*files: str) -> None:
+    methods = {"descent": "descent", "unrolled": load("unrolled"), **cut(17)}
+    methods |= {"ppo-sensing": load("ppo-sensing"), **cut(REFINING_STEPS + 1), **controls()}
+    studies: dict[str, dict[str, Any]] = {
+        name: {"scenario": one, "draws": DRAWS} for name, (one, _) in SCENARIOS.items()
+    }
+    as_published = Scenario(radar_sinr_db=None).case_i()
+    for name, one in {"Zhou et al.": as_published, "the same, with both demands": SENSING}.items():
+        if files:
+            draws = load_channels(files, scenario=one.replace(noise_dbm=-100))
+            studies[name] = {"scenario": draws.scenario, "channels": draws, "first_draw": FILE_TUNING_DRAWS}
+    table = [["scenario", "descent (dBm)", *list(methods)[1:]]]
+    for i, (name, study) in enumerate(studies.items()):
+        results = benchmark(**study, methods=methods, out=OUT / f"shipped-{i}")
+        rows = results.rows[results.rows["method"] == "descent"]
+        if i == 0:
+            print(results.markdown())
+        cells = [
+            with_interval(row.gap_db, np.nan, np.nan, "+.2f")
+            + " †" * (name in SCENARIOS and row.method in SCENARIOS[name][1])
+            + share(row.feasible)
+            for row in results.summary[1:].itertuples()
+        ]
+        table.append([name, f"{rows['power_dbm'].mean():.2f}{share(rows['feasible'].mean())}", *cells])
+    print(markdown(table))
+
+
+def untrained_refining() -> EnvPolicy:
+    options = Options(SENSING, None, "refine", "slopes")
+    torch.manual_seed(0)
+    spaces = observation_space(options), action_space(options)
+    policy = RefiningPPOPolicy(*spaces, lambda _: 0.0, num_elements=SENSING.num_elements)
+    return EnvPolicy(
+        lambda seen: policy.predict(seen, deterministic=True)[0], "untrained", "refine", "slopes"
+    )
+
+
+def algorithms(*names: str) -> None:
+    table = [["run", "steps", "minutes", "above descent (dB)", "feasible"]]
+    figure = Figure((8, 3.8), layout="constrained")
+    gaps, shares = figure.subplots(1, 2, sharex=True)
+    for name, style in zip(names or RUNS, styles(), strict=False):
+        folders = train(f"runs/sensing/{name}", scenario=SENSING, seeds=[0, 1, 2], **RUNS[name])
+        summary = benchmark(SENSING, ["descent", *map(load, folders)], DRAWS, out=OUT / name).summary[1:]
+        curves = pd.concat([pd.read_csv(folder / "curve.csv") for folder in folders]).groupby("steps")
+        steps, minutes = list(curves.groups), curves["seconds"].median().max() / 60
+        gap = ", ".join(with_interval(one, np.nan, np.nan, "+.2f") for one in summary["gap_db"])
+        feasible = ", ".join(f"{one:.1%}" for one in summary["feasible"])
+        mean = over_seeds(summary["gap_db"].to_numpy(), "+.2f")
+        table.append([name, f"{steps[-1]:,}", f"{minutes:.0f}", f"{mean} ({gap})", feasible])
+        for axes, column in ((shares, "feasible"), (gaps, "gap_db"))[: 1 + (summary["feasible"].max() > 0.5)]:
+            band(axes, steps, curves[column].mean(), curves[column].min(), curves[column].max(), name, style)
+    gaps.set(xscale="log", xlabel="training steps", ylabel="power above descent (dB)", ylim=(0, 3))
+    shares.set(xlabel="training steps", ylabel="feasible share")
+    legend(figure, shares, columns=6)
+    figure.savefig(OUT / "sensing-curves.png", dpi=130)
+    print(markdown(table))
+    print(benchmark(SENSING, ["descent", untrained_refining()], DRAWS, workers=1).markdown())
+
+
+def readme() -> None:
+    """The README's first example as it stands, with three seeds."""
+    text = (Path(__file__).parents[1] / "README.md").read_text("utf-8")
+    code = re.findall(r"```python\n(.*?)^print", text, re.DOTALL | re.MULTILINE)[0]
+    agents = {}
+    for seed in (1, 2, 3):
+        names: dict[str, Any] = {}
+        started = time.perf_counter()
+        exec(code.replace("seed=2**31", f"seed={seed} * 2**30"), names)
+        print(f"seed {seed}: {time.perf_counter() - started:.0f} s")
+        agents[f"seed {seed}"] = names["agent"]
+    print(benchmark(SENSING, {"descent": "descent", **agents}, DRAWS, workers=1).markdown())
+
+
+def yardstick() -> None:
+    scenario = Scenario(irs_distance_m=20, radar_sinr_db=25)
+    methods = {"16 starts": Method("descent", restarts=15), "default": "descent"}
+    results = benchmark(scenario, methods, 200, out=OUT / "yardstick")
+    power = results.rows.pivot(index="draw", columns="method", values="power_dbm")
+    print(
+        results.markdown(), f"Largest gap: {(power['default'] - power['16 starts']).max():.2f} dB", sep="\n"
+    )
+
+
+def film() -> None:
+    """The README's picture: each step of ppo-sensing on the first draw."""
+    channels = draw_channels(SENSING, 0)
+    step = load("ppo-sensing").controller(SENSING, 0)
+    frames = [
+        Image.fromarray(pixels(design_figure(SENSING, channels, step(channels).design))).quantize(48)
+        for _ in range(REFINING_STEPS)
+    ]
+    OUT.mkdir(parents=True, exist_ok=True)
+    durations = [250] * (len(frames) - 1) + [2500]
+    frames[0].save(OUT / "episode.gif", save_all=True, append_images=frames[1:], duration=durations, loop=0)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (controls, shipped, algorithms, readme, yardstick, film)}
+    parts[sys.argv[1]](*sys.argv[2:])
