@@ -13,11 +13,12 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
 	touch $@
 
-# The penalty algorithm solves only case I, so each algorithm gets a table on its own case.
+SENSING = --env IRSRadcomSensing-v0
+
 demo: install
-	$(BIN)/radcom train --steps 400000 --evaluations 4 --out runs/demo
-	$(BIN)/radcom benchmark --env IRSRadcomCaseI-v0 --draws 100 --methods runs/demo unrolled descent penalty random-phases no-irs
-	$(BIN)/radcom benchmark --draws 6 --methods runs/demo unrolled descent sdr-ao random-phases no-irs
+	$(BIN)/radcom train $(SENSING) --evaluations 4 --out runs/demo
+	$(BIN)/radcom benchmark $(SENSING) --draws 20 --methods runs/demo descent sdr-ao
+	$(BIN)/radcom solve $(SENSING) --method runs/demo --plot runs/demo/design.png --overwrite
 
 test: install
 	$(BIN)/ruff check .

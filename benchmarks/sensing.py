@@ -1,6 +1,7 @@
 """The figures of docs/sensing-results.md. Keeps its work in runs/sensing and results/sensing.
 
-Usage: sensing.py controls | shipped [FILES OF THE ZHOU SET...] | algorithms [NAMES...] | readme | yardstick | film
+Usage: sensing.py shipped [FILES OF THE ZHOU SET...] | algorithms [NAMES...]
+       sensing.py controls | readme | yardstick | film
 """
 
 import re

@@ -1,4 +1,4 @@
-"""Power against outage on IRSRadcomTracking-v0. Keeps its work in results/tracking."""
+"""Power against outage on IRSRadcomTracking-v0. Keeps its work in runs/tracking and results/tracking."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from radcom_agents import load
+from radcom_agents import load, train
 from radcom_baselines import benchmark
 from radcom_baselines.study.plots import legend, trade_off
 from radcom_baselines.study.statistics import mean_with_interval
@@ -48,17 +48,27 @@ if __name__ == "__main__":
         "predictor": (load("predictor"), (0.5, 1, 1.25, 1.5, 2)),
         "tracking": (load("tracking"), (-0.6, -0.15, 0, 0.15, 0.6)),
     }
+    drawn = list(studies)
+    for seed, folder in enumerate(train("runs/tracking", "tracking", SCENARIO, seeds=[1, 2]), 1):
+        studies[f"tracking, seed {seed}"] = load(folder), (-0.15, 0, 0.15)  # the shipped one has seed 0
     results = {
         name: benchmark(
             SCENARIO, {name: method}, EPISODES, sweep={"backoff_db": backoffs}, out=f"results/tracking/{name}"
         )
         for name, (method, backoffs) in studies.items()
     }
-    table = [["method", f"power at {OUTAGE:.0%} outage (dBm)", "saving on descent (dB)", "time for a slot"]]
+    references = ("descent", "predictor")
+    table = [
+        ["method", f"power at {OUTAGE:.0%} outage (dBm)", *(f"saving on {one} (dB)" for one in references)]
+    ]
+    table[0].append("time for a slot")
     for name, one in results.items():
         power = power_at_outage(one.rows)(np.arange(EPISODES))
-        saved = "0.00" if name == "descent" else saving(one.rows, results["descent"].rows)
-        table.append([name, f"{power:.2f}", saved, f"{1e3 * one.summary['seconds'].median():.1f} ms"])
+        saved = [
+            "" if name in ("descent", other) else saving(one.rows, results[other].rows)
+            for other in references
+        ]
+        table.append([name, f"{power:.2f}", *saved, f"{1e3 * one.summary['seconds'].median():.1f} ms"])
     print(markdown(table))
     unshifted = results["tracking"].rows.query("backoff_db == 0")["feasible"].to_numpy()
     print("Outage of tracking with no back-off:", with_interval(*mean_with_interval(1 - unshifted), ".1%"))
@@ -66,7 +76,7 @@ if __name__ == "__main__":
     axes = figure.subplots()
     trade_off(
         axes,
-        pd.concat([one.summary for one in results.values()], ignore_index=True),
+        pd.concat([results[name].summary for name in drawn], ignore_index=True),
         ["backoff_db"],
     )
     axes.axhline(OUTAGE, color="grey", linewidth=0.8)

@@ -75,13 +75,13 @@ def test_examples_run(page, workplace, monkeypatch):
         assert load_scenario(workplace / "s.toml") != Scenario()
 
 
-def test_the_notebook_runs_and_draws_two_pictures(tmp_path):
+def test_the_notebook_runs_and_draws_three_pictures(tmp_path):
     notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4)
     for cell in notebook.cells:
-        cell.source = cell.source.replace("200_000", "1").replace("methods, 20", "methods, 2")
+        cell.source = cell.source.replace("500_000", "1").replace("methods, 20", "methods, 2")
     NotebookClient(notebook, timeout=400, resources={"metadata": {"path": str(tmp_path)}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert sum("image/png" in output.get("data", ()) for output in outputs) == 2
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,6 +1,7 @@
 """The inverse of the action maps: from a design to the action that plays it."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from radcom_env.units import Array
 # Gains to try, the finest first.
 _GAIN_ACTIONS = sorted(np.linspace(-1, 1, 41, dtype=np.float32).tolist(), key=abs)
 _ROUNDING = 1 - 1e-5  # a level this near to its floor is taken to rest on it
-_turn = getattr(turn, "py_func", turn)
+_turn: Any = getattr(turn, "py_func", turn)
 
 
 def _invert(rising: Callable[[Array], Array], values: Array) -> Array:

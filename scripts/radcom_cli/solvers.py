@@ -9,6 +9,7 @@ from radcom_env import checks
 # Listed here so that naming only optimisers does not load PyTorch; a test holds the list complete.
 POLICIES = (
     "ppo",
+    "ppo-sensing",
     "unrolled",
     "tracking",
     "zero-action",

@@ -80,6 +80,14 @@ def test_the_refining_policy_s_densities_are_those_of_its_samples():
         PPO(RefiningPPOPolicy, env, policy_kwargs={"num_elements": 49})
 
 
+@pytest.mark.parametrize(("fields", "most_db"), [({}, 0.5), ({"num_users": 2, "num_elements": 16}, 1.0)])
+def test_ppo_sensing_meets_the_radar_s_demands_near_descent(fields, most_db):
+    methods = ["descent", load("ppo-sensing"), EnvPolicy(lambda _: np.zeros(12), "zero", **MIX)]
+    summary = benchmark(scenario_of(SENSING, **fields), methods, 40, **HERE).summary
+    assert summary["feasible"][1] >= max(0.95, summary["feasible"][2])
+    assert summary["gap_db"][1] < min(most_db, summary["gap_db"][2])
+
+
 def test_unrolled_gives_the_same_designs_in_a_batch():
     scenario, policy = scenario_of(SENSING), load("unrolled")
     together = benchmark(scenario, [policy], 4, **HERE).rows["power_dbm"]

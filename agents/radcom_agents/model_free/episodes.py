@@ -14,7 +14,7 @@ _GROUPS = 8
 
 
 def neighbour(scenario: Scenario, rng: np.random.Generator, other_surface: bool) -> Scenario:
-    """The scenario with other demands and another limit, and perhaps a nearer surface of another size."""
+    """Other demands, at times none for the radar, and perhaps a nearer surface of another size."""
     changes: dict[str, Any] = {}
     if other_surface:
         columns = scenario.num_elements / scenario.irs_rows * 2.5 ** rng.uniform(-0.75, 1)
@@ -24,10 +24,12 @@ def neighbour(scenario: Scenario, rng: np.random.Generator, other_surface: bool)
         changes["user_sinr_db"] = (np.array(scenario.user_sinr_db) + rng.uniform(-12, 4)).tolist()
     if scenario.radar_sinr_db is not None:
         changes["radar_sinr_db"] = scenario.radar_sinr_db + rng.choice(
-            [rng.uniform(-20, 0), rng.uniform(0, 6)]
+            [rng.uniform(-20, 0), rng.uniform(0, 7), rng.uniform(0, 7)]
         )
     if scenario.correlation_limit is not None:
         changes["correlation_limit"] = scenario.correlation_limit * 10 ** rng.uniform(-1.3, 1)
+    if scenario.user_sinr_db is not None and rng.random() < 0.08:
+        changes |= {"radar_sinr_db": None, "correlation_limit": None}
     return scenario.replace(**changes)
 
 

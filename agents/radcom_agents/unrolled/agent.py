@@ -53,9 +53,11 @@ def _varied(scenario: Scenario, rng: np.random.Generator) -> Scenario:
         {"radar_sinr_db": rng.uniform(12, 22)},
         {"irs_distance_m": rng.uniform(17, 35)},
         {"correlation_limit": 10 ** rng.uniform(-3, 0)},
-        {"radar_sinr_db": rng.uniform(21, 28), "correlation_limit": 10 ** rng.uniform(-2.5, -1)},
+        {"radar_sinr_db": rng.uniform(22, 28), "correlation_limit": 10 ** rng.uniform(-2.5, -1.5)},
     )
-    kind = rng.choice(len(kinds), p=[0.2, 0.15, 0.1, 0.12, 0.05, 0.38])
+    kind = rng.choice(len(kinds), p=[0.14, 0.1, 0.05, 0.08, 0.03, 0.6])
+    if kind == len(kinds) - 1 and rng.random() < 0.6:  # the hardest kind is mostly learned at one size
+        return scenario.replace(**kinds[kind])
     return scenario.replace(**changes, **kinds[kind])
 
 
