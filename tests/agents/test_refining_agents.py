@@ -67,7 +67,7 @@ def test_varied_episodes_repeat_with_the_seed_and_end_for_good():
 def test_the_refining_policy_s_densities_are_those_of_its_samples():
     env = gym.make(SENSING)
     policy = PPO(RefiningPPOPolicy, env, policy_kwargs={"num_elements": 50}, seed=0).policy
-    observations = torch.as_tensor(env.reset(seed=0)[0]).expand(4000, -1)
+    observations = torch.as_tensor(env.reset(seed=0)[0]).expand(40_000, -1)
     actions, _, log_densities = policy(observations)
     assert policy.evaluate_actions(observations, actions.detach())[1].allclose(log_densities)
     policy.evaluate_actions(observations, actions.detach())[1].mean().backward()
