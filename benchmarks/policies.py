@@ -31,7 +31,7 @@ SCENARIOS = {
     "d_x = 20 m": Scenario(irs_distance_m=20),
     "ε = 1e-3": Scenario(correlation_limit=1e-3),
 }
-# `unrolled` trains on a mix with M from 12 to 200, K from 2 to 7, radar demands up to 22 dB, d_x from 17 m
+# `unrolled` trains on a mix with M from 12 to 200, K from 2 to 7, radar demands up to 28 dB, d_x from 17 m
 # and ε from 1e-3. The radar's demand hardly binds in case I, so that is the mix's problem with no radar.
 TRAINED_ON = {"ppo": {"IRSRadcom-v0"}, "unrolled": set(SCENARIOS) - {"M = 256"}}
 RUNS: dict[str, dict[str, Any]] = {
