@@ -78,6 +78,8 @@ def test_the_refining_policy_s_densities_are_those_of_its_samples():
     assert policy.log_std.grad.max() > 1
     with pytest.raises(ValueError, match="num_elements"):
         PPO(RefiningPPOPolicy, env, policy_kwargs={"num_elements": 49})
+    with pytest.raises(ValueError, match="no more users"):
+        PPO(RefiningPPOPolicy, gym.make(SENSING, num_users=9), policy_kwargs={"num_elements": 50})
 
 
 @pytest.mark.parametrize(("fields", "most_db"), [({}, 0.5), ({"num_users": 2, "num_elements": 16}, 1.0)])

@@ -122,10 +122,10 @@ class RefiningPPOPolicy(ActorCriticPolicy):
         observations, actions = args[:2]
         entries = actions.shape[0] if isinstance(actions, spaces.Box) else 0
         users = observations.shape[0] - _ROWS * entries - 4 if isinstance(observations, spaces.Box) else 0
-        if users < 1 or entries - num_elements not in {2 * n * (users + n) for n in range(1, 257)}:
+        if users < 1 or entries - num_elements not in {2 * n * (users + n) for n in range(users, 257)}:
             raise ValueError(
                 "the refining policy needs the paper's problem, action_mode 'refine', obs_mode 'slopes', "
-                f"and the environment's num_elements (got {num_elements})"
+                f"no more users than antennas, and the environment's num_elements (got {num_elements})"
             )
         self._sizes = num_elements, entries
         super().__init__(*args, **{"log_std_init": -0.7, **kwargs, "net_arch": []})
