@@ -20,7 +20,7 @@ RUN_FILE = "policy.json"
 WEIGHTS_FILE = "policy.safetensors"
 
 _SHARES = ("gamma", "gae_lambda", "tau", "variety", "outage")
-_LARGEST = {"updates": 16, "width": 1024, "taps": 64, "num_envs": 65_536}
+_LARGEST = {"updates": 16, "correlation_rounds": 6, "width": 1024, "taps": 64, "num_envs": 65_536}
 
 
 def tuned_settings(algorithm: str, network: str, action_mode: str = "joint") -> dict[str, Any]:

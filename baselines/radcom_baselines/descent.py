@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from radcom_baselines.fast.descent import descend, search_levels
+from radcom_baselines.fast.descent import descend, quieten, search_levels
 from radcom_baselines.result import History, Result, Stop, from_precoding, starting_phases
 from radcom_env import Channels, Design, Scenario, checks
-from radcom_env.fast.beams import new_memory
+from radcom_env.fast.beams import Memory, new_memory
 from radcom_env.fast.precoding import is_hopeless, precode
 from radcom_env.fast.problem import Problem, problem_of
+from radcom_env.model.algebra import abs2
 from radcom_env.precoding import Precoding
 from radcom_env.units import Array
 
 _RESCUE_STARTS = 6  # further random starts while nothing feasible has been found
+_STRONG_ECHO = 10.0  # over the noise
+_QUIET_STARTS, _QUIET_EVALUATIONS, _QUIET_TOLERANCE = 4, 250, 1e-5
 _DISCRETE_ROUNDS = 24
 _MAX_EVALUATIONS = 10_000_000
 
@@ -25,15 +28,48 @@ class _Search:
         self.memory = new_memory(*problem)
         self._spent = 0
 
-    def continuous(self, phases: Array, budget: int) -> bool:
-        """Improve `phases` in place, and say whether that ended before the budget did."""
+    def continuous(self, phases: Array, budget: int, rng: np.random.Generator | None) -> bool:
+        """Improve `phases` in place, and say whether that ended before the budget did.
+
+        With `rng`, a search that ends under a strong echo is followed by others, from phases that cancel
+        the echo. Costly local optima are the ones that are reached soon, so short searches get more.
+        """
+        first, last = self._spent, self._spent + max(1, min(budget, self.left))
+        power = self._descend(phases, self.memory, last, self.tolerance)
+        if rng is None or not self._echo_is_strong(power):
+            return self._spent < last
+        for _ in range(_QUIET_STARTS):
+            if self._spent >= min(first + _QUIET_EVALUATIONS, last):
+                break
+            other, memory = rng.uniform(-np.pi, np.pi, len(phases)), new_memory(*self.problem)
+            quieten(*self.problem, other)
+            reached = self._descend(other, memory, last, max(self.tolerance, _QUIET_TOLERANCE), power)
+            if reached < power:
+                phases[:], self.memory, power = other, memory, reached
+                if self._spent < last:
+                    power = self._descend(phases, memory, last, self.tolerance, power)
+        return self._spent < last
+
+    def _descend(
+        self, phases: Array, memory: Memory, last: int, tolerance: float, known: float = np.inf
+    ) -> float:
+        """The power that L-BFGS reaches by evaluation `last`. The history shows none above `known`."""
         links, setting = self.problem
-        budget = max(1, min(budget, self.left))
-        trail = descend(links, setting._replace(levels=0), phases, self.memory, budget, self.tolerance)
-        powers = enumerate(np.exp(trail).tolist(), self._spent + 1)
+        trail = np.exp(
+            descend(links, setting._replace(levels=0), phases, memory, last - self._spent, tolerance)
+        )
+        powers = enumerate(np.minimum(trail, known).tolist(), self._spent + 1)
         self.history += [{"evaluation": count, "power_w": power} for count, power in powers if power < np.inf]
         self._spend(len(trail))
-        return len(trail) < budget
+        return float(trail[-1])
+
+    def _echo_is_strong(self, power: float) -> bool:
+        """Whether the radar binds, and this power, sent evenly, would echo far above the noise."""
+        links, setting = self.problem
+        if not (setting.echo and setting.radar_threshold and self.memory.y[0] > 1e-3 * power):
+            return False
+        echo = abs2(links.bs_irs).mean(1) @ abs2(links.irs_bs).sum(0) * setting.noise_gain**2
+        return bool(power * echo > _STRONG_ECHO)
 
     def discrete(self, phases: Array, rng: np.random.Generator) -> Array:
         """Iterated local search. Each round starts from good phases, rounded with fresh noise."""
@@ -84,7 +120,8 @@ def descent(
     """A locally optimal design under every constraint.
 
     Args:
-        start: a design or phases to start from; by default all phases are zero.
+        start: a design or phases to start from; by default all phases are zero. Where the radar binds
+            under a strong echo, the default also tries phases that cancel the echo.
         restarts: further runs from random phases, of which the best is kept.
         max_evaluations: beam solves over all runs, not counting the one that ends each run.
         tolerance: a run ends after three steps that each save less than this share of the power.
@@ -101,7 +138,8 @@ def descent(
     for run in range(1 + restarts + _RESCUE_STARTS):
         if run:
             phases = starting_phases(scenario, rng)
-        settled = search.continuous(phases, min(2000, search.left // 2 if discrete else search.left))
+        share = min(2000, search.left // 2 if discrete else search.left)
+        settled = search.continuous(phases, share, rng if run == 0 and start is None else None)
         phases = search.discrete(phases, rng) if discrete else _nearest_levels(problem, phases)
         found = precode(problem, phases, memory=search.memory)
         if best.design is None or _power(found) < _power(best):

@@ -151,6 +151,24 @@ def test_descent_under_a_strong_echo_needs_no_restarts(draw, best_of_eight_dbm):
     assert result.metrics.power_dbm == pytest.approx(best_of_eight_dbm, abs=0.1)
 
 
+@pytest.mark.parametrize(("draw", "saving_db"), [(5006, 4.4), (5103, 2.3), (5113, 1.8)])
+def test_descent_leaves_the_costly_optima_of_a_strong_echo(draw, saving_db):
+    scenario = Scenario(irs_distance_m=20, radar_sinr_db=25)
+    channels = draw_channels(scenario, 10**9 + draw)
+    alone, result = solve(scenario, channels, start=np.zeros(50)), solve(scenario, channels)
+    assert alone.metrics.power_dbm - result.metrics.power_dbm == pytest.approx(saving_db, abs=0.1)
+    powers = [row["power_w"] for row in result.history]
+    assert powers == sorted(powers, reverse=True)
+    assert solve(scenario, channels, max_evaluations=170).history[-1]["evaluation"] <= 170
+
+
+@pytest.mark.parametrize("fields", [{}, {"irs_distance_m": 20}, {"radar_sinr_db": 25}])
+def test_descent_makes_one_run_under_a_weak_echo(fields):
+    scenario = Scenario(**fields)
+    channels = draw_channels(scenario, 0)
+    assert solve(scenario, channels).history == solve(scenario, channels, start=np.zeros(50)).history
+
+
 @pytest.mark.parametrize(("gain_db", "limit", "draw"), [(-140, None, 2), (-140, 1.0, 1), (-130, 1.0, 0)])
 def test_beams_for_very_faint_targets_close_their_duality_gap(gain_db, limit, draw):
     scenario = Scenario(target_gain_db=gain_db, irs_distance_m=20, correlation_limit=limit)

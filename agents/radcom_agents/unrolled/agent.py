@@ -105,7 +105,7 @@ class UnrolledPolicy(NetworkPolicy[UnrolledNetwork]):
 
     @staticmethod
     def build(run: Run) -> UnrolledNetwork:
-        return UnrolledNetwork(run.settings["updates"], run.settings["width"])
+        return UnrolledNetwork(*(run.settings[name] for name in ("updates", "width", "correlation_rounds")))
 
     def check(self, scenario: Scenario) -> None:
         require_the_papers_problem(self.name, scenario)

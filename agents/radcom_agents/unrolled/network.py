@@ -52,8 +52,9 @@ class UnrolledNetwork(nn.Module):
     step, the slopes and the last turn make the next turn.
     """
 
-    def __init__(self, updates: int, width: int) -> None:
+    def __init__(self, updates: int, width: int, correlation_rounds: int = 1) -> None:
         super().__init__()
+        self.correlation_rounds = correlation_rounds
         self.clock = nn.Parameter(torch.zeros(updates, width))
         self.schedule = nn.Parameter(torch.zeros(updates, _DIRECTIONS + 2))
         self.context = mlp(_POOLED, 2 * width, width + _DIRECTIONS + 2, output_scale=0.1)
@@ -65,7 +66,7 @@ class UnrolledNetwork(nn.Module):
         phases = self.clock.new_zeros(channels.bs_irs.shape[:2])
         turn, probes, turns, changes = phases, list[Probe](), list[Tensor](), list[Tensor]()
         for clock, schedule in zip(self.clock, self.schedule, strict=True):
-            seen = probe(scenario, channels, phases)
+            seen = probe(scenario, channels, phases, self.correlation_rounds)
             before = probes[-1] if probes else seen
             probes.append(seen)
             scale = seen.slope.detach().abs().mean(1, keepdim=True) + 1e-12

@@ -111,21 +111,33 @@ def _with_radar(
 
 
 def _correlation_cost(
-    limit: float, channels: ChannelBatch, v: Tensor, roots: Tensor, beams: Tensor
+    limit: float, channels: ChannelBatch, v: Tensor, roots: Tensor, beams: Tensor, rounds: int
 ) -> Tensor:
-    """Quadratic in the excess while bending is cheap, and linear once radar beams must cancel it."""
+    """Quadratic in the excess while bending is cheap, and linear once radar beams must cancel it.
+
+    Some cross terms are far easier to bend away than others. `rounds` of conjugate gradients find the price
+    of each, and one round takes them all to be alike.
+    """
     Z, null_space = _zero_forcing(channels, v)
     W, steering = Z * roots + null_space @ beams, channels.steering
-    cross = twin.cross_terms(steering, W)
+    cross, probes, unheard = twin.cross_terms(steering, W), steering @ W, steering @ null_space
     size = (energy(cross) + _TINY).sqrt()
     excess = (size - limit**0.5).clamp(min=0)
-    ease = energy(null_space @ (steering.mH @ ((cross + cross.mH) @ (steering @ W)))) / size.square()
-    reach = (energy(steering @ null_space) / steering.shape[1] + 0.3) / 2
-    return excess.square() / (ease + excess * reach + _TINY)
+    reach = (energy(unheard) / steering.shape[1] + 0.3) / 2
+    left = direction = cross * _each(excess / size)
+    cost, freedom, sent = torch.zeros_like(size), unheard @ unheard.mH, probes @ probes.mH
+    for _ in range(rounds):
+        moved = freedom @ (direction + direction.mH) @ sent
+        moved = (moved + moved.mH).triu(1) + _each(excess * reach) * direction
+        before = energy(left)
+        length = before / (inner(direction, moved) + _TINY)
+        cost, left = cost + length * before, left - _each(length) * moved
+        direction = left + _each(energy(left) / (before + _TINY)) * direction
+    return cost
 
 
-def probe(scenario: Scenario, channels: ChannelBatch, phases: Tensor) -> Probe:
-    """The estimate for ideal elements at `phases`, shape (batch, M)."""
+def probe(scenario: Scenario, channels: ChannelBatch, phases: Tensor, rounds: int = 1) -> Probe:
+    """The estimate for ideal elements at `phases`, shape (batch, M). See `_correlation_cost`."""
     angles, demand, limit = phases.double(), scenario.radar_threshold, scenario.correlation_limit
     v = torch.complex(angles.cos(), angles.sin())
     roots = angles.new_tensor(scenario.user_thresholds).sqrt()
@@ -142,7 +154,7 @@ def probe(scenario: Scenario, channels: ChannelBatch, phases: Tensor) -> Probe:
     if limit is not None and (rows := energy(twin.cross_terms(channels.steering, W)) > limit).any():
         with torch.enable_grad():
             point = v[rows] if v.requires_grad else v[rows].requires_grad_()
-            cost = _correlation_cost(limit, channels.take(rows), point, roots, W[rows].detach())
+            cost = _correlation_cost(limit, channels.take(rows), point, roots, W[rows].detach(), rounds)
             (gradient,) = torch.autograd.grad(cost.sum(), point, create_graph=v.requires_grad)
         power = power.index_put((rows,), cost if v.requires_grad else cost.detach(), accumulate=True)
         slope = slope.index_put((rows,), gradient.conj() * v[rows] / 2, accumulate=True)

@@ -1,14 +1,15 @@
-"""L-BFGS on the phases, and local search where they are discrete."""
+"""L-BFGS on the phases, a start for it, and local search where they are discrete."""
 
 import numpy as np
 
 from radcom_env.fast.beams import Memory, best_beams, copy_memory, new_memory
 from radcom_env.fast.jit import jit
 from radcom_env.fast.linalg import assign, dot
-from radcom_env.fast.physics import Links, Setting, cascade, phase_slopes, pull_back, reflection
+from radcom_env.fast.physics import Links, Setting, cascade, phase_slopes, phasor, pull_back, reflection
 from radcom_env.units import Array
 
 _ACCURACY = 1e-6  # of the beams during the search
+_SWEEPS = 30
 _PAIRS = 12  # of steps and gradient changes that L-BFGS remembers
 
 
@@ -112,6 +113,22 @@ def _shifted(matrix: Array, outgoing: Array, incident: Array, m: int, change: co
         for n in range(out.shape[1]):
             out[k, n] += outgoing[k, m] * change * incident[m, n]
     return out
+
+
+@jit
+def quieten(links: Links, setting: Setting, phases: Array) -> None:
+    """Turn `phases` so that the echo ‖B‖ is small. Each element in turn opposes the echo of the others."""
+    v = reflection(phases, setting)
+    B = cascade(links, v, setting)[1]
+    for step in range(_SWEEPS * len(v)):
+        m, overlap = step % len(v), 0j
+        B = _shifted(B, links.irs_bs, links.bs_irs, m, -v[m] * setting.noise_gain)
+        for r in range(len(B)):
+            for n in range(B.shape[1]):
+                overlap -= B[r, n] * (links.irs_bs[r, m] * links.bs_irs[m, n]).conjugate()
+        phases[m] = np.arctan2(overlap.imag, overlap.real)
+        v[m] = phasor(phases[m])
+        B = _shifted(B, links.irs_bs, links.bs_irs, m, v[m] * setting.noise_gain)
 
 
 @jit
