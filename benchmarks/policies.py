@@ -1,25 +1,20 @@
 """The tables and learning curves of docs/results.md. Keeps its work in runs/ and results/policies.
 
-Usage: policies.py shipped [FILES OF THE ZHOU SET...] | algorithms
+Usage: policies.py shipped [FILES OF THE ZHOU SET...] | algorithms [NAMES...]
 """
 
 import sys
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
+from reports import DRAWS, FILE_TUNING_DRAWS, three_seeds, transfer
 
-from radcom_agents import GradientSteps, load, train
+from radcom_agents import GradientSteps, load
 from radcom_agents.untrained import best_setting
-from radcom_baselines import Method, benchmark
-from radcom_baselines.study.plots import band, legend, styles
-from radcom_baselines.study.statistics import mean_with_interval
-from radcom_baselines.study.tables import markdown, with_interval
+from radcom_baselines import Method
 from radcom_env import Scenario, load_channels
 
-DRAWS = 500
-FILE_TUNING_DRAWS = 48  # the first of a file; it is reported on the others
+OUT = Path("results/policies")
 SCENARIOS = {
     "IRSRadcom-v0": Scenario(),
     "case I": Scenario().case_i(),
@@ -60,52 +55,11 @@ def shipped(*files: str) -> None:
             tuned[name] = GradientSteps(size, exact, gain_db)
         held_out = {"channels": draws, "first_draw": FILE_TUNING_DRAWS}
         studies["Zhou et al."] = {"scenario": draws.scenario, "methods": methods | tuned, **held_out}
-    table = [["scenario", "descent (dBm)", *list(methods)[1:]]]
-    for i, (name, study) in enumerate(studies.items()):
-        results = benchmark(**study, out=f"results/policies/shipped-{i}")
-        if i == 0:
-            print(results.markdown())
-        rows = results.rows[results.rows["method"] == "descent"]
-        cells = [
-            with_interval(row.gap_db, np.nan, np.nan, "+.2f")
-            + " †" * (name in TRAINED_ON.get(row.method, ()))
-            + share(row.feasible)
-            for row in results.summary[1:].itertuples()
-        ]
-        table.append([name, f"{rows['power_dbm'].mean():.2f}{share(rows['feasible'].mean())}", *cells])
-    print(markdown(table, "† The policy was trained on problems of this kind."))
+    transfer(studies, OUT, lambda method, name: name in TRAINED_ON.get(method, ()))
 
 
-def share(feasible: float) -> str:
-    return f" ({feasible:.1%})" * int(feasible < 1)
-
-
-def over_seeds(values: Any, form: str) -> str:
-    """The mean, with Student's 95% interval."""
-    mean, _, high = mean_with_interval(np.asarray(values))
-    return "n/a" if np.isnan(high) else f"{mean:{form}} ± {high - mean:{form.lstrip('+')}}"
-
-
-def algorithms() -> None:
-    table = [["run", "steps", "power above descent (dB)", "feasible", "time for a draw"]]
-    figure = Figure((8, 3.8), layout="constrained")
-    gaps, shares = figure.subplots(1, 2, sharex=True)
-    for (name, options), style in zip(RUNS.items(), styles(), strict=False):
-        folders = train(f"runs/{name}", seeds=[0, 1, 2], **options)
-        summary = benchmark(
-            None, ["descent", *map(load, folders)], DRAWS, out=f"results/policies/{name}"
-        ).summary[1:]
-        curves = pd.concat([pd.read_csv(folder / "curve.csv") for folder in folders]).groupby("steps")
-        steps = list(curves.groups)
-        figures = over_seeds(summary["gap_db"].to_numpy(), "+.2f"), over_seeds(summary["feasible"], ".1%")
-        table.append([name, f"{steps[-1]:,}", *figures, f"{1e3 * summary['seconds'].median():.1f} ms"])
-        for axes, column in ((shares, "feasible"), (gaps, "gap_db"))[: 1 + (summary["feasible"].max() > 0.5)]:
-            band(axes, steps, curves[column].mean(), curves[column].min(), curves[column].max(), name, style)
-    gaps.set(xscale="log", yscale="log", xlabel="training steps", ylabel="power above descent (dB)")
-    shares.set(xlabel="training steps", ylabel="feasible share")
-    legend(figure, shares, columns=7)
-    figure.savefig("results/policies/learning-curves.png", dpi=130)
-    print(markdown(table))
+def algorithms(*names: str) -> None:
+    three_seeds(Scenario(), RUNS, names, Path("runs"), OUT)
 
 
 if __name__ == "__main__":

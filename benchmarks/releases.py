@@ -18,7 +18,7 @@ from radcom_baselines import solve
 from radcom_baselines.study.tables import markdown
 from radcom_env import Scenario, draw_channels
 
-ROUNDS = 25
+ROUNDS, FEWEST_ROUNDS, SECONDS = 25, 3, 30  # of each job
 
 
 def solver(scenario: Scenario, count: int) -> Callable[[], int]:
@@ -34,6 +34,8 @@ JOBS: dict[str, Callable[[], Callable[[], int]]] = {
     "IRSRadcomTracking-v0, 32 environments": lambda: stepper(gym.make_vec("IRSRadcomTracking-v0", 32)),
     "descent, Scenario()": lambda: solver(Scenario(), 30),
     "descent, case I": lambda: solver(Scenario().case_i(), 30),
+    "descent, radar SINR 25 dB": lambda: solver(Scenario(radar_sinr_db=25, correlation_limit=0.01), 10),
+    "descent, strong echo": lambda: solver(Scenario(irs_distance_m=20, radar_sinr_db=25), 40),
 }
 
 
@@ -60,8 +62,15 @@ def compare(folder: str) -> None:
 
     table = [["job", "other release (a second)", "this checkout", "ratio"]]
     for name in JOBS:
-        rates = np.array([[rate(server, name) for server in servers] for _ in range(ROUNDS + 1)])[1:]
-        medians = (f"{median:,.0f}" for median in np.median(rates, axis=0))
+        for server in servers:  # this turn may compile
+            rate(server, name)
+        turns, end = [], time.monotonic() + SECONDS
+        while len(turns) < (ROUNDS if time.monotonic() < end else FEWEST_ROUNDS):
+            turns.append([rate(server, name) for server in servers])
+        rates = np.array(turns)
+        medians = (
+            f"{median:,.0f}" if median > 50 else f"{median:.1f}" for median in np.median(rates, axis=0)
+        )
         table.append([name, *medians, f"{np.median(rates[:, 1] / rates[:, 0]):.2f}"])
     for server in servers:
         server.communicate()

@@ -11,17 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import torch
 from controls import KNOTS, WEIGHTS, schedule, tuned
-from matplotlib.figure import Figure
 from PIL import Image
-from policies import over_seeds, share
+from reports import DRAWS, FILE_TUNING_DRAWS, three_seeds, transfer
 
-from radcom_agents import EnvPolicy, RefiningPPOPolicy, load, train
+from radcom_agents import EnvPolicy, RefiningPPOPolicy, load
 from radcom_baselines import Method, benchmark
-from radcom_baselines.study.plots import band, legend, styles
-from radcom_baselines.study.tables import markdown, with_interval
 from radcom_env import Scenario, draw_channels, load_channels, scenario_of
 from radcom_env.envs.options import Options
 from radcom_env.envs.registry import REFINING_STEPS, SENSING_ID
@@ -29,12 +25,11 @@ from radcom_env.envs.spaces import action_space, observation_space
 from radcom_env.pictures import design_figure, pixels
 
 OUT = Path("results/sensing")
-DRAWS = 500
-FILE_TUNING_DRAWS = 48  # the first of a file; it is reported on the others
-SHIPPED_STEPS = 4_000_000  # of ppo-sensing's training, and so of each control's tuning
+CONTROL_STEPS = 4_000_000  # of tuning on this scenario alone
 SENSING = scenario_of(SENSING_ID)
 # Each scenario, and the policies whose training mix holds problems of its kind.
-BOTH = ("ppo-sensing", "unrolled")
+VARIED = ("ppo-sensing", "varied schedule")
+BOTH = (*VARIED, "unrolled")
 SCENARIOS = {
     SENSING_ID: (SENSING, BOTH),
     "IRSRadcom-v0": (Scenario(), ("unrolled",)),
@@ -44,10 +39,10 @@ SCENARIOS = {
     "K = 2": (SENSING.replace(num_users=2), ("unrolled",)),
     "K = 7": (SENSING.replace(num_users=7), ("unrolled",)),
     "d_x = 20 m": (SENSING.replace(irs_distance_m=20), ()),
-    "user SINR 10 dB": (SENSING.replace(user_sinr_db=10), ("ppo-sensing",)),
+    "user SINR 10 dB": (SENSING.replace(user_sinr_db=10), VARIED),
     "radar SINR 20 dB, ε = 0.1": (SENSING.replace(radar_sinr_db=20, correlation_limit=0.1), BOTH),
-    "radar SINR 30 dB": (SENSING.replace(radar_sinr_db=30), ("ppo-sensing",)),
-    "ε = 1e-3": (SENSING.replace(correlation_limit=1e-3), ("ppo-sensing",)),
+    "radar SINR 30 dB": (SENSING.replace(radar_sinr_db=30), VARIED),
+    "ε = 1e-3": (SENSING.replace(correlation_limit=1e-3), VARIED),
 }
 RUNS: dict[str, dict[str, Any]] = {
     **{name: {"algorithm": name, "action_mode": "mix"} for name in ("ppo", "sac", "td3", "ddpg")},
@@ -62,10 +57,16 @@ RUNS: dict[str, dict[str, Any]] = {
 
 
 def controls() -> dict[str, Any]:
-    constant = tuned(SENSING, np.zeros(WEIGHTS), SHIPPED_STEPS, OUT / "constant.json")
-    knots = tuned(SENSING, np.zeros(len(KNOTS) * WEIGHTS), SHIPPED_STEPS, OUT / "schedule.json")
-    fixed = {"best schedule": knots, "best constant": constant, "zero action": np.zeros(WEIGHTS)}
-    return {name: schedule(one, name) for name, one in fixed.items()}
+    """The last schedule is tuned on ppo-sensing's problems, for as long and at its price of an outage."""
+    knots, trained = len(KNOTS), load("ppo-sensing").run.settings
+    alike = {"variety": trained["variety"], "outage_cost_db": trained["outage_weight"]}
+    fixed = {
+        "zero action": np.zeros(WEIGHTS),
+        "best constant": tuned(SENSING, 1, CONTROL_STEPS, OUT / "constant.json"),
+        "best schedule": tuned(SENSING, knots, CONTROL_STEPS, OUT / "schedule.json"),
+        "varied schedule": tuned(SENSING, knots, trained["steps"], OUT / "varied.json", **alike),
+    }
+    return {name: schedule(one, name) for name, one in reversed(fixed.items())}
 
 
 def cut(evaluations: int) -> dict[str, Method]:
@@ -83,20 +84,11 @@ def shipped(*files: str) -> None:
         if files:
             draws = load_channels(files, scenario=one.replace(noise_dbm=-100))
             studies[name] = {"scenario": draws.scenario, "channels": draws, "first_draw": FILE_TUNING_DRAWS}
-    table = [["scenario", "descent (dBm)", *list(methods)[1:]]]
-    for i, (name, study) in enumerate(studies.items()):
-        results = benchmark(**study, methods=methods, out=OUT / f"shipped-{i}")
-        rows = results.rows[results.rows["method"] == "descent"]
-        if i == 0:
-            print(results.markdown())
-        cells = [
-            with_interval(row.gap_db, np.nan, np.nan, "+.2f")
-            + " †" * (name in SCENARIOS and row.method in SCENARIOS[name][1])
-            + share(row.feasible)
-            for row in results.summary[1:].itertuples()
-        ]
-        table.append([name, f"{rows['power_dbm'].mean():.2f}{share(rows['feasible'].mean())}", *cells])
-    print(markdown(table))
+    transfer(
+        {name: study | {"methods": methods} for name, study in studies.items()},
+        OUT,
+        lambda method, name: name in SCENARIOS and method in SCENARIOS[name][1],
+    )
 
 
 def untrained_refining() -> EnvPolicy:
@@ -110,25 +102,7 @@ def untrained_refining() -> EnvPolicy:
 
 
 def algorithms(*names: str) -> None:
-    table = [["run", "steps", "minutes", "above descent (dB)", "feasible"]]
-    figure = Figure((8, 3.8), layout="constrained")
-    gaps, shares = figure.subplots(1, 2, sharex=True)
-    for name, style in zip(names or RUNS, styles(), strict=False):
-        folders = train(f"runs/sensing/{name}", scenario=SENSING, seeds=[0, 1, 2], **RUNS[name])
-        summary = benchmark(SENSING, ["descent", *map(load, folders)], DRAWS, out=OUT / name).summary[1:]
-        curves = pd.concat([pd.read_csv(folder / "curve.csv") for folder in folders]).groupby("steps")
-        steps, minutes = list(curves.groups), curves["seconds"].median().max() / 60
-        gap = ", ".join(with_interval(one, np.nan, np.nan, "+.2f") for one in summary["gap_db"])
-        feasible = ", ".join(f"{one:.1%}" for one in summary["feasible"])
-        mean = over_seeds(summary["gap_db"].to_numpy(), "+.2f")
-        table.append([name, f"{steps[-1]:,}", f"{minutes:.0f}", f"{mean} ({gap})", feasible])
-        for axes, column in ((shares, "feasible"), (gaps, "gap_db"))[: 1 + (summary["feasible"].max() > 0.5)]:
-            band(axes, steps, curves[column].mean(), curves[column].min(), curves[column].max(), name, style)
-    gaps.set(xscale="log", xlabel="training steps", ylabel="power above descent (dB)", ylim=(0, 3))
-    shares.set(xlabel="training steps", ylabel="feasible share")
-    legend(figure, shares, columns=6)
-    figure.savefig(OUT / "sensing-curves.png", dpi=130)
-    print(markdown(table))
+    three_seeds(SENSING, RUNS, names, Path("runs/sensing"), OUT)
     print(benchmark(SENSING, ["descent", untrained_refining()], DRAWS, workers=1).markdown())
 
 

@@ -21,6 +21,10 @@ def _options(scenario: Scenario, action_mode: str, obs_mode: str) -> Options:
     return Options(scenario, None, action_mode, obs_mode)
 
 
+def usual_steps(action_mode: str) -> int:
+    return REFINING_STEPS if action_mode in OBSERVATION_FOR else EPISODE_STEPS
+
+
 class EnvPolicy(Solver):
     """Plays one episode with `act(observation) -> action`, and answers with the last design as it is.
 
@@ -38,7 +42,7 @@ class EnvPolicy(Solver):
     ) -> None:
         self._act, self.name = act, name
         self.action_mode, self.obs_mode = action_mode, obs_mode
-        usual = REFINING_STEPS if action_mode in OBSERVATION_FOR else EPISODE_STEPS
+        usual = usual_steps(action_mode)
         self.episode_steps = (
             usual if episode_steps is None else checks.integer("episode_steps", episode_steps)
         )

@@ -13,6 +13,7 @@ import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from radcom_agents.checkpoint import Progress, read_progress, restore, save_checkpoint, weights_of
+from radcom_agents.env_policy import usual_steps
 from radcom_agents.learner import Start
 from radcom_agents.loading import AGENTS
 from radcom_agents.run import RUN_FILE, WEIGHTS_FILE, Run
@@ -25,7 +26,6 @@ from radcom_baselines.study.workers import local_pool, progress_bars
 from radcom_env import Channels, Scenario, checks
 from radcom_env.channels import digest_of
 from radcom_env.envs.options import OBSERVATION_FOR, Options
-from radcom_env.envs.registry import REFINING_STEPS
 from radcom_env.files.storage import PathLike, check_writable, write_bytes
 
 CURVE_FILE = "curve.csv"
@@ -156,7 +156,10 @@ def train(
     Options(scenario, channels)
     Method(reference_method(scenario)).check(scenario)
     if (action_mode := options.get("action_mode")) in OBSERVATION_FOR:
-        options = {"obs_mode": OBSERVATION_FOR[action_mode], "episode_steps": REFINING_STEPS} | options
+        options = {
+            "obs_mode": OBSERVATION_FOR[action_mode],
+            "episode_steps": usual_steps(action_mode),
+        } | options
     if steps is not None:
         options["settings"] = {**options.get("settings", {}), "steps": steps}
     counts = checks.integer("evaluations", evaluations), checks.integer("evaluation_draws", evaluation_draws)

@@ -12,7 +12,7 @@ from radcom_env import Channels, Scenario
 from radcom_env.model.objectives import objective_of
 from radcom_env.seeds import TUNING_SEED
 
-_OUTAGE_COST_DB = 10.0  # so that one per cent of outage weighs as much as 0.1 dB
+OUTAGE_COST_DB = 10.0  # so that one per cent of outage weighs as much as 0.1 dB
 _FEWEST_TO_SPLIT = 5
 
 
@@ -62,7 +62,7 @@ class Validation:
             loss_db = figures["gap_db"] = float(gaps.mean()) if len(gaps) else 100.0
         feasible = float(own["feasible"].mean())
         outage = max(1 - feasible - self._allowed_outage, 0.0)
-        return figures | {"feasible": feasible, "score": float(loss_db + _OUTAGE_COST_DB * outage)}
+        return figures | {"feasible": feasible, "score": float(loss_db + OUTAGE_COST_DB * outage)}
 
 
 def gap_in_words(scenario: Scenario, figures: Mapping[str, float]) -> str:
