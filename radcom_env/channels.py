@@ -10,6 +10,7 @@ from radcom_env import checks
 from radcom_env.units import Array
 
 LINK_NAMES = ("bs_irs", "irs_user", "bs_user", "irs_bs")
+REQUIRED = (*LINK_NAMES, "target_gains")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Channels:
         target_gains: β, shape (L,).
         target_angles_deg: where moving targets are now, shape (L,); None means the scenario's angles.
         user_positions_m: shape (K, 3), where known. Only pictures use it.
+        irs_target: rows f_l from the surface to each target, shape (L, M), for sensing through it.
     """
 
     bs_irs: Array
@@ -33,11 +35,12 @@ class Channels:
     target_gains: Array
     target_angles_deg: Array | None = None
     user_positions_m: Array | None = None
+    irs_target: Array | None = None
 
     def __post_init__(self) -> None:
         for name, (dtype, axes) in LAYOUT.items():
             value = getattr(self, name)
-            if value is not None or dtype is complex:
+            if value is not None or name in REQUIRED:
                 object.__setattr__(self, name, checks.finite_array(name, value, dtype, len(axes)))
         lengths = {"xyz": 3}
         for name, (_, axes) in LAYOUT.items():
@@ -87,6 +90,7 @@ LAYOUT: dict[str, tuple[type, tuple[str, ...]]] = {
     "target_gains": (complex, ("L",)),
     "target_angles_deg": (float, ("L",)),
     "user_positions_m": (float, ("K", "xyz")),
+    "irs_target": (complex, ("L", "M")),
 }
 
 
@@ -96,7 +100,7 @@ def digest_of(draws: Sequence[Channels] | None) -> str | None:
         return None
     digest = hashlib.sha256()
     for draw in draws:
-        for name in (*LINK_NAMES, "target_gains", "target_angles_deg"):
+        for name in (*REQUIRED, "target_angles_deg", "irs_target"):
             if (array := getattr(draw, name)) is not None:
                 digest.update(array.tobytes())
     return digest.hexdigest()[:16]

@@ -18,15 +18,25 @@ class Design:
         comm_beams: a column for each user in √W, shape (Nt, K).
         radar_beams: in √W, shape (Nt, Nt); zero where not given.
         uses_surface: false means that the design is judged with the surface absent.
+        amplitudes: α of an active or STAR surface, shape (M,); None means all 1.
+        transmit_phases: φ, the angles of what passes a STAR surface, shape (M,); None means all 0.
     """
 
     phases: Array
     comm_beams: Array
     radar_beams: Array
     uses_surface: bool
+    amplitudes: Array | None = None
+    transmit_phases: Array | None = None
 
     def __init__(
-        self, phases: Array, comm_beams: Array, radar_beams: Array | None = None, uses_surface: bool = True
+        self,
+        phases: Array,
+        comm_beams: Array,
+        radar_beams: Array | None = None,
+        uses_surface: bool = True,
+        amplitudes: Array | None = None,
+        transmit_phases: Array | None = None,
     ) -> None:
         comm = checks.finite_array("comm_beams", comm_beams, complex, 2)
         square = (len(comm), len(comm))
@@ -42,15 +52,31 @@ class Design:
         object.__setattr__(self, "comm_beams", comm)
         object.__setattr__(self, "radar_beams", radar)
         object.__setattr__(self, "uses_surface", bool(uses_surface))
+        for name, given in (("amplitudes", amplitudes), ("transmit_phases", transmit_phases)):
+            values = None if given is None else checks.finite_array(name, given, float, 1)
+            if values is not None and values.shape != self.phases.shape:
+                raise ValueError(
+                    f"{name} must have the shape of phases, {self.phases.shape}, got {values.shape}"
+                )
+            object.__setattr__(self, name, values)
+        if self.amplitudes is not None and (self.amplitudes < 0).any():
+            raise ValueError("amplitudes must not be negative: turn that element's phase by π")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Design) and checks.same_fields(self, other)
 
     @classmethod
-    def from_beams(cls, phases: Array, beams: Array, uses_surface: bool = True) -> "Design":
+    def from_beams(
+        cls,
+        phases: Array,
+        beams: Array,
+        uses_surface: bool = True,
+        amplitudes: Array | None = None,
+        transmit_phases: Array | None = None,
+    ) -> "Design":
         """Split W = [W_c W_r], shape (Nt, K + Nt), into a design."""
         users = beams.shape[1] - len(beams)
-        return cls(phases, beams[:, :users], beams[:, users:], uses_surface)
+        return cls(phases, beams[:, :users], beams[:, users:], uses_surface, amplitudes, transmit_phases)
 
     @property
     def beams(self) -> Array:
@@ -59,13 +85,20 @@ class Design:
 
 
 def check_design(scenario: Scenario, design: Design) -> None:
-    """Refuse a design whose sizes are not the scenario's."""
+    """Refuse a design whose sizes or kind of surface are not the scenario's."""
     if not isinstance(design, Design):
         raise ValueError(f"design must be a Design, got {type(design).__name__}")
     check_phases(scenario, design.phases)
     wanted = (scenario.num_tx, scenario.num_users)
     if design.comm_beams.shape != wanted:
         raise ValueError(f"comm_beams must have shape (Nt, K) = {wanted}, got {design.comm_beams.shape}")
+    if design.transmit_phases is not None and scenario.surface != "star":
+        raise ValueError(f"transmit_phases are for surface='star', and this one is {scenario.surface}")
+    if design.amplitudes is not None:
+        if scenario.surface == "passive" and (design.amplitudes != 1).any():
+            raise ValueError("amplitudes other than 1 need surface='active' or 'star'")
+        if scenario.surface == "star" and (largest := design.amplitudes.max()) > 1:
+            raise ValueError(f"a STAR element's amplitude is at most 1, got {largest:g}")
 
 
 def check_phases(scenario: Scenario, phases: Array) -> Array:

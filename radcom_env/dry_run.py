@@ -8,11 +8,12 @@ import numpy as np
 
 from radcom_env.functions import describe
 from radcom_env.metrics import stacked_arrays
+from radcom_env.model import angles
 from radcom_env.model.algebra import read_only
 from radcom_env.model.constraints import constraints_of, own_constraints
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals
-from radcom_env.model.surfaces import reflection
+from radcom_env.model.surfaces import coefficients
 from radcom_env.propagation.fading import draw_channels
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array, to_watts
@@ -24,13 +25,14 @@ def sample_signals(scenario: Scenario, convert: Callable[[Array], Any] = np.asar
     """A few draws with random designs. Every array passes through `convert`."""
     rng, shape = np.random.default_rng(0), (_DESIGNS, scenario.num_tx, scenario.num_users + scenario.num_tx)
     channels = stacked_arrays(scenario, [draw_channels(scenario, rng) for _ in range(_DESIGNS)])
-    phases = rng.uniform(-np.pi, np.pi, (_DESIGNS, scenario.num_elements))
+    phases = rng.uniform(-np.pi, np.pi, (_DESIGNS, angles.count(scenario)))
     beams = rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
     beams *= to_watts(
         30 if scenario.max_power_dbm is None else scenario.max_power_dbm
     ) ** 0.5 / np.linalg.norm(beams[0])
     arrays = ChannelArrays(*(read_only(convert(array)) for array in channels))
-    return Signals(scenario, arrays, reflection(scenario, convert(phases)), convert(beams))
+    v, passed = coefficients(scenario, angles.settings_at(scenario, convert(phases)))
+    return Signals(scenario, arrays, v, convert(beams), transmission=passed)
 
 
 def own_functions(scenario: Scenario) -> dict[str, Callable[[Signals], Any]]:

@@ -11,11 +11,12 @@ import numpy as np
 from radcom_env.channels import Channels
 from radcom_env.design import Design, check_design
 from radcom_env.model import signals as model
+from radcom_env.model.angles import settings_at
 from radcom_env.model.arrays import steering_vectors
 from radcom_env.model.constraints import TOLERANCE_DB, Constraint, constraints_of, margins_of
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals
-from radcom_env.model.surfaces import reflection
+from radcom_env.model.surfaces import Settings, coefficients
 from radcom_env.scenario import Scenario, check_fit
 from radcom_env.scope import added_constraints
 from radcom_env.units import Array, to_dbm
@@ -43,17 +44,27 @@ class Metrics:
         return float(to_dbm(self.power_w))
 
 
+def target_arrays(
+    scenario: Scenario, angles_deg: Array | None, irs_target: Array | None
+) -> tuple[Array, Array]:
+    """The last two of `ChannelArrays`, from those fields of `Channels`."""
+    direct = irs_target is None or scenario.sensing == "direct"
+    return (
+        np.array(scenario.target_angles_deg) if angles_deg is None else angles_deg,
+        np.empty((scenario.num_targets, 0), complex) if direct else np.asarray(irs_target),
+    )
+
+
 def arrays_of(scenario: Scenario, channels: Channels) -> ChannelArrays:
     """One draw as the model takes it."""
     check_fit(scenario, channels)
-    angles = channels.target_angles_deg
     return ChannelArrays(
         channels.bs_irs,
         channels.irs_user,
         channels.bs_user,
         channels.irs_bs,
         channels.target_gains,
-        np.array(scenario.target_angles_deg) if angles is None else angles,
+        *target_arrays(scenario, channels.target_angles_deg, channels.irs_target),
     )
 
 
@@ -62,12 +73,23 @@ def stacked_arrays(scenario: Scenario, draws: Sequence[Channels]) -> ChannelArra
     return ChannelArrays(*map(np.stack, zip(*(arrays_of(scenario, draw) for draw in draws), strict=True)))
 
 
+def settings_of(design: Design) -> Settings:
+    return Settings(design.phases, design.amplitudes, design.transmit_phases)
+
+
+def design_at(scenario: Scenario, angles: Array, beams: Array, uses_surface: bool = True) -> Design:
+    """The design for the angles of `model.angles`, with its phases from −π to π."""
+    phases, amplitudes, passed = settings_at(scenario, angles)
+    wrapped: Any = [None if one is None else np.angle(np.exp(1j * one)) for one in (phases, passed)]
+    return Design.from_beams(wrapped[0], beams, uses_surface, amplitudes, wrapped[1])
+
+
 def signals_of(scenario: Scenario, channels: Channels, design: Design) -> Signals:
     """What a constraint or an objective is given for this design."""
     arrays = arrays_of(scenario, channels)
     check_design(scenario, design)
-    v = reflection(scenario, design.phases)
-    return Signals(scenario, arrays, v if design.uses_surface else 0 * v, design.beams)
+    v, passed = coefficients(scenario, settings_of(design), design.uses_surface)
+    return Signals(scenario, arrays, v, design.beams, transmission=passed)
 
 
 def _labelled(margins: Mapping[Constraint, Any]) -> dict[str, float]:
@@ -126,6 +148,10 @@ def beampattern(scenario: Scenario, design: Design, angles_deg: Array) -> Array:
 
 def correlation_coefficients(scenario: Scenario, design: Design) -> Array:
     """|a_lᴴ R a_j| / √(a_lᴴ R a_l · a_jᴴ R a_j) for every two targets, shape (L, L)."""
+    if scenario.sensing != "direct":
+        raise ValueError(
+            "through the surface these depend on the channels: use signals_of(...).target_steering"
+        )
     probes = _rows(scenario, scenario.target_angles_deg) @ design.beams
     probes /= np.maximum(np.linalg.norm(probes, axis=1, keepdims=True), 1e-150)
     return np.abs(probes @ probes.conj().T)

@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 
 from radcom_env.channels import Channels
 from radcom_env.design import Design
-from radcom_env.metrics import arrays_of, beampattern, evaluate
+from radcom_env.metrics import arrays_of, beampattern, evaluate, settings_of
+from radcom_env.model.algebra import db
 from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.model.objectives import objective_of
-from radcom_env.model.surfaces import reflection
+from radcom_env.model.surfaces import coefficients, reflection
+from radcom_env.propagation.fading import target_positions
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array, to_dbm
 
@@ -30,13 +32,21 @@ def _floor_plan(axes: Axes, scenario: Scenario, channels: Channels) -> None:
         return
     bs, irs = np.array(scenario.bs_position_m[:2]), np.array(scenario.surface_position_m[:2])
     reach = max(float(np.linalg.norm(irs - bs)), 1.0)
-    for i, angle in enumerate(arrays_of(scenario, channels).target_angles_deg):
-        azimuth = np.deg2rad(scenario.bs_axis_deg - 90 + angle)
-        ray = np.stack([bs, bs + 0.5 * reach * np.array([np.cos(azimuth), np.sin(azimuth)])])
-        axes.plot(*ray.T, ":*", color=_ORANGE, markevery=[1], markersize=10, label=None if i else "targets")
+    targets = target_positions(scenario, arrays_of(scenario, channels).target_angles_deg)[:, :2]
+    if scenario.sensing == "direct":  # their range plays no part
+        targets = bs + (targets - bs) * 0.5 * reach / scenario.target_range_m
+    for i, target in enumerate(targets):
+        for origin in {"direct": [bs], "surface": [irs], "both": [bs, irs]}[scenario.sensing]:
+            axes.plot(*np.stack([origin, target]).T, ":", color=_ORANGE)
+        axes.plot(*target, "*", color=_ORANGE, markersize=10, label=None if i else "targets")
     along = 0.1 * reach * np.array([np.cos(axis := np.deg2rad(scenario.irs_axis_deg)), np.sin(axis)])
     axes.plot(*np.stack([irs - along, irs + along]).T, color=_GREEN, linewidth=3, label="surface")
-    axes.plot(*channels.user_positions_m[:, :2].T, "o", color=_BLUE, markersize=3.5, label="users")
+    in_front, behind = np.split(
+        channels.user_positions_m[:, :2], [scenario.num_users - scenario.users_behind]
+    )
+    for users, label, fill in ((in_front, "users", _BLUE), (behind, "users behind", "white")):
+        if len(users):
+            axes.plot(*users.T, "o", color=_BLUE, markerfacecolor=fill, markersize=3.5, label=label)
     axes.plot(*bs, "^", color="black", markersize=9, label="base station")
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
@@ -50,10 +60,34 @@ def _beampattern(axes: Axes, scenario: Scenario, channels: Channels, design: Des
     axes.plot(angles, pattern, color=_BLUE)
     for angle in arrays_of(scenario, channels).target_angles_deg:
         axes.axvline(angle, color=_ORANGE, linestyle=":")
+    for angle in scenario.clutter_angles_deg:
+        axes.axvline(angle, color="grey", linestyle="--", linewidth=0.8)
+    title = "beampattern, targets and clutter" if scenario.clutter_angles_deg else "beampattern and targets"
     limits = (max(pattern.min(), pattern.max() - 40) - 2, pattern.max() + 2)
-    axes.set(
-        title="beampattern and targets", xlabel="angle (degrees)", ylabel="dBm", xlim=(-90, 90), ylim=limits
-    )
+    axes.set(title=title, xlabel="angle (degrees)", ylabel="dBm", xlim=(-90, 90), ylim=limits)
+
+
+def _degrees(coefficients: Array) -> Array:
+    degrees = np.angle(coefficients, deg=True)
+    return np.where(degrees < -179.99, 180, degrees)
+
+
+def _phases_and_amplitudes(axes: Axes, scenario: Scenario, design: Design) -> None:
+    """A dot for what each element reflects and for what it passes. Its area is that share of the power."""
+    v, passed = coefficients(scenario, settings_of(design))
+    largest = max(float(abs(v).max()), 1e-100) if passed is None else 1.0
+    for values, label, colour in ((v, "reflected", _GREEN), (passed, "passed", _BLUE)):
+        if values is not None:
+            areas = 24 * abs(values / largest) ** 2
+            axes.scatter(np.arange(len(v)), _degrees(values), areas, colour, linewidths=0)
+            axes.scatter([], [], 14, colour, label=label)
+    axes.set(ylabel="degrees", ylim=(-195, 195), yticks=(-180, -90, 0, 90, 180))
+    if passed is None:
+        axes.set_title(f"phases; area is gain, up to {db(largest**2):.1f} dB", fontsize=10)
+    else:
+        axes.set_title("phases; area is share of power", fontsize=10)
+        axes.set_ylim(top=260)
+        axes.legend(fontsize=7, loc="upper center", frameon=False, ncols=2, borderpad=0)
 
 
 def _phases(axes: Axes, scenario: Scenario, design: Design) -> None:
@@ -62,8 +96,10 @@ def _phases(axes: Axes, scenario: Scenario, design: Design) -> None:
         axes.text(0.5, 0.5, "no surface", ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[], xlabel="")
         return
-    degrees = np.angle(reflection(scenario, design.phases), deg=True)
-    degrees[degrees < -179.99] = 180
+    if scenario.surface != "passive":
+        _phases_and_amplitudes(axes, scenario, design)
+        return
+    degrees = _degrees(reflection(scenario, design.phases))
     if scenario.irs_rows > 1:
         image = axes.imshow(
             degrees.reshape(scenario.irs_rows, -1), "hsv", vmin=-180, vmax=180, origin="lower", aspect="auto"

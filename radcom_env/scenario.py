@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -17,7 +18,7 @@ Point = tuple[float, float, float]
 Check = Callable[[str, Any], Any]
 
 CASE_I: Mapping[str, Any] = {"irs_interference": False, "correlation_limit": None}
-OBJECTIVE_NAMES = ("power",)
+OBJECTIVE_NAMES = ("power", "sum-rate", "min-rate", "radar-sinr", "energy-efficiency")
 FUNCTION_FIELDS = ("constraints", "objective")
 CSI_ERROR_FIELDS = ("csi_error_bs_irs", "csi_error_irs_user", "csi_error_bs_user", "csi_error_irs_bs")
 # Fields that act only while channels are drawn.
@@ -25,8 +26,15 @@ DRAWING_FIELDS = (
     "irs_distance_m", "target_gain_db", "reference_gain_db", "bs_irs_exponent", "irs_user_exponent",
     "bs_user_exponent", "rician_factor_db", "reciprocal_return", "target_fading", "bs_position_m",
     "irs_position_m", "user_center_m", "user_radius_m", "user_positions_m", "bs_axis_deg", "irs_axis_deg",
-    "irs_rows",
+    "irs_rows", "target_range_m",
 )  # fmt: skip
+# Fields that act only under certain values of another.
+_ACTS_WHERE = {
+    "user_weights": ("objective", ("sum-rate", "energy-efficiency")),
+    "static_power_dbm": ("objective", ("energy-efficiency",)),
+    "target_range_m": ("sensing", ("surface", "both")),
+    **dict.fromkeys(("surface_gain_db", "surface_noise_dbm", "surface_power_dbm"), ("surface", ("active",))),
+}
 
 
 def _count(low: int, high: int) -> Check:
@@ -65,9 +73,16 @@ def _several(check: Check, fewest: int, most: int) -> Check:
     return several
 
 
-def _thresholds(name: str, value: Any) -> float | tuple[float, ...]:
-    check = _real(-60, 80)
-    return _several(check, 1, checks.MAX_USERS)(name, value) if _is_list(value) else check(name, value)
+def _one_or_each(check: Check, most: int) -> Check:
+    return lambda name, value: (_several(check, 1, most) if _is_list(value) else check)(name, value)
+
+
+def _choice(*names: str) -> Check:
+    return lambda name, value: checks.one_of(name, value, names)
+
+
+def _angles(name: str, value: Any) -> tuple[float, ...]:
+    return _several(_real(-90, 90), 0, checks.MAX_SCATTERERS)(name, () if value is None else value)
 
 
 def _constraints(name: str, value: Any) -> tuple[Function, ...]:
@@ -100,7 +115,9 @@ class Scenario:
     num_rx: int = _field(8, _count(1, checks.MAX_ANTENNAS), "radar receive antennas, Nr")
     irs_distance_m: float = _field(50.0, _real(0.01, 1e6), "d_x: distance of surface and users along x")
     user_sinr_db: float | tuple[float, ...] | None = _field(
-        20.0, _optional(_thresholds), "SINR demand: one number, or one for each user; none: no demand"
+        20.0,
+        _optional(_one_or_each(_real(-60, 80), checks.MAX_USERS)),
+        "SINR demand: one number, or one for each user; none: no demand",
     )
     radar_sinr_db: float | None = _field(
         10.0, _optional(_real(-60, 80), -math.inf), "radar SINR demand; none: no demand"
@@ -118,12 +135,43 @@ class Scenario:
         None, _optional(_real(-300, 300), -math.inf), "least power towards each target; none: no floor"
     )
 
-    # A problem of one's own. A user's callable need not be hashable.
+    # What is optimised, and constraints of one's own. A user's callable need not be hashable.
     constraints: Sequence[Function] = _field(
         (), _constraints, "functions of `signals` that give margins in dB", hashed=False
     )
     objective: str | Function = _field(
-        "power", _objective, "the least power, or a function of `signals` to maximise", hashed=False
+        "power", _objective, f"{', '.join(OBJECTIVE_NAMES)}, or a function to maximise", hashed=False
+    )
+    user_weights: tuple[float, ...] | None = _field(
+        None, _optional(_several(_real(0, 1e6), 1, checks.MAX_USERS)), "weights in the sum rate; none: all 1"
+    )
+    static_power_dbm: float = _field(
+        30.0, _real(-300, 300), "power drawn while silent, for energy efficiency"
+    )
+
+    # What the radar sees
+    sensing: str = _field(
+        "direct", _choice("direct", "surface", "both"), "paths to the targets: direct, surface or both"
+    )
+    target_range_m: float = _field(30.0, _real(0.01, 1e6), "targets' distance from the base station")
+    clutter_angles_deg: tuple[float, ...] = _field((), _angles, "scatterers, from broadside")
+    clutter_gain_db: float | tuple[float, ...] = _field(
+        -100.0,
+        _one_or_each(_real(-400, 200), checks.MAX_SCATTERERS),
+        "mean power gain of a scatterer's echo: one number, or one for each",
+    )
+
+    # The kind of surface
+    surface: str = _field("passive", _choice("passive", "active", "star"), "passive, active or star")
+    surface_gain_db: float = _field(20.0, _real(0, 100), "largest power gain of an active element")
+    surface_noise_dbm: float | None = _field(
+        -80.0, _optional(_real(-400, 200), -math.inf), "noise of each active element; none: no noise"
+    )
+    surface_power_dbm: float | None = _field(
+        None, _optional(_real(-300, 300), math.inf), "cap on what an active surface sends; none: no cap"
+    )
+    users_behind: int = _field(
+        0, _count(0, checks.MAX_USERS), "how many users, the last ones, are behind the surface"
     )
 
     # Propagation
@@ -187,6 +235,7 @@ class Scenario:
             if value is not field.default:
                 object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
         self._check_consistency()
+        self._warn_of_idle_fields()
 
     def __eq__(self, other: object) -> bool:
         try:
@@ -195,12 +244,26 @@ class Scenario:
             return False
 
     def _check_consistency(self) -> None:
-        for name in ("user_sinr_db", "user_positions_m"):
+        for name in ("user_sinr_db", "user_positions_m", "user_weights"):
             value = getattr(self, name)
             if isinstance(value, tuple) and len(value) != self.num_users:
                 raise ValueError(f"{name} has {len(value)} entries, but num_users is {self.num_users}")
         if self.objective != "power" and self.max_power_dbm is None:
             raise ValueError("an objective that is maximised needs a power cap: set max_power_dbm")
+        if self.user_weights is not None and not any(self.user_weights):
+            raise ValueError("user_weights are all zero")
+        if self.users_behind > self.num_users:
+            raise ValueError(f"users_behind is {self.users_behind}, but num_users is {self.num_users}")
+        gains, scatterers = self.clutter_gain_db, len(self.clutter_angles_deg)
+        if isinstance(gains, tuple) and len(gains) != scatterers:
+            raise ValueError(
+                f"clutter_gain_db has {len(gains)} entries, but clutter_angles_deg has {scatterers}"
+            )
+        if self.surface != "passive" and self.amplitude_min < 1:
+            raise ValueError(
+                f"with surface={self.surface!r} the design sets each amplitude, and amplitude_min would "
+                "tie it to the phase: leave amplitude_min at 1"
+            )
         if self.num_elements % self.irs_rows:
             raise ValueError(f"irs_rows={self.irs_rows} does not divide num_elements={self.num_elements}")
         if self.reciprocal_return and self.num_rx != self.num_tx:
@@ -213,6 +276,23 @@ class Scenario:
             )
         if math.dist(self.bs_position_m, self.surface_position_m) < 0.01:
             raise ValueError("bs_position_m and irs_position_m must be at least 0.01 m apart")
+
+    def _warn_of_idle_fields(self) -> None:
+        """They are not refused, so that a sweep can switch their feature on and off."""
+        for name, (switch, values) in _ACTS_WHERE.items():
+            if getattr(self, name) not in (None, getattr(Scenario, name)) and not self.uses(name):
+                warnings.warn(f"{name} acts only where {switch} is {' or '.join(values)}", stacklevel=4)
+        if self.clutter_gain_db != Scenario.clutter_gain_db and not self.clutter_angles_deg:
+            warnings.warn("clutter_gain_db acts only with clutter_angles_deg", stacklevel=4)
+
+    def uses(self, name: str) -> bool:
+        """Whether that field is set, and the feature that it belongs to is on."""
+        if getattr(self, name) is None:
+            return False
+        if name not in _ACTS_WHERE:
+            return True
+        switch, values = _ACTS_WHERE[name]
+        return getattr(self, switch) in values or callable(getattr(self, switch))  # that may read any field
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
@@ -291,4 +371,9 @@ def check_fit(scenario: Scenario, channels: Channels) -> None:
         raise ValueError(
             f"the channels have {len(channels.target_gains)} target_gains "
             f"but the scenario has {scenario.num_targets} target_angles_deg"
+        )
+    if scenario.sensing != "direct" and channels.irs_target is None:
+        raise ValueError(
+            f"sensing={scenario.sensing!r} needs the link from the surface to the targets, and these "
+            "channels have no irs_target: draw or load them with this scenario, or use channels.replace"
         )

@@ -14,9 +14,21 @@ def added_constraints(scenario: Scenario) -> list[Constraint]:
     return [one for one in constraints_of(scenario) if one not in _PAPERS]
 
 
+def added_physics(scenario: Scenario) -> list[str]:
+    """In words, what makes the signals other than the paper's."""
+    found = {
+        "an active surface": scenario.surface == "active",
+        "a STAR surface": scenario.surface == "star",
+        "users behind the surface": scenario.users_behind,
+        "sensing through the surface": scenario.sensing != "direct",
+        "clutter": scenario.clutter_angles_deg,
+    }
+    return [words for words, present in found.items() if present]
+
+
 def beyond_the_paper(scenario: Scenario) -> list[str]:
     """Each addition in words. Empty for the paper's problem, on any hardware."""
-    found = [f"the constraint {one.name}" for one in added_constraints(scenario)]
+    found = added_physics(scenario) + [f"the constraint {one.name}" for one in added_constraints(scenario)]
     if (objective := objective_of(scenario)).maximised:
         found.append(f"the objective {objective.name}")
     return found + ["users with no SINR demand"] * (scenario.user_sinr_db is None)

@@ -15,6 +15,22 @@ needs_published = pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the publish
 SMALL = Scenario(num_users=2, num_elements=8, num_tx=4, num_rx=4)
 HERE = {"workers": 1, "progress": False}
 HARDWARE = {"phase_bits": 2, "amplitude_min": 0.3, "direct_link": False, "max_power_dbm": 40.0, "irs_rows": 2}
+NEAR = SMALL.replace(irs_distance_m=4, user_sinr_db=5, radar_sinr_db=0)
+OTHER_PHYSICS = {
+    "surface": NEAR.replace(
+        sensing="surface", target_range_m=5, radar_sinr_db=-30, target_power_dbm=0, correlation_limit=1e-8
+    ),
+    "both": NEAR.replace(sensing="both", target_range_m=4.5, target_gain_db=-120, radar_sinr_db=-20),
+    "clutter": SMALL.replace(clutter_angles_deg=(-30, 15), clutter_gain_db=(-90, -100)),
+    "active": SMALL.replace(
+        surface="active", surface_gain_db=30, surface_noise_dbm=-30, surface_power_dbm=10
+    ),
+    "star": NEAR.replace(surface="star", users_behind=1),
+    "behind": NEAR.replace(users_behind=1),
+    "all": NEAR.replace(
+        surface="active", sensing="both", clutter_angles_deg=20, users_behind=1, irs_interference=False
+    ),
+}
 
 
 def quiet_neighbour(signals):
@@ -31,8 +47,11 @@ def complex_normal(rng, *shape):
 
 def random_design(scenario, seed=0):
     rng = np.random.default_rng(seed)
+    largest = {"active": 10 ** (scenario.surface_gain_db / 20), "star": 1}.get(scenario.surface)
     return Design(
         rng.uniform(-np.pi, np.pi, scenario.num_elements),
         0.2 * complex_normal(rng, scenario.num_tx, scenario.num_users),
         0.05 * complex_normal(rng, scenario.num_tx, scenario.num_tx),
+        amplitudes=None if largest is None else rng.uniform(0.1, 0.9, scenario.num_elements) * largest,
+        transmit_phases=rng.uniform(-np.pi, np.pi, scenario.num_elements) if largest == 1 else None,
     )

@@ -15,7 +15,7 @@ from support import ROOT
 import radcom_agents
 import radcom_baselines
 from radcom_cli.main import main
-from radcom_env import Scenario, draw_channels, load_scenario
+from radcom_env import Scenario, draw_channels, evaluate, load_scenario
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHORTER = {
@@ -55,11 +55,22 @@ def workplace(tmp_path, monkeypatch):
     return tmp_path
 
 
+def check_secrecy_rate(secret, channels, guarded, rates):
+    """The eavesdropper's rates are those of users who have its channel."""
+    steering = np.exp(-1j * np.pi * np.arange(8) * np.sin(np.radians(secret.target_angles_deg[0])))
+    spy = channels.replace(bs_user=np.tile(1e-7**0.5 * steering, (2, 1)), irs_user=0 * channels.irs_user)
+    own, leaked = (np.log2(1 + evaluate(secret, one, guarded).user_sinr).sum() for one in (channels, spy))
+    assert rates[0] == pytest.approx(own - leaked) and rates[0] > rates[1]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, workplace, monkeypatch):
     namespace = {}
     for code in blocks(page, "python"):
         exec(code, namespace)
+    if page.name == "own-problem.md":
+        assert namespace["found_w"] == pytest.approx(namespace["closed_form_w"], rel=2e-3)
+        check_secrecy_rate(**{name: namespace[name] for name in ("secret", "channels", "guarded", "rates")})
     monkeypatch.undo()
     monkeypatch.chdir(workplace)
     for line in "".join(blocks(page, "bash")).replace("\\\n", " ").splitlines():

@@ -7,7 +7,7 @@ from typing import Any
 from radcom_baselines import Result, Solver
 from radcom_baselines.methods import Controller
 from radcom_env import Channels, Scenario, checks
-from radcom_env.envs.batch import Batch
+from radcom_env.envs.modelled import batch_for
 from radcom_env.envs.options import OBSERVATION_FOR, Options
 from radcom_env.envs.registry import EPISODE_STEPS, REFINING_STEPS
 from radcom_env.envs.spaces import row_of
@@ -66,7 +66,7 @@ class EnvPolicy(Solver):
         return _options(scenario, self.action_mode, self.obs_mode)
 
     def _player(self, scenario: Scenario, steps: int) -> Controller:
-        batch = Batch(self._options(scenario), 1)
+        batch = batch_for(self._options(scenario), 1)
         act, shape = self.actor(batch.options), batch.action_space.shape or ()
 
         def play(channels: Channels) -> Result:

@@ -23,7 +23,7 @@ AGENTS: Mapping[str, tuple[type[Learner], Callable[[Run, Weights, str], Trained]
     "unrolled": (UnrolledLearner, UnrolledPolicy),
     "tracking": (TrackingLearner, TrackingPolicy),
 }
-SHIPPED = ("ppo", "ppo-sensing", "unrolled", "tracking")
+SHIPPED = ("ppo", "ppo-sensing", "ppo-rate", "unrolled", "tracking")
 UNTRAINED: Mapping[str, Callable[[], Solver]] = {
     "zero-action": partial(GradientSteps, 0.0),
     "gradient-steps": GradientSteps,

@@ -23,13 +23,14 @@ _SHARES = ("gamma", "gae_lambda", "tau", "variety", "outage")
 _LARGEST = {"updates": 16, "correlation_rounds": 6, "width": 1024, "taps": 64, "num_envs": 65_536}
 
 
-def tuned_settings(algorithm: str, network: str, action_mode: str = "joint") -> dict[str, Any]:
-    table = tomllib.loads(resources.files("radcom_agents").joinpath("settings.toml").read_text("utf-8"))[
-        algorithm
-    ]
+def tuned_settings(
+    algorithm: str, network: str, action_mode: str = "joint", maximised: bool = False
+) -> dict[str, Any]:
+    tables = tomllib.loads(resources.files("radcom_agents").joinpath("settings.toml").read_text("utf-8"))
+    table, moves = tables[algorithm], action_mode in OBSERVATION_FOR
     common = {name: value for name, value in table.items() if not isinstance(value, dict)}
-    moving = table.get("moves", {}) if action_mode in OBSERVATION_FOR else {}
-    return common | table.get(network, {}) | moving | table.get(action_mode, {})
+    settings = common | table.get(network, {}) | (table.get("moves", {}) if moves else {})
+    return settings | table.get(action_mode, {}) | (tables["maximised"] if moves and maximised else {})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +78,7 @@ class Run:
             raise ValueError(f"{self.algorithm} cannot take the discrete action: use ppo")
         if self.algorithm not in MODEL_FREE and (network, self.action_mode) != ("shared", "joint"):
             raise ValueError(f"{self.algorithm} has its own network, and no action or observation mode")
-        tuned = tuned_settings(self.algorithm, network, self.action_mode)
+        tuned = tuned_settings(self.algorithm, network, self.action_mode, self.scenario.objective != "power")
         settings = dict(tuned)
         for name, value in self.settings.items():
             default = settings[checks.one_of(f"{self.algorithm} setting", name, settings)]

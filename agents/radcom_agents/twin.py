@@ -17,7 +17,7 @@ from radcom_env.model import signals as model
 from radcom_env.model.algebra import abs2
 from radcom_env.model.constraints import is_feasible, margins_of, side_by_side
 from radcom_env.model.signals import Signals, Targets, cross_terms
-from radcom_env.model.surfaces import reflection
+from radcom_env.model.surfaces import Settings, coefficients, reflection
 
 __all__ = [
     "BatchMetrics",
@@ -62,6 +62,11 @@ class _Links(SimpleNamespace):
         raise AttributeError(f"a ChannelBatch holds no {name}; signals.target_steering and .response serve")
 
 
+def _require_direct_sensing(scenario: Scenario) -> None:
+    if scenario.sensing != "direct":
+        raise ValueError("a ChannelBatch holds no link from the surface to the targets; use 'lagrangian'")
+
+
 def stack_channels(
     scenario: Scenario,
     draws: Sequence[Channels],
@@ -71,6 +76,7 @@ def stack_channels(
     """The draws as tensors."""
     if isinstance(draws, Channels) or len(draws) == 0:
         raise ValueError("draws must be a non-empty sequence of Channels")
+    _require_direct_sensing(scenario)
     physical, gain = stacked_arrays(scenario, draws), scenario.noise_w**-0.5
     links = physical.irs_user * gain, physical.bs_user * (gain * scenario.direct_link), physical.irs_bs * gain
     arrays = (physical.bs_irs, *links, *model.targets_of(scenario, physical))
@@ -114,6 +120,8 @@ def signals(
     comm_beams: Tensor,
     radar_beams: Tensor | None = None,
     uses_surface: bool = True,
+    amplitudes: Tensor | None = None,
+    transmit_phases: Tensor | None = None,
 ) -> Signals:
     """What the scenario's constraints and objective are given, for the arguments of `evaluate`.
 
@@ -126,20 +134,26 @@ def signals(
         ("phases", phases, (size, M)),
         ("comm_beams", comm_beams, (size, Nt, K)),
         ("radar_beams", radar_beams, (size, Nt, Nt)),
+        ("amplitudes", amplitudes, (size, M)),
+        ("transmit_phases", transmit_phases, (size, M)),
     ):
         if tensor is not None and tensor.shape != shape:
             raise ValueError(f"{name} must have shape {shape}, got {tuple(tensor.shape)}")
+    _require_direct_sensing(scenario)
+    if scenario.surface == "passive" and amplitudes is not None:
+        raise ValueError("amplitudes need surface='active' or 'star'")
+    if scenario.surface != "star" and transmit_phases is not None:
+        raise ValueError("transmit_phases need surface='star'")
     dtype, noise = channels.bs_irs.dtype, scenario.noise_w**0.5
     radar_beams = comm_beams.new_zeros(size, Nt, Nt) if radar_beams is None else radar_beams
     links = (link * noise for link in (channels.irs_user, channels.bs_user, channels.irs_bs))
     physical: Any = _Links(**dict(zip(LINK_NAMES, (channels.bs_irs, *links), strict=True)))
-    return Signals(
-        scenario,
-        physical,
-        reflection(scenario, phases.to(dtype.to_real())) * uses_surface,
-        torch.cat([comm_beams, radar_beams], dim=2).to(dtype),
-        Targets(channels.steering, channels.response),
+    given = (
+        None if one is None else one.to(dtype.to_real()) for one in (phases, amplitudes, transmit_phases)
     )
+    v, passed = coefficients(scenario, Settings(*given), uses_surface)
+    beams = torch.cat([comm_beams, radar_beams], dim=2).to(dtype)
+    return Signals(scenario, physical, v, beams, Targets(channels.steering, channels.response), passed)
 
 
 def evaluate(
@@ -149,9 +163,16 @@ def evaluate(
     comm_beams: Tensor,
     radar_beams: Tensor | None = None,
     uses_surface: bool = True,
+    amplitudes: Tensor | None = None,
+    transmit_phases: Tensor | None = None,
 ) -> BatchMetrics:
-    """Judge phases (batch, M), comm_beams (batch, Nt, K) and radar_beams (batch, Nt, Nt)."""
-    found = signals(scenario, channels, phases, comm_beams, radar_beams, uses_surface)
+    """Judge phases (batch, M), comm_beams (batch, Nt, K) and radar_beams (batch, Nt, Nt).
+
+    An active or STAR surface also takes the other fields of `Design`, each of shape (batch, M).
+    """
+    found = signals(
+        scenario, channels, phases, comm_beams, radar_beams, uses_surface, amplitudes, transmit_phases
+    )
     margins = side_by_side(found, margins_of(found)).clamp(*_MARGIN_RANGE_DB)
     figures = found.power_w, found.user_sinr, found.radar_sinr, found.correlation
     return BatchMetrics(*figures, is_feasible(margins), margins)

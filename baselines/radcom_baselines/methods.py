@@ -12,6 +12,7 @@ from radcom_baselines.penalty import penalty, require_case_i
 from radcom_baselines.result import IDEAL_HARDWARE, Result, method_generator, method_seed, run_judged
 from radcom_baselines.sdr.algorithm import require_small, sdr_ao
 from radcom_baselines.simple import no_irs, random_phases, zero_phases
+from radcom_baselines.wmmse import require_plain_sum_rate, wmmse, wmmse_many
 from radcom_env import Channels, Scenario, checks
 from radcom_env.scenario import check_fit
 from radcom_env.scope import beyond_the_paper, require_the_papers_problem
@@ -95,6 +96,7 @@ METHODS: Mapping[str, _Entry] = {
     "sdr-ao": _Entry(sdr_ao, {}, _IDEAL, require_small),
     "sdr-ao-comm": _Entry(sdr_ao, {"radar_beams": False}, _IDEAL, require_small),
     "lagrangian": _Entry(lagrangian, check=require_gradients, many=lagrangian_many),
+    "wmmse": _Entry(wmmse, {}, _IDEAL, require_plain_sum_rate, wmmse_many),
     **{
         name: _Entry(baseline, check=baseline.check, many=baseline.many)
         for name, baseline in (

@@ -29,11 +29,11 @@ class FixedPhases:
     def many(
         self, scenario: Scenario, draws: Sequence[Channels], rngs: Sequence[np.random.Generator]
     ) -> list[Result]:
+        if beyond_the_paper(scenario):
+            return best_beams(scenario, draws, rngs, self.random, self.uses_surface)
         phases = [
             starting_phases(scenario, rng) if self.random else np.zeros(scenario.num_elements) for rng in rngs
         ]
-        if beyond_the_paper(scenario):
-            return best_beams(scenario, draws, rngs, phases, self.uses_surface)
         return [self._exact(scenario, draw, one) for draw, one in zip(draws, phases, strict=True)]
 
     def _exact(self, scenario: Scenario, channels: Channels, phases: Array) -> Result:

@@ -17,19 +17,23 @@ from radcom_env.envs.surroundings import Surveyor
 from radcom_env.envs.threads import SMALLEST_SHARE, share_out
 from radcom_env.fast.fading import draw_many
 from radcom_env.fast.local_step import advance_locally
-from radcom_env.fast.physics import Links
-from radcom_env.fast.problem import empty_links, fill_links, setting_of
+from radcom_env.fast.physics import Links, Setting
+from radcom_env.fast.problem import Problem, empty_links, fill_links, setting_of
+from radcom_env.fast.slopes import bound_observed
 from radcom_env.fast.step import LOOK, PLAY, REPORT, START, Rules, State, advance
-from radcom_env.metrics import arrays_of
+from radcom_env.metrics import target_arrays
+from radcom_env.model.algebra import read_only
+from radcom_env.model.angles import settings_at
 from radcom_env.model.signals import ChannelArrays, Signals, Targets
-from radcom_env.model.surfaces import reflection
+from radcom_env.model.surfaces import coefficients
 from radcom_env.propagation.estimation import estimate_channels
-from radcom_env.propagation.fading import draw_channels, geometry_of, normals_needed
+from radcom_env.propagation.fading import draw_channels, geometry_of, normals_needed, target_links
 from radcom_env.propagation.motion import trajectory
 from radcom_env.scenario import check_fit
 from radcom_env.scope import beyond_the_paper
 from radcom_env.units import Array
 
+TRUE, SEEN = range(2)
 MAX_BATCH_ENTRIES = 100_000_000
 _REPORT_KEYS = REPORT.names or ()
 _DRAWS_AT_ONCE = 16  # their random numbers stay in the processor's cache
@@ -44,7 +48,7 @@ class Batch:
 
     def __init__(self, options: Options, size: int) -> None:
         scenario = options.scenario
-        K, M, Nt = scenario.num_users, scenario.num_elements, scenario.num_tx
+        K, M, Nt = scenario.num_users, options.num_angles, scenario.num_tx
         numbers = sum(normals_needed(scenario))
         if size * (numbers // 2 + Nt * (K + Nt)) > MAX_BATCH_ENTRIES:
             raise ValueError(
@@ -74,17 +78,25 @@ class Batch:
             reports=np.zeros(size, REPORT),
             user_sinr=np.zeros((size, K)),
         )
-        self.scoring = ModelScoring(options, self.state) if beyond_the_paper(scenario) else None
-        self.surveyor = Surveyor(options, self.setting, self.seen, self.state) if options.sloped else None
+        self._compiled = setting, truth, seen = self._compiled_view()
+        physics = truth is not self.truth  # which the compiled step does not know
+        self.scoring = (
+            ModelScoring(options, self.state, physics) if physics or beyond_the_paper(scenario) else None
+        )
+        self.surveyor = Surveyor(options, setting, seen, self.state, physics) if options.sloped else None
         self._added_info = dict(self.scoring.info) if self.scoring else {}
         self._progress = None
         if options.reward_mode == "progress":
-            self._progress = Progress(options, self.setting, self.truth, self.state, self._added_info)
+            self._progress = Progress(options, setting, truth, self.state, self._added_info)
             self._added_info |= self._progress.info
         self._moves = options.moves
         self.everyone = np.arange(size)
         self.started = False
-        self._angles_deg = np.tile(scenario.target_angles_deg, (2, size, 1))  # the true, and the seen
+        # The targets' angles and their rows f_l, which only the model reads: as drawn; TRUE and SEEN.
+        self._drawn_targets = target_arrays(
+            scenario, None, target_links(scenario, scenario.target_angles_deg)
+        )
+        self._targets = [np.broadcast_to(one, (2, size, *one.shape)).copy() for one in self._drawn_targets]
         self._before_draw: dict[int, Mapping[str, Any]] = {}  # each generator's state
         self._numbers = numbers
         self._no_actions = np.zeros((size, *(self.action_space.shape or ())), np.float32)
@@ -92,6 +104,10 @@ class Batch:
         self._loaded: dict[int, tuple[Channels, Channels]] = {}
         self._played: dict[int, Channels] = {}
         self._trajectories: dict[int, Iterator[tuple[Channels, Channels]]] = {}
+
+    def _compiled_view(self) -> tuple[Setting, Links, Links]:
+        """The setting, the true links and the seen links that the compiled step is given."""
+        return self.setting, self.truth, self.seen
 
     def check_given(self, channels: Channels) -> None:
         """Refuse channels that `reset` could not play."""
@@ -170,12 +186,16 @@ class Batch:
         if self.surveyor is not None and mode == "summary":
             return self.surveyor.around.summaries.copy()
         if self.surveyor is not None and mode == "slopes":
-            slopes = self.surveyor.around.slopes.reshape(self.size, -1)
-            return np.concatenate([slopes, features[:, self.scenario.num_elements :], *added], axis=1)
+            slopes, status = self.surveyor.around.slopes, features[:, self.options.num_angles :]
+            observations = np.concatenate([slopes.reshape(self.size, -1), status, *added], axis=1)
+            bound_observed(observations, *slopes.shape[1:])
+            return observations
         features = np.hstack([features, *added]) if added else features.copy()
         if mode == "features":
             return features
-        return spaces.channel_observations(self.seen, self.state, self.setting, features)
+        return spaces.channel_observations(
+            self.seen, self._targets[1][SEEN], self.state, self.setting, features
+        )
 
     def outcome(self, index: int) -> tuple[float, dict[str, Any]]:
         """The reward and the info of one environment."""
@@ -198,9 +218,10 @@ class Batch:
         for stack, channels in [(self.truth, truth), (self.seen, seen)][: 1 + self.rules.estimated]:
             fill_links(Links(*(array[index] for array in stack)), self.scenario, channels)
         if self.scoring is not None:
-            self._angles_deg[:, index] = [
-                arrays_of(self.scenario, one).target_angles_deg for one in (truth, seen)
-            ]
+            for side, channels in ((TRUE, truth), (SEEN, seen)):
+                given = target_arrays(self.scenario, channels.target_angles_deg, channels.irs_target)
+                for kept, array in zip(self._targets, given, strict=True):
+                    kept[side, index] = array
 
     def channels(self, index: int) -> Channels:
         """The true channels on which the last design was judged."""
@@ -220,6 +241,16 @@ class Batch:
     def links(self, index: int) -> Links:
         return Links(*(array[index] for array in self.seen))
 
+    def user_channels(self, index: int, angles: Array) -> Array:
+        """H as the agent knows it, at these angles, over each user's noise."""
+        problem = Problem(self.links(index), self.setting)
+        return problem.matrices(problem.reflection(angles))[0]
+
+    @property
+    def levels(self) -> int:
+        """Of the angles that the state keeps; 0 where they are not rounded."""
+        return self._compiled[0].levels
+
     def design(self, index: int) -> Design:
         self.require_reset()
         return Design.from_beams(self.state.phases[index], self.state.beams[index])
@@ -236,12 +267,14 @@ class Batch:
                 rngs[i].standard_normal(out=normals[row])
             draw_many(geometry, chunk, uniforms, normals, self.truth)
         if self.scoring is not None:
-            self._angles_deg[:, indices] = self.scenario.target_angles_deg
+            for kept, array in zip(self._targets, self._drawn_targets, strict=True):
+                kept[:, indices] = array
 
     def _run(self, indices: Array, actions: Array, task: int) -> bool:
         if len(indices) >= 2 * SMALLEST_SHARE and task == PLAY and not np.isfinite(actions[indices]).all():
             return False  # one thread must not start while another would refuse its actions
-        arguments = self.setting, self.rules, self.truth, self.seen, self.state, actions, task
+        setting, truth, seen = self._compiled
+        arguments = setting, self.rules, truth, seen, self.state, actions, task
         if self._moves:
             if not self._advance_locally(indices, actions, task):
                 return False
@@ -260,7 +293,8 @@ class Batch:
     def _advance_locally(self, indices: Array, actions: Array, task: int) -> bool:
         assert self.surveyor is not None
         plan, around = self.surveyor.plan, self.surveyor.around
-        arguments = self.setting, self.rules, plan, self.truth, self.seen, self.state, around, actions, task
+        setting, truth, seen = self._compiled
+        arguments = setting, self.rules, plan, truth, seen, self.state, around, actions, task
         if len(indices) < 2 * SMALLEST_SHARE:
             return advance_locally(*arguments, indices)
         share_out(partial(advance_locally, *arguments), indices)
@@ -270,8 +304,7 @@ class Batch:
         if not self._moves:
             self._advance_locally(indices, actions, task)
         if surveyor.modelled:
-            signals = self._signals(self.seen, self._angles_deg[1], surveyor.around.beams, indices)
-            surveyor.add_modelled(signals, indices)
+            surveyor.add_modelled(self._signals(SEEN, surveyor.around.beams, indices), indices)
         if surveyor.plan.summary:
             surveyor.summarise(indices)
 
@@ -280,18 +313,17 @@ class Batch:
         beams = (
             self.surveyor.around.beams if self.surveyor and self._moves and task == LOOK else self.state.beams
         )
-        seen = self._signals(self.seen, self._angles_deg[1], beams, rows)
+        seen = self._signals(SEEN, beams, rows)
         if task == LOOK or not self.rules.estimated:
             scoring.score(rows, seen, None if task == LOOK else seen)
         else:
-            scoring.score(rows, seen, self._signals(self.truth, self._angles_deg[0], beams, rows))
+            scoring.score(rows, seen, self._signals(TRUE, beams, rows))
 
-    def _signals(self, stack: Links, angles_deg: Array, beams: Array, rows: Rows) -> Signals:
-        """Read-only, so that a user's function cannot change the environment."""
-        *gains, steering, response, angles, beams = (array[rows] for array in (*stack, angles_deg, beams))
-        for array in (*gains, steering, response, angles, beams):
-            array.flags.writeable = False
-        v = reflection(self.scenario, self.state.phases[rows])
-        return Signals(
-            self.scenario, ChannelArrays._make([*gains, angles]), v, beams, Targets(steering, response)
-        )
+    def _signals(self, side: int, beams: Array, rows: Rows, angles: Array | None = None) -> Signals:
+        """On the TRUE or the SEEN channels. Read-only, so that a user's function cannot change them."""
+        stack, targets = self.seen if side == SEEN else self.truth, (one[side] for one in self._targets)
+        *gains, steering, response = (read_only(array[rows]) for array in stack)
+        arrays = ChannelArrays._make([*gains, *(read_only(one[rows]) for one in targets)])
+        settings = settings_at(self.scenario, self.state.phases[rows] if angles is None else angles)
+        v, passed = coefficients(self.scenario, settings)
+        return Signals(self.scenario, arrays, v, beams[rows], Targets(steering, response), passed)

@@ -9,8 +9,9 @@ from radcom_env.design import Design, check_design
 from radcom_env.envs.batch import Batch
 from radcom_env.fast.actions import KNEE, OWN_SIGNAL_UNIT, Frame, gain_db, joint_frame, turn
 from radcom_env.fast.physics import quantise, wrap
-from radcom_env.fast.problem import Problem
 from radcom_env.fast.refine import AT_FLOOR, Origin, basis_of, disturbance, level_of
+from radcom_env.metrics import settings_of
+from radcom_env.model.angles import angles_of, largest_amplitude
 from radcom_env.units import Array
 
 # Gains to try, the finest first.
@@ -56,9 +57,8 @@ def _refining_action(batch: Batch, index: int, wanted: Array, beams: Array) -> A
     around, floors = batch.surveyor.around, batch.surveyor.plan.floors
     origin = Origin(around.beams[index], around.received[index], around.unheard[index], around.units[index])
     turns = _invert(_turn, np.angle(np.exp(1j * (wanted - around.angles[index]))))
-    problem = Problem(batch.links(index), batch.setting)
-    H, _ = problem.matrices(problem.reflection(wanted))
-    basis, (count, size) = basis_of(problem.links, H), H.shape
+    H = batch.user_channels(index, wanted)
+    basis, (count, size) = basis_of(batch.links(index), H), H.shape
     users, own = np.arange(count), np.diagonal(H @ beams)
     beams[:, users] *= np.exp(-1j * np.angle(own))
     if not (basis.zero_forcing and origin.units[size] > 0):
@@ -79,12 +79,17 @@ def encode(batch: Batch, index: int, design: Design) -> Array:
     check_design(batch.scenario, design)
     if not design.uses_surface:
         raise ValueError("a design without the surface cannot be played: the environment always has one")
-    mode, levels = batch.options.action_mode, batch.setting.levels
+    mode, levels = batch.options.action_mode, batch.levels
     if mode == "mix":
         raise ValueError(
             "the 'mix' action only follows slopes, and cannot reach a given design: use 'refine'"
         )
-    wanted = np.array([wrap(quantise(angle, levels)) for angle in design.phases.tolist()])
+    if design.amplitudes is not None and design.amplitudes.max() * _ROUNDING > largest_amplitude(
+        batch.scenario
+    ):
+        raise ValueError("the design's amplitudes exceed surface_gain_db, which no action can")
+    angles = angles_of(batch.scenario, settings_of(design))
+    wanted = np.array([wrap(quantise(angle, levels)) for angle in angles.tolist()])
     turns = np.angle(np.exp(1j * (wanted - batch.state.phases[index])))
     if mode == "discrete":
         return np.rint(turns * levels / (2 * np.pi)).astype(np.int64) % levels
@@ -95,9 +100,8 @@ def encode(batch: Batch, index: int, design: Design) -> Array:
     else:
         action = _invert(_turn, turns)
     if mode == "joint":
-        problem = Problem(batch.links(index), batch.setting)
-        H, _ = problem.matrices(problem.reflection(wanted))
-        frame = joint_frame(problem.links, H, batch.setting.user_thresholds)
+        H = batch.user_channels(index, wanted)
+        frame = joint_frame(batch.links(index), H, batch.setting.user_thresholds)
         action = np.append(action, _joint_beam_action(frame, design.beams, H, batch.setting.user_thresholds))
     if np.abs(action).max() > 1:
         raise ValueError(f"the design's beams are too strong for the {mode!r} action to reach")

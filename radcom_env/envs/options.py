@@ -12,6 +12,7 @@ from radcom_env import checks
 from radcom_env.channels import Channels
 from radcom_env.dry_run import check_functions, margin_shapes, own_functions
 from radcom_env.files.channel_files import load_with_fields
+from radcom_env.model import angles
 from radcom_env.model.objectives import objective_of
 from radcom_env.scenario import FIELD_NAMES, Scenario, check_fit
 from radcom_env.scope import added_constraints
@@ -60,6 +61,11 @@ class Options:
             raise ValueError("outage_weight needs reward_mode 'progress'")
         if self.action_mode == "discrete" and self.scenario.phase_bits is None:
             raise ValueError("action_mode 'discrete' needs phase_bits")
+        if self.action_mode == "discrete" and self.scenario.surface != "passive":
+            raise ValueError(
+                f"action_mode 'discrete' cannot set the amplitudes of surface={self.scenario.surface!r}, "
+                "which are continuous: use 'phases', which phase_bits rounds"
+            )
         if self.channels is not None:
             if self.scenario.is_moving:
                 raise ValueError("given channels cannot move: set user_speed_mps and target_speed_dps to 0")
@@ -101,9 +107,14 @@ class Options:
         return self.action_mode in OBSERVATION_FOR
 
     @property
+    def num_angles(self) -> int:
+        """The surface's entries in an action: M phases, and any others of `model.angles`."""
+        return angles.count(self.scenario)
+
+    @property
     def move_size(self) -> int:
         scenario = self.scenario
-        return scenario.num_elements + 2 * scenario.num_tx * (scenario.num_users + scenario.num_tx)
+        return self.num_angles + 2 * scenario.num_tx * (scenario.num_users + scenario.num_tx)
 
     @cached_property
     def sloped(self) -> tuple[str, ...]:
@@ -111,11 +122,13 @@ class Options:
 
         A user's functions are tried for their gradients here.
         The paper's three constraints keep their rows where they are absent. The cap has one only under an
-        objective that is maximised: elsewhere its slopes are the objective's.
+        objective that is maximised: elsewhere its slopes are the objective's. No action can exceed an active
+        surface's gain, so that has none.
         """
         if not self.moves and self.obs_mode not in OBSERVATION_FOR.values():
             return ()
-        added = ["cap"] * objective_of(self.scenario).maximised + list(self.added_margins)
+        added = ["cap"] * objective_of(self.scenario).maximised
+        added += [name for name in self.added_margins if name != "surface_gain"]
         if own_functions(self.scenario):
             from radcom_env.gradients import check_gradients
 

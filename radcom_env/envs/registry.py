@@ -11,6 +11,7 @@ from radcom_env.scenario import CASE_I, CSI_ERROR_FIELDS, Scenario
 DEFAULT_ID = "IRSRadcom-v0"
 TRACKING_ID = "IRSRadcomTracking-v0"
 SENSING_ID = "IRSRadcomSensing-v0"
+RATE_ID = "IRSRadcomRate-v0"
 EPISODE_STEPS = 16
 REFINING_STEPS = 32
 TRACKING_STEPS = 200
@@ -26,12 +27,22 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
         **dict.fromkeys(CSI_ERROR_FIELDS, 1e-3),
     },
     SENSING_ID: {"radar_sinr_db": 25.0, "correlation_limit": 0.01},
+    RATE_ID: {
+        "objective": "sum-rate",
+        "max_power_dbm": 24.0,
+        "user_sinr_db": None,
+        "radar_sinr_db": 22.0,
+        "correlation_limit": None,
+        "target_fading": False,  # so that the demand can be met, and binds, on nearly every draw
+    },
 }
 # What an id changes in `Options`, and the length of its episodes.
-MODES: Mapping[str, Mapping[str, str]] = {
-    SENSING_ID: {"action_mode": "refine", "obs_mode": "slopes", "reward_mode": "progress"},
+_REFINING = {"action_mode": "refine", "obs_mode": "slopes", "reward_mode": "progress"}
+MODES: Mapping[str, Mapping[str, Any]] = {
+    SENSING_ID: _REFINING,
+    RATE_ID: {**_REFINING, "radar_weight": 8.0, "outage_weight": 4.0},
 }
-STEPS: Mapping[str, int] = {TRACKING_ID: TRACKING_STEPS, SENSING_ID: REFINING_STEPS}
+STEPS: Mapping[str, int] = {TRACKING_ID: TRACKING_STEPS, **dict.fromkeys(MODES, REFINING_STEPS)}
 
 
 def scenario_of(env_id: str, **fields: Any) -> Scenario:

@@ -30,9 +30,11 @@ class ModelScoring:
         info: the added keys of `info`, each with a row for every environment.
     """
 
-    def __init__(self, options: Options, state: State) -> None:
+    def __init__(self, options: Options, state: State, physics: bool) -> None:
         self._options, self._state, size = options, state, len(state.steps)
         self._objective = objective_of(options.scenario)
+        # Whether the compiled step has measured the beams that are judged.
+        self._measured = not (self._objective.maximised or physics)
         self.features = np.zeros((size, options.added_features), np.float32)
         self.info: dict[str, Array] = {}
         for name, shape in options.added_margins.items():
@@ -48,7 +50,7 @@ class ModelScoring:
 
     def score(self, rows: Rows, seen: Signals, truth: Signals | None) -> None:
         """Observe the channels that the agent knows, and judge on the true ones unless `truth` is None."""
-        if truth is not None and not self._objective.maximised:  # the compiled step measured these beams
+        if truth is not None and self._measured:
             known = {name: self._state.reports[name] for name in _REPORTED}
             known["user_sinr"] = self._state.user_sinr
             vars(truth).update({name: read_only(column[rows].copy()) for name, column in known.items()})
@@ -73,7 +75,7 @@ class ModelScoring:
         slots = {"users": scenario.num_users, "radar": 1, "correlation": 1}
         status = [columns.get(name, np.zeros((count, width))) for name, width in slots.items()]
         status.append(_bounded(db(signals.power_w))[:, None] / 10)
-        self._state.features[rows, scenario.num_elements : -1] = np.hstack(status)
+        self._state.features[rows, self._options.num_angles : -1] = np.hstack(status)
         added = [columns[name] for name in self._options.added_margins]
         if self._objective.maximised:
             added.append(np.arcsinh(self._value(signals))[:, None].clip(-FEATURE_BOUND, FEATURE_BOUND))

@@ -7,8 +7,8 @@ import gymnasium as gym
 from radcom_env import checks
 from radcom_env.channels import Channels
 from radcom_env.design import Design
-from radcom_env.envs.batch import Batch
 from radcom_env.envs.encoding import encode
+from radcom_env.envs.modelled import batch_for
 from radcom_env.envs.options import parse_options
 from radcom_env.envs.spaces import row_of
 from radcom_env.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
@@ -66,7 +66,7 @@ class RadcomEnv(gym.Env[Any, Array]):
 
     def __init__(self, render_mode: str | None = None, **arguments: Any) -> None:
         self._viewer = Viewer(render_mode)
-        self._batch = Batch(parse_options(arguments), 1)
+        self._batch = batch_for(parse_options(arguments), 1)
         self.render_mode = render_mode
         self.scenario = self._batch.scenario
         self.action_space = self._batch.action_space

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from radcom_env.channels import LINK_NAMES
 from radcom_env.envs.options import Options
 from radcom_env.fast.mixing import SUMMARY_BOUND, summary_size, weights_needed
 from radcom_env.fast.physics import Links, Setting
@@ -26,7 +25,7 @@ def action_space(options: Options) -> spaces.Space[Any]:
         return spaces.MultiDiscrete(np.full(scenario.num_elements, 2 ** (scenario.phase_bits or 0)))
     sizes = {
         "joint": options.move_size + 1,
-        "phases": scenario.num_elements,
+        "phases": options.num_angles,
         "mix": weights_needed(len(options.sloped)),
     }
     return _box(sizes.get(options.action_mode, options.move_size), 1.0)
@@ -36,7 +35,7 @@ def observation_space(options: Options) -> spaces.Space[Any]:
     scenario = options.scenario
     K, M, Nt = scenario.num_users, scenario.num_elements, scenario.num_tx
     if options.obs_mode == "features":
-        return _box(M + K + 4 + options.added_features, FEATURE_BOUND)
+        return _box(options.num_angles + K + 4 + options.added_features, FEATURE_BOUND)
     if options.obs_mode == "slopes":
         return _box(len(options.sloped) * options.move_size + K + 4 + options.added_features, SLOPE_BOUND)
     if options.obs_mode == "summary":
@@ -49,18 +48,22 @@ def observation_space(options: Options) -> spaces.Space[Any]:
         "targets": scenario.num_rx * Nt,
         "beams": Nt * (K + Nt),
     }
+    if scenario.sensing != "direct":
+        complex_sizes["irs_target"] = scenario.num_targets * M
     boxes: dict[str, spaces.Space[Any]] = {
         name: _box(2 * size, _CHANNEL_BOUND) for name, size in complex_sizes.items()
     }
     boxes |= {
-        "phases": _box(2 * M, 1.0),
-        "scales": _box(len(LINK_NAMES) + 1, FEATURE_BOUND),
+        "phases": _box(2 * options.num_angles, 1.0),
+        "scales": _box(len(complex_sizes) - 1, FEATURE_BOUND),
         "status": _box(K + 4 + options.added_features, FEATURE_BOUND),
     }
     return spaces.Dict(boxes)
 
 
-def channel_observations(links: Links, state: State, setting: Setting, features: Array) -> dict[str, Array]:
+def channel_observations(
+    links: Links, irs_target: Array, state: State, setting: Setting, features: Array
+) -> dict[str, Array]:
     """Each array over its RMS value, as (real, imaginary) pairs; `scales` keeps those values."""
     arrays = {
         "bs_irs": links.bs_irs,
@@ -68,6 +71,7 @@ def channel_observations(links: Links, state: State, setting: Setting, features:
         "bs_user": links.bs_user * setting.direct_gain,
         "irs_bs": links.irs_bs * setting.noise_gain,
         "targets": links.response,
+        **({"irs_target": irs_target} if irs_target.size else {}),
         "beams": state.beams,
     }
     observation, scales = {}, []

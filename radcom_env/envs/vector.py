@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from radcom_env import checks
 from radcom_env.channels import Channels
-from radcom_env.envs.batch import Batch
+from radcom_env.envs.modelled import batch_for
 from radcom_env.envs.options import parse_options
 from radcom_env.envs.registry import EPISODE_STEPS
 from radcom_env.envs.spaces import row_of
@@ -44,7 +44,7 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode and checks.one_of("render_mode", render_mode, ["rgb_array"])
         self._viewer = Viewer(render_mode)
-        self.batch = Batch(parse_options(arguments), self.num_envs)
+        self.batch = batch_for(parse_options(arguments), self.num_envs)
         self.scenario = self.batch.scenario
         self.single_action_space = self.batch.action_space
         self.single_observation_space = self.batch.observation_space

@@ -19,6 +19,7 @@ from radcom_env.fast.mixing import (
     mixed_move,
     summarise,
 )
+from radcom_env.fast.objectives import FUNCTION, Goal, write_objective
 from radcom_env.fast.physics import Links, Setting, cascade, measure, pick, quantise, reflection, wrap
 from radcom_env.fast.refine import (
     Basis,
@@ -47,6 +48,7 @@ from radcom_env.fast.step import (
 )
 from radcom_env.units import Array
 
+CAP = CORRELATION + 1  # its row of slopes, under an objective that is maximised
 _MOST_POWER = 1e10  # W; beams are scaled to it, so that no series of moves overflows
 
 
@@ -55,6 +57,7 @@ class Plan(NamedTuple):
 
     floors: Array  # the root of each user's demand, or zeros
     maximised: bool  # whether the objective is; the beams then keep to the cap
+    goal: Goal
     features: bool  # whether the released modes' slopes are observed
     summary: bool
 
@@ -88,8 +91,14 @@ def _landscape(around: Surroundings, i: int) -> Landscape:
 
 
 @jit
-def _refining_move(action: Array, elements: int) -> Array:
-    move = np.empty(len(action))
+def _move_of(mode: int, plan: Plan, around: Surroundings, i: int, action: Array) -> Array:
+    """The move of `fast.refine` that a "refine" or "mix" action stands for."""
+    move, elements, size = np.empty(around.last_moves.shape[1]), around.angles.shape[1], around.beams.shape[1]
+    if mode == MIX:
+        mixed = mixed_move(_landscape(around, i), action, elements, size, plan.floors, plan.maximised)
+        for j in range(len(move)):
+            move[j] = mixed[j]
+        return move
     for m in range(elements):
         move[m] = turn(action[m])
     for j in range(elements, len(action)):
@@ -139,8 +148,14 @@ def _survey(place: Place, plan: Plan, land: Landscape) -> tuple[Figures, float, 
     correlation_gradient, cross = slope.correlation_gradient(place)
     figures = figures_of(setting, power, sinr, radar, cross)
     land.figures[: CORRELATION + 1].fill(ABSENT_MARGIN_DB)
-    land.figures[OBJECTIVE] = -figures.power_dbw
-    write_slopes(place, slope.power_gradient(place), land.slopes[OBJECTIVE])
+    saving = CAP if plan.maximised else OBJECTIVE
+    write_slopes(place, slope.power_gradient(place), land.slopes[saving])
+    land.figures[saving] = -figures.power_dbw
+    if plan.maximised:
+        land.figures[CAP] = slope.DB * np.log(setting.max_power / max(power, 1e-10 * setting.max_power))
+        if plan.goal.kind != FUNCTION:
+            rows = land.slopes[CAP], land.slopes[OBJECTIVE]
+            land.figures[OBJECTIVE] = write_objective(place, plan.goal, power, sinr, *rows)
     if plan.floors[0] > 0:
         land.figures[USERS] = figures.users.min()
         slope.write_users_slopes(place, slope.least_weights(figures.users), land.slopes[USERS])
@@ -167,15 +182,10 @@ def _advance_one(
     task: int,
 ) -> None:
     phases, origin, land = state.phases[i], origin_of(around, i), _landscape(around, i)
-    elements, size, moves = len(phases), len(origin.beams), rules.action_mode >= REFINE
+    elements, moves = len(phases), rules.action_mode >= REFINE
     move, turned = np.zeros(len(land.last_move)), 0.0
     if moves and task == PLAY:
-        if rules.action_mode == MIX:
-            mixed = mixed_move(land, action, elements, size, plan.floors, plan.maximised)
-            for j in range(len(move)):
-                move[j] = mixed[j]
-        else:
-            move = _refining_move(action, elements)
+        move = _move_of(rules.action_mode, plan, around, i, action)
         turned = _turn_phases(around.angles[i], phases, move, setting.levels)
         state.steps[i] += 1
     elif moves and task == START:
@@ -249,6 +259,15 @@ def advance_locally(
                 action[j] = min(max(actions[i, j], -1.0), 1.0)
         _advance_one(setting, rules, plan, pick(truth, i), pick(seen, i), state, around, i, action, task)
     return True
+
+
+@jit
+def preview_phases(
+    mode: int, plan: Plan, around: Surroundings, levels: int, actions: Array, indices: Array, out: Array
+) -> None:
+    """The phases that these clipped actions would lead to. Here `actions` and `out` follow `indices`."""
+    for n, i in enumerate(indices):
+        _turn_phases(around.angles[i].copy(), out[n], _move_of(mode, plan, around, i, actions[n]), levels)
 
 
 @jit

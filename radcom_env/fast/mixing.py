@@ -209,7 +209,7 @@ def summarise(land: Landscape, elements: int, size: int, step: int, maximised: b
             place += 1
             for d in range(c):
                 overlap = _dot(vectors[c, first:end], vectors[d, first:end])
-                out[place] = overlap / (norms[c] * norms[d] + 1e-12)
+                out[place] = overlap / (norms[c] * norms[d] + 1e-9)  # zero for rounding errors
                 place += 1
     for c in range(count):
         change = land.figures[c] - land.earlier_figures[c]

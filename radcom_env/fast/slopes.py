@@ -11,7 +11,8 @@ from radcom_env.fast.refine import Basis, Origin, disturbance, level_of, own_ent
 from radcom_env.units import Array
 
 DB = 10 / np.log(10.0)
-SLOPE_BOUND = 100.0
+SLOPE_BOUND = 100.0  # of an observed slope
+STEEPEST = 1e6  # of one that "mix" divides by: were it cut to the observed one, the move would overshoot
 SOFTNESS_DB = 0.5  # a margin that is this much wider than its constraint's least counts 1/e as much
 
 
@@ -100,17 +101,25 @@ def correlation_gradient(place: Place) -> tuple[Gradient, float]:
 
 
 @jit
-def _keep_finite(slopes: Array) -> None:
+def keep_within(slopes: Array, bound: float) -> None:
     """Zeros where a figure has no slope, and the same direction within the bound where it is steeper."""
     size = np.float32(0)
     for slope in slopes:
         size += slope * slope
     if not size < np.inf:
         slopes.fill(0)
-    elif size > SLOPE_BOUND**2:
-        steepest = max(slopes.max(), -slopes.min(), SLOPE_BOUND)
+    elif size > bound**2:
+        steepest = max(slopes.max(), -slopes.min(), bound)
         for j in range(len(slopes)):
-            slopes[j] = slopes[j] / steepest * SLOPE_BOUND
+            slopes[j] = slopes[j] / steepest * bound
+
+
+@jit
+def bound_observed(observations: Array, rows: int, entries: int) -> None:
+    """Each observation starts with that many rows of slopes."""
+    for i in range(len(observations)):
+        for row in range(rows):
+            keep_within(observations[i, row * entries : (row + 1) * entries], SLOPE_BOUND)
 
 
 @jit
@@ -140,7 +149,7 @@ def write_slopes(place: Place, gradient: Gradient, out: Array) -> None:
         out[m] = turning[m]
     for j in range(pulls.size):
         out[elements + 2 * j], out[elements + 2 * j + 1] = pulls.flat[j].real, pulls.flat[j].imag
-    _keep_finite(out)
+    keep_within(out, STEEPEST)
 
 
 @jit
@@ -154,4 +163,4 @@ def write_users_slopes(place: Place, weights: Array, out: Array) -> None:
     for k in range(users):
         slope = 2 * DB * weights[k] * origin.units[size + k] / max(level_of(origin, k), 1e-10)
         out[own_entry(len(place.v), users + size, k)] = slope
-    _keep_finite(out)
+    keep_within(out, STEEPEST)

@@ -160,7 +160,7 @@ def observe_status(status: Array, figures: Figures, step: int) -> None:
 
 
 @jit
-def _move(phases: Array, action: Array, mode: int, levels: int) -> float:
+def move_phases(phases: Array, action: Array, mode: int, levels: int) -> float:
     """Apply the action's phase part; return the mean size of the turns in radians."""
     total = 0.0
     for m in range(len(phases)):
@@ -182,7 +182,7 @@ def _advance_one(
     elements, thresholds = len(phases), setting.user_thresholds
     turned = 0.0
     if task == PLAY:
-        turned = _move(phases, action, mode, setting.levels)
+        turned = move_phases(phases, action, mode, setting.levels)
         state.steps[i] += 1
     elif task == START:
         phases.fill(0)

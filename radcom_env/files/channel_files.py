@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from radcom_env import checks
-from radcom_env.channels import LAYOUT, LINK_NAMES, Channels
+from radcom_env.channels import LAYOUT, LINK_NAMES, REQUIRED, Channels
 from radcom_env.files.arrays import list_variables, own_format, save_arrays
 from radcom_env.files.channel_set import ChannelSet, stacked
 from radcom_env.files.ray_files import read_ray_folder
@@ -39,8 +39,8 @@ def save_channels(path: PathLike, channels: Channels | Sequence[Channels], overw
 def _own(named: Mapping[str, Variable]) -> Loaded:
     arrays = {}
     with reading(named["format"].path):
-        for name, (dtype, axes) in LAYOUT.items():
-            if name in named or dtype is complex:
+        for name, (_, axes) in LAYOUT.items():
+            if name in named or name in REQUIRED:
                 array = named[name].read()
                 if array.dtype.kind not in "iufc" or array.ndim > len(axes) + 1 or array.size == 0:
                     raise ValueError(f"{name} must be numbers with the axes draws, {', '.join(axes)}")
@@ -175,6 +175,8 @@ def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **
         notes.append(f"the users' links are taken as divided by the noise, with power in {unit}")
     notes += ["no direct link"] * ("bs_user" not in arrays)
     lacking = {"irs_bs": "the return link", "target_gains": "the targets"}
+    if scenario.sensing != "direct":
+        lacking["irs_target"] = "the link from the surface to the targets"
     if drawn := [text for name, text in lacking.items() if name not in arrays]:
         notes.append(f"drawn from the scenario with seed {seed}, not read: {' and '.join(drawn)}")
     sizes = f"K={scenario.num_users}, M={scenario.num_elements}, Nt={scenario.num_tx}, "

@@ -7,7 +7,7 @@ import numpy as np
 
 from radcom_env import checks
 from radcom_env.channels import LAYOUT, Channels
-from radcom_env.propagation.fading import draw_channels, generator
+from radcom_env.propagation.fading import draw_channels, generator, target_links
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
@@ -53,6 +53,9 @@ class ChannelSet(Sequence[Channels]):
         if lacking := [name for name in ("irs_bs", "target_gains") if name not in parts]:
             drawn = draw_channels(self.scenario, generator(self._seed, _FILL_STREAM, index))
             parts |= {name: getattr(drawn, name) for name in lacking}
+        if "irs_target" not in parts:
+            angles = parts.get("target_angles_deg", self.scenario.target_angles_deg)
+            return Channels(**parts, irs_target=target_links(self.scenario, angles))
         return Channels(**parts)
 
 
@@ -67,6 +70,6 @@ def stacked(draws: Sequence[Channels]) -> dict[str, Array]:
             if len(shapes := {part.shape for part in parts}) > 1:
                 raise ValueError(f"the draws differ in size: {name} has shapes {sorted(shapes)}")
             arrays[name] = np.stack(parts)
-        elif name == "target_angles_deg" and any(part is not None for part in parts):
-            raise ValueError("only some of the draws have target_angles_deg")
+        elif name != "user_positions_m" and any(part is not None for part in parts):
+            raise ValueError(f"only some of the draws have {name}")
     return arrays

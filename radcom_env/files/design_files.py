@@ -3,17 +3,25 @@
 from radcom_env.design import Design
 from radcom_env.files.arrays import list_variables, own_format, save_arrays
 from radcom_env.files.storage import PathLike, reading
+from radcom_env.units import Array
 
 
 def save_design(path: PathLike, design: Design, overwrite: bool = False) -> None:
-    """Write `phases`, `comm_beams`, `radar_beams` and `uses_surface`."""
+    """Write each of the design's fields that is not None, under its name."""
     if not isinstance(design, Design):
         raise ValueError(f"design must be a Design, got {type(design).__name__}")
-    save_arrays(path, "design", vars(design), overwrite)
+    save_arrays(
+        path, "design", {name: value for name, value in vars(design).items() if value is not None}, overwrite
+    )
+
+
+def _vector(array: Array) -> Array:
+    """MATLAB has only rows and columns."""
+    return array.ravel() if array.ndim == 2 and 1 in array.shape else array
 
 
 def load_design(path: PathLike) -> Design:
-    """A saved design, or one's own: `phases` in radians, `comm_beams` in √W, perhaps `radar_beams`."""
+    """A saved design, or one's own: `phases` in radians, `comm_beams` in √W, perhaps the other fields."""
     variables = list_variables(path)
     named = own_format(variables, "design") or {one.name.split(".")[-1]: one for one in variables}
     with reading(path):
@@ -29,9 +37,9 @@ def load_design(path: PathLike) -> Design:
             else None
         )
         uses_surface = "uses_surface" not in named or bool(named["uses_surface"].read().item())
-        return Design(
-            phases.ravel() if phases.ndim == 2 and 1 in phases.shape else phases,
-            comm[:, None] if comm.ndim == 1 else comm,
-            radar,
-            uses_surface,
+        amplitudes, transmit_phases = (
+            _vector(named[name].read()) if name in named and min(named[name].shape, default=1) else None
+            for name in ("amplitudes", "transmit_phases")
         )
+        comm = comm[:, None] if comm.ndim == 1 else comm
+        return Design(_vector(phases), comm, radar, uses_surface, amplitudes, transmit_phases)

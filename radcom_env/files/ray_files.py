@@ -76,5 +76,5 @@ def read_ray_folder(folder: Path, scenario: Scenario, seed: int) -> tuple[dict[s
             for row in groups
         ]
     )
-    del arrays["target_gains"]
+    arrays = {name: array for name, array in arrays.items() if "target" not in name}
     return arrays, [f"ray-traced paths of {len(order)} positions, dealt into groups with seed {seed}"]

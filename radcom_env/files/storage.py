@@ -14,8 +14,8 @@ PathLike = str | os.PathLike[str]
 
 # The newest version of each format. Readers take every version up to it.
 VERSIONS = {
-    "channels": 1,
-    "design": 1,
+    "channels": 2,
+    "design": 2,
     "scenario": 1,
     "results": 2,
     "study": 2,

@@ -32,7 +32,7 @@ class Constraint(NamedTuple):
     margins_db: Function
 
 
-# Each built-in constraint, under the field that switches it on by not being None.
+# Each built-in constraint, under the field that switches it on by being in use.
 BUILT_IN: dict[str, Constraint] = {}
 
 
@@ -80,6 +80,18 @@ def target_margins(signals: Signals) -> Array:
     return db(beampattern(signals.target_steering, signals.beams)) + 30 - signals.scenario.target_power_dbm
 
 
+@_switched_on_by("surface_gain_db", "surface_gain", "surface gain")
+def surface_gain_margin(signals: Signals) -> Array:
+    """No active element's power gain α² exceeds the limit. Shape (...)."""
+    return signals.scenario.surface_gain_db - db(signals.xp.max(abs2(signals.reflection), axis=-1))
+
+
+@_switched_on_by("surface_power_dbm", "surface_power", "surface power")
+def surface_power_margin(signals: Signals) -> Array:
+    """What an active surface sends is at most its cap. Shape (...)."""
+    return signals.scenario.surface_power_dbm - (db(signals.surface_power_w) + 30)
+
+
 def own_constraints(scenario: Scenario) -> list[Constraint]:
     """The user's functions. A lambda is called by its place, and a name that is taken gets a number."""
     taken = {
@@ -101,7 +113,7 @@ def own_constraints(scenario: Scenario) -> list[Constraint]:
 
 def constraints_of(scenario: Scenario) -> list[Constraint]:
     """Every constraint that the scenario has: the built-in ones, and then the user's."""
-    built_in = [one for field, one in BUILT_IN.items() if getattr(scenario, field) is not None]
+    built_in = [one for field, one in BUILT_IN.items() if scenario.uses(field)]
     return built_in + own_constraints(scenario) if scenario.constraints else built_in
 
 

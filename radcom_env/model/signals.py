@@ -12,7 +12,15 @@ import numpy as np
 
 from radcom_env.model.algebra import Array, abs2, adjoint, detached, like, namespace, read_only
 from radcom_env.model.arrays import steering_vectors
+from radcom_env.model.extensions import (
+    amplified_noise,
+    clutter,
+    returned_noise,
+    surface_power,
+    through_surface,
+)
 from radcom_env.scenario import Scenario
+from radcom_env.units import from_db, to_watts
 
 
 def transmit_power(beams: Array) -> Array:
@@ -83,30 +91,33 @@ def surface_echo(irs_bs: Array, reflected: Array) -> Array:
     return irs_bs @ reflected
 
 
-def radar_interference(echo: Array, beams: Array) -> Array:
-    """The covariance of the surface's echo and the noise, B R Bᴴ + I, shape (..., Nr, Nr)."""
+def radar_interference(echo: Array, beams: Array, other: Array | None = None) -> Array:
+    """The covariance of the surface's echo and the noise, B R Bᴴ + I, plus `other`, shape (..., Nr, Nr)."""
     xp, unwanted = namespace(beams), echo @ beams
     covariance = unwanted @ adjoint(unwanted)
+    covariance = covariance if other is None else covariance + other
     # Beyond 140 dB of echo the noise would vanish in rounding, and leave no inverse.
     floor = 1e-14 * xp.max(detached(covariance).real, axis=(-2, -1), keepdims=True)
     return covariance + xp.where(floor > 1, floor, 1.0) * like(np.eye(echo.shape[-2]), beams)
 
 
-def radar_sinr(response: Array, echo: Array | None, beams: Array) -> Array:
+def radar_sinr(response: Array, echo: Array | None, beams: Array, other: Array | None = None) -> Array:
     """The radar's SINR, equation (5): tr(A R Aᴴ (B R Bᴴ + I)⁻¹), with R = W Wᴴ.
 
     Args:
         response: A over the noise amplitude, shape (..., Nr, Nt).
         echo: B over the noise amplitude, shape (..., Nr, Nt); None where it is cancelled.
         beams: W in √W, shape (..., Nt, streams).
+        other: the covariance of further interference over the noise power, shape (..., Nr, Nr).
 
     Returns:
         The linear SINR, shape (...).
     """
     wanted = response @ beams
-    if echo is None:
+    if echo is None and other is None:
         return abs2(wanted).sum((-2, -1))
-    filtered = namespace(beams).linalg.solve(radar_interference(echo, beams), wanted)
+    covariance = radar_interference(0 * response if echo is None else echo, beams, other)
+    filtered = namespace(beams).linalg.solve(covariance, wanted)
     return (wanted.conj() * filtered).real.sum((-2, -1))
 
 
@@ -143,7 +154,10 @@ def cross_correlation(transmit: Array, beams: Array) -> Array:
 
 
 class ChannelArrays(NamedTuple):
-    """The physical gains of `Channels`, and the targets' angles, after any batch axes."""
+    """The physical gains of `Channels`, and the targets' angles, after any batch axes.
+
+    `irs_target` has no columns where the targets are seen only directly.
+    """
 
     bs_irs: Array
     irs_user: Array
@@ -151,24 +165,35 @@ class ChannelArrays(NamedTuple):
     irs_bs: Array
     target_gains: Array
     target_angles_deg: Array
+    irs_target: Array
 
 
 class Targets(NamedTuple):
-    """What no design changes: the rows a_t(θ_l)ᴴ, and A over the noise amplitude."""
+    """The targets' rows, and A over the noise amplitude. On the direct path, no design changes them."""
 
     steering: Array
     response: Array
 
 
-def targets_of(scenario: Scenario, channels: ChannelArrays) -> Targets:
+def _array_responses(scenario: Scenario, angles_deg: Array) -> tuple[Array, Array]:
+    """The rows a_t(θ)ᴴ, and a_r(θ) in each row."""
     antennas = max(scenario.num_tx, scenario.num_rx)
-    vectors = steering_vectors(channels.target_angles_deg, antennas, scenario.spacing_wavelengths)
-    transmit, receive = vectors[..., : scenario.num_tx].conj(), vectors[..., : scenario.num_rx]
+    vectors = steering_vectors(angles_deg, antennas, scenario.spacing_wavelengths)
+    return vectors[..., : scenario.num_tx].conj(), vectors[..., : scenario.num_rx]
+
+
+def targets_of(scenario: Scenario, channels: ChannelArrays, reflection: Array | None = None) -> Targets:
+    """On the direct path; or, given v, on the scenario's paths."""
+    transmit, receive = _array_responses(scenario, channels.target_angles_deg)
+    if reflection is not None:
+        rows = channels.irs_target * 10 ** (-scenario.target_gain_db / 40)
+        out, back = through_surface(rows, reflection, channels.bs_irs, channels.irs_bs)
+        transmit, receive = (out, back) if scenario.sensing == "surface" else (transmit + out, receive + back)
     response = target_response(channels.target_gains / scenario.noise_w**0.5, receive, transmit)
     return Targets(read_only(transmit), read_only(response))
 
 
-_APART_FROM_BEAMS = ("_reflected", "user_channels", "echo")
+_APART_FROM_BEAMS = ("_reflected", "_targets", "user_channels", "user_noise", "whitened_channels", "echo")
 
 
 def _figure(compute: Callable[["Signals"], Array]) -> "cached_property[Array]":
@@ -183,6 +208,7 @@ class Signals:
         scenario: the `Scenario`.
         channels: the physical gains, named as in `Channels`.
         reflection: v, shape (..., M).
+        transmission: what a STAR surface passes, shape (..., M); None for any other.
         beams: W in √W, the users' columns first, shape (..., Nt, K + Nt).
         xp: the functions of the array API standard for these arrays, such as `xp.sum` and `xp.abs`.
     """
@@ -194,16 +220,19 @@ class Signals:
         reflection: Array,
         beams: Array,
         targets: Targets | None = None,
+        transmission: Array | None = None,
     ) -> None:
-        """`targets` saves computing them again for each design on the same channels."""
+        """`targets`, on the direct path, saves computing them again for each design on the same channels."""
         self.scenario, self.channels = scenario, channels
         self.reflection, self.beams = read_only(reflection), read_only(beams)
         self.xp: Any = namespace(reflection)
-        self._targets = targets or targets_of(scenario, channels)
+        self.transmission, self._direct_targets = read_only(transmission), targets
 
     def with_beams(self, beams: Array) -> "Signals":
         """Other beams under the same phases. H and B are not computed again."""
-        other = Signals(self.scenario, self.channels, self.reflection, beams, self._targets)
+        other = Signals(
+            self.scenario, self.channels, self.reflection, beams, self._direct_targets, self.transmission
+        )
         vars(other).update({name: value for name, value in vars(self).items() if name in _APART_FROM_BEAMS})
         return other
 
@@ -216,15 +245,50 @@ class Signals:
         """Θ G_t over the noise amplitude."""
         return (self.reflection * self.scenario.noise_w**-0.5)[..., None] * self.channels.bs_irs
 
+    @cached_property
+    def _targets(self) -> Targets:
+        if self.scenario.sensing != "direct":
+            return targets_of(self.scenario, self.channels, self.reflection)
+        return self._direct_targets or targets_of(self.scenario, self.channels)
+
+    @cached_property
+    def _sides(self) -> Array:
+        """The coefficients that act on each user, shape (..., K, M): v in front, and behind what passes."""
+        users = np.arange(self.scenario.num_users)[:, None]
+        behind = like(users >= len(users) - self.scenario.users_behind, self.reflection)
+        in_front = self.reflection[..., None, :] * (1 - 1 * behind)
+        return in_front if self.transmission is None else in_front + self.transmission[..., None, :] * behind
+
+    @property
+    def _surface_noise_w(self) -> float:
+        """σ_v²; zero unless the surface is active."""
+        noisy = self.scenario.uses("surface_noise_dbm")
+        return float(to_watts(self.scenario.surface_noise_dbm)) if noisy else 0.0
+
     @_figure
     def user_channels(self) -> Array:
         """H over the noise amplitude, shape (..., K, Nt)."""
-        direct = self.channels.bs_user * (self.scenario.direct_link * self.scenario.noise_w**-0.5)
-        return user_channels(direct, self.channels.irs_user, self._reflected)
+        links, gain = self.channels, self.scenario.noise_w**-0.5
+        direct = links.bs_user * (self.scenario.direct_link * gain)
+        if self.scenario.users_behind:
+            return user_channels(direct, links.irs_user * self._sides, links.bs_irs * gain)
+        return user_channels(direct, links.irs_user, self._reflected)
+
+    @_figure
+    def user_noise(self) -> Array:
+        """Each user's noise over σ², shape (..., K). Only an active surface raises it above 1."""
+        share = self._surface_noise_w / self.scenario.noise_w
+        return 1 + share * amplified_noise(self.channels.irs_user, self._sides)
+
+    @_figure
+    def whitened_channels(self) -> Array:
+        """H over each user's own noise amplitude, shape (..., K, Nt)."""
+        H = self.user_channels
+        return H / self.xp.sqrt(self.user_noise)[..., None] if self._surface_noise_w else H
 
     @property
     def target_steering(self) -> Array:
-        """The targets' rows a_t(θ_l)ᴴ, shape (..., L, Nt)."""
+        """The targets' rows a_t(θ_l)ᴴ, or t_lᴴ with the path through the surface, shape (..., L, Nt)."""
         return self._targets.steering
 
     @property
@@ -247,17 +311,36 @@ class Signals:
     @_figure
     def user_sinr(self) -> Array:
         """Linear, shape (..., K)."""
-        return user_sinr(self.user_channels, self.beams)
+        return user_sinr(self.whitened_channels, self.beams)
 
     @_figure
     def user_rates(self) -> Array:
         """log₂(1 + SINR) in bit/s/Hz, shape (..., K)."""
         return self.xp.log1p(self.user_sinr) / math.log(2)
 
+    def _other_interference(self) -> Array | None:
+        """Clutter and an active surface's noise at the radar, over σ²."""
+        scenario, parts = self.scenario, []
+        if scenario.clutter_angles_deg:
+            responses = _array_responses(scenario, np.array(scenario.clutter_angles_deg))
+            transmit, receive = (like(one, self.beams) for one in responses)
+            gains = like(from_db(scenario.clutter_gain_db) / scenario.noise_w, self.beams)
+            parts.append(clutter(gains * beampattern(transmit, self.beams), receive))
+        if self._surface_noise_w and scenario.irs_interference:
+            share = self._surface_noise_w / scenario.noise_w
+            parts.append(share * returned_noise(self.channels.irs_bs, self.reflection))
+        return sum(parts) if parts else None
+
     @_figure
     def radar_sinr(self) -> Array:
         """Linear, shape (...)."""
-        return radar_sinr(self.response, self.echo if self.scenario.irs_interference else None, self.beams)
+        echo = self.echo if self.scenario.irs_interference else None
+        return radar_sinr(self.response, echo, self.beams, self._other_interference())
+
+    @_figure
+    def surface_power_w(self) -> Array:
+        """What the surface reflects, with an active one's own noise, shape (...)."""
+        return surface_power(self.reflection, self.channels.bs_irs, self.beams, self._surface_noise_w)
 
     @_figure
     def correlation(self) -> Array:

@@ -1,9 +1,25 @@
-"""From a design's phases to the surface's reflection coefficients."""
+"""From a design's phases and amplitudes to the surface's coefficients."""
 
 import math
+from typing import NamedTuple
 
 from radcom_env.model.algebra import Array, detached, namespace
 from radcom_env.scenario import Scenario
+
+
+class Settings(NamedTuple):
+    """θ, α and φ, named as in `Design`, each of shape (..., M)."""
+
+    phases: Array
+    amplitudes: Array | None = None
+    transmit_phases: Array | None = None
+
+
+class Coefficients(NamedTuple):
+    """What each element reflects, v, and what it lets pass; None unless it is a STAR element."""
+
+    reflection: Array
+    transmission: Array | None = None
 
 
 def rounded_phases(phases: Array, bits: int) -> Array:
@@ -33,3 +49,20 @@ def reflection(scenario: Scenario, phases: Array) -> Array:
         phases = rounded_phases(phases, scenario.phase_bits)
     ideal = namespace(phases).exp(1j * phases)
     return ideal if scenario.amplitude_min == 1 else ideal * amplitudes(scenario, phases)
+
+
+def coefficients(scenario: Scenario, settings: Settings, uses_surface: bool = True) -> Coefficients:
+    """An element reflects α exp(jθ), and a STAR element passes √(1 − α²) exp(jφ). Zeros with no surface."""
+    phases, alpha, transmit_phases = settings
+    v = reflection(scenario, phases)
+    v = v if alpha is None else alpha * v
+    v = v if uses_surface else 0 * v
+    if scenario.surface != "star":
+        return Coefficients(v)
+    if alpha is None or not uses_surface:
+        return Coefficients(v, 0 * v)
+    xp = namespace(alpha)
+    passed = xp.sqrt(1 - alpha**2 + xp.finfo(alpha.dtype).smallest_normal)  # with a gradient at α = 1
+    return Coefficients(
+        v, passed * reflection(scenario, 0 * phases if transmit_phases is None else transmit_phases)
+    )

@@ -151,10 +151,35 @@ def user_links(
     }
 
 
+def target_positions(scenario: Scenario, angles_deg: Array | tuple[float, ...]) -> Array:
+    """At `target_range_m` from the base station, and at its height. Shape (L, 3)."""
+    azimuths = np.deg2rad(scenario.bs_axis_deg - 90 + np.asarray(angles_deg))
+    directions = np.stack([np.cos(azimuths), np.sin(azimuths), np.zeros_like(azimuths)], axis=1)
+    return scenario.bs_position_m + scenario.target_range_m * directions
+
+
+def target_links(scenario: Scenario, angles_deg: Array | tuple[float, ...]) -> Array | None:
+    """The rows f_l: line of sight, with the path loss of a link to a user, and no less than at 1 m.
+
+    None where the targets are seen only directly.
+    """
+    if scenario.sensing == "direct":
+        return None
+    geometry = geometry_of(scenario)
+    offsets = target_positions(scenario, angles_deg) - geometry.irs
+    distances = _distances(offsets)
+    sight = np.exp(-1j * (offsets / distances) @ geometry.element_offsets.T)
+    return sight * (
+        geometry.reference_amplitude * np.maximum(distances, 1) ** (-geometry.irs_user_exponent / 2)
+    )
+
+
 def draw_channels(scenario: Scenario, seed: Seed = None) -> Channels:
     """One random draw. `env.reset(seed=seed)` plays the same one."""
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
     geometry, (positions, normals) = geometry_of(scenario), draw_randomness(scenario, generator(seed))
     links = still_links(geometry, normals) | user_links(geometry, positions, normals)
-    return Channels(**links, user_positions_m=positions)
+    return Channels(
+        **links, user_positions_m=positions, irs_target=target_links(scenario, scenario.target_angles_deg)
+    )

@@ -14,6 +14,7 @@ from radcom_env.propagation.fading import (
     generator,
     geometry_of,
     still_links,
+    target_links,
     user_links,
 )
 from radcom_env.scenario import Scenario
@@ -51,7 +52,13 @@ def _true_channels(scenario: Scenario, rng: np.random.Generator) -> Iterator[Cha
         moving = user_links(
             geometry, positions, normals, -2 * np.pi * extra_path[:, None] / wavelength_m(scenario)
         )
-        yield Channels(**still, **moving, target_angles_deg=angles, user_positions_m=positions)
+        yield Channels(
+            **still,
+            **moving,
+            target_angles_deg=angles,
+            user_positions_m=positions,
+            irs_target=target_links(scenario, angles),
+        )
         for ageing in normals[1:3]:  # the two links that end at a user
             ageing *= kept
             ageing += np.sqrt(1 - kept**2) * rng.standard_normal(len(ageing))

@@ -74,6 +74,7 @@ def channels_from_paths(
     )
     surface = array_offsets(scenario, scenario.num_elements, scenario.irs_axis_deg, scenario.irs_rows)
     antenna, blocked = np.zeros((1, 3)), np.zeros((scenario.num_users, scenario.num_tx))
+    drawn = draw_channels(scenario, seed)
     return Channels(
         bs_irs=_matrix(bs_irs, transmit, surface),
         irs_user=np.vstack([_matrix(paths, surface, antenna) for paths in irs_user]),
@@ -81,5 +82,6 @@ def channels_from_paths(
         if bs_user is None
         else np.vstack([_matrix(paths, transmit, antenna) for paths in bs_user]),
         irs_bs=_matrix(bs_irs, receive, surface).T,
-        target_gains=draw_channels(scenario, seed).target_gains,
+        target_gains=drawn.target_gains,
+        irs_target=drawn.irs_target,
     )

@@ -29,7 +29,8 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
         )
         if field.name in FUNCTION_FIELDS:
             several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": argparse.SUPPRESS}
-            group.add_argument(f"--{flag}", metavar="FILE.py:NAME", help=field.metadata["help"], **several)
+            shown = "FILE.py:NAME" if field.name == "constraints" else "NAME|FILE.py:NAME"
+            group.add_argument(f"--{flag}", metavar=shown, help=field.metadata["help"], **several)
             continue
         count: Any = "*" if isinstance(field.default, bool) else "+"
         group.add_argument(f"--{flag}", nargs=count, default=argparse.SUPPRESS, metavar="X", help=text)

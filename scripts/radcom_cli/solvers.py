@@ -10,6 +10,7 @@ from radcom_env import checks
 POLICIES = (
     "ppo",
     "ppo-sensing",
+    "ppo-rate",
     "unrolled",
     "tracking",
     "zero-action",

@@ -7,6 +7,7 @@ from pathlib import Path
 from radcom_cli import problem
 from radcom_cli.values import parse_pairs, parse_value, print_json
 from radcom_env.envs.registry import MODES
+from radcom_env.model.objectives import objective_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -102,7 +103,9 @@ def run(arguments: argparse.Namespace) -> None:
         print_json({"folder": str(folder), **row} for folder, row in best.items())
         return
     for folder, row in best.items():
+        objective = objective_of(scenario)
+        value = row["objective_value" if objective.maximised else "power_dbm"]
         print(
-            f"{folder}: {row['power_dbm']:.2f} dBm ({gap_in_words(scenario, row)}), "
+            f"{folder}: {f'{value:.2f} {objective.unit}'.strip()} ({gap_in_words(scenario, row)}), "
             f"{row['feasible']:.1%} feasible on validation draws"
         )

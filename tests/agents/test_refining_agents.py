@@ -90,6 +90,23 @@ def test_ppo_sensing_meets_the_radar_s_demands_near_descent(fields, most_db):
     assert summary["gap_db"][1] < min(most_db, summary["gap_db"][2])
 
 
+@pytest.mark.parametrize(("radar_sinr_db", "reference"), [(22, "lagrangian"), (None, "wmmse")])
+def test_ppo_rate_comes_near_the_optimiser(radar_sinr_db, reference):
+    scenario = scenario_of("IRSRadcomRate-v0", radar_sinr_db=radar_sinr_db)
+    summary = benchmark(scenario, [reference, load("ppo-rate")], 6, **HERE).summary
+    assert (
+        summary["feasible"][1] == 1 and summary["objective_value"][1] > 0.95 * summary["objective_value"][0]
+    )
+
+
+def test_training_on_the_rate_id_reports_a_rate(tmp_path, capsys):
+    words = (
+        "train --env IRSRadcomRate-v0 --steps 1 --evaluation-draws 1 --set num_envs=2 batch_size=32 variety=1"
+    )
+    assert main([*words.split(), "--out", str(tmp_path)]) == 0
+    assert "bit/s/Hz" in capsys.readouterr().out and Run.load(tmp_path).settings["radar_weight"] == 6
+
+
 def test_unrolled_gives_the_same_designs_in_a_batch():
     scenario, policy = scenario_of(SENSING), load("unrolled")
     together = benchmark(scenario, [policy], 4, **HERE).rows["power_dbm"]

@@ -213,6 +213,17 @@ def test_cheating_does_not_pay(case, seed):
         assert reward(good, reward_mode="cost") < max(reward(one, reward_mode="cost") for one in cheats)
 
 
+def test_mix_reaches_its_aim_along_a_slope_that_is_too_steep_to_observe():
+    fields = {"radar_sinr_db": None, "correlation_limit": 1e-5, "target_angles_deg": (0, 40)}
+    env = started(seed=0, action_mode="mix", obs_mode="slopes", **fields)
+    action = np.array([-1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 0, 0.0])
+    for _ in range(60):
+        observation, *_, info = env.step(action)
+    assert abs(observation).max() == pytest.approx(100) and info["correlation"] == pytest.approx(
+        1e-5, rel=0.05
+    )
+
+
 @pytest.mark.parametrize("modes", [REFINE, MIX], ids=str)
 @pytest.mark.parametrize(
     "fields", [{}, HARDWARE, {"num_users": 6}, {"noise_dbm": -250}, OWN, RATE], ids=range(6)

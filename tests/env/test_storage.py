@@ -60,6 +60,17 @@ def test_stored_samples_of_version_1_open(suffix, text):
     assert metrics.power_dbm == pytest.approx(27.5444, abs=1e-3)
 
 
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_stored_samples_of_version_2_open(suffix):
+    scenario = SMALL.replace(surface="star", users_behind=1, sensing="both")
+    draws, design = (
+        load_channels(SAMPLES / f"channels-v2.{suffix}"),
+        load_design(SAMPLES / f"design-v2.{suffix}"),
+    )
+    assert draws[0].irs_target == pytest.approx(draw_channels(scenario, 0).irs_target)
+    assert design == random_design(scenario)
+
+
 def test_a_matlab_design_of_ones_own(tmp_path):
     design = random_design(SMALL)
     scipy.io.savemat(tmp_path / "d.mat", {"phases": design.phases, "comm_beams": design.comm_beams})

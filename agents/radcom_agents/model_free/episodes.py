@@ -8,9 +8,21 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from radcom_agents.model_free.vec_env import RadcomVecEnv
 from radcom_env import Scenario
-from radcom_env.scope import beyond_the_paper
+from radcom_env.dry_run import own_functions
 
 _GROUPS = 8
+
+
+def _under_another_cap(scenario: Scenario, rng: np.random.Generator) -> dict[str, Any]:
+    """Demands move with the power cap, and are hardly ever higher, since a cap may leave them unmet."""
+    shift = rng.uniform(-20, 4) if rng.random() < 0.5 else 0.0
+    changes: dict[str, Any] = {"max_power_dbm": (scenario.max_power_dbm or 0.0) + shift}
+    if scenario.user_sinr_db is not None:
+        changes["user_sinr_db"] = (np.array(scenario.user_sinr_db) + shift + rng.uniform(-6, 0)).tolist()
+    if scenario.radar_sinr_db is not None:
+        lowered = scenario.radar_sinr_db + shift + rng.uniform(-3, 0.3)
+        changes["radar_sinr_db"] = None if rng.random() < 0.4 else lowered
+    return changes
 
 
 def neighbour(scenario: Scenario, rng: np.random.Generator, other_surface: bool) -> Scenario:
@@ -19,12 +31,14 @@ def neighbour(scenario: Scenario, rng: np.random.Generator, other_surface: bool)
     if other_surface:
         columns = scenario.num_elements / scenario.irs_rows * 2.5 ** rng.uniform(-0.75, 1)
         changes["num_elements"] = scenario.irs_rows * max(1, round(columns))
-        changes["irs_distance_m"] = scenario.irs_distance_m * rng.choice([1, rng.uniform(0.45, 1)])
+        changes["irs_distance_m"] = scenario.irs_distance_m * rng.choice([1, rng.uniform(0.3, 0.8)])
+    if scenario.objective != "power":
+        return scenario.replace(**changes, **_under_another_cap(scenario, rng))
     if scenario.user_sinr_db is not None:
         changes["user_sinr_db"] = (np.array(scenario.user_sinr_db) + rng.uniform(-12, 4)).tolist()
     if scenario.radar_sinr_db is not None:
         changes["radar_sinr_db"] = scenario.radar_sinr_db + rng.choice(
-            [rng.uniform(-20, 0), rng.uniform(0, 7), rng.uniform(0, 7)]
+            [rng.uniform(-20, 0), rng.uniform(0, 7), rng.uniform(3, 7)]
         )
     if scenario.correlation_limit is not None:
         changes["correlation_limit"] = scenario.correlation_limit * 10 ** rng.uniform(-1.3, 1)
@@ -60,7 +74,7 @@ class VariedVecEnv(RadcomVecEnv):
         super().__init__(num_envs=num_envs, scenario=scenario, **arguments)
         self._variety, self._arguments = variety, arguments
         # Given channels and a user's functions are for one surface, and only the summary has no size.
-        fixed = arguments.get("channels") is not None or bool(beyond_the_paper(scenario))
+        fixed = arguments.get("channels") is not None or bool(own_functions(scenario))
         self._other_surface = arguments.get("obs_mode") == "summary" and not fixed
         self._rows = np.array_split(np.arange(num_envs), min(_GROUPS, num_envs))
         self._rng = np.random.default_rng()

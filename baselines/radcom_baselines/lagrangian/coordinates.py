@@ -14,8 +14,9 @@ from torch import Tensor
 
 from radcom_env import Scenario
 from radcom_env.model.algebra import abs2, adjoint
+from radcom_env.model.angles import is_phase, largest_amplitude, settings_at
 from radcom_env.model.signals import ChannelArrays, Signals, Targets, transmit_power
-from radcom_env.model.surfaces import reflection
+from radcom_env.model.surfaces import coefficients
 from radcom_env.units import Array, to_watts
 
 # Units of a phase, over √M; of a user's own signal and of the others, over the amplitudes that it
@@ -35,13 +36,14 @@ class Designs:
     """A row for each search.
 
     Attributes:
-        free: 1 for the phases that may move, and 0 for the others, shape (rows, M).
+        angles: the phases, and any other settings of the surface as in `model.angles`.
+        free: 1 for the angles that may move, and 0 for the others.
     """
 
     scenario: Scenario
     channels: ChannelArrays
     targets: Targets
-    phases: Tensor
+    angles: Tensor
     free: Tensor
     uses_surface: bool
     beams: Tensor
@@ -50,16 +52,16 @@ class Designs:
         index = torch.as_tensor(rows)
         return replace(self, **{one.name: _rows_of(getattr(self, one.name), index) for one in fields(self)})
 
-    def turned_to(self, phases: Tensor) -> "Designs":
-        """Other phases, with beams under which the users receive about the same."""
-        coordinates = replace(Coordinates.around(self), centre=replace(self, phases=phases))
+    def turned_to(self, angles: Tensor) -> "Designs":
+        """Other angles, with beams under which the users receive about the same."""
+        coordinates = replace(Coordinates.around(self), centre=replace(self, angles=angles))
         return coordinates.designs(np.zeros(coordinates.units.shape))
 
-    def signals(self, phases: Tensor) -> Signals:
-        v = reflection(self.scenario, phases)
-        return Signals(
-            self.scenario, self.channels, v if self.uses_surface else 0 * v, self.beams, self.targets
-        )
+    def signals(self, angles: Tensor | None = None) -> Signals:
+        """At these designs' own angles, or at others."""
+        settings = settings_at(self.scenario, self.angles if angles is None else angles)
+        v, passed = coefficients(self.scenario, settings, self.uses_surface)
+        return Signals(self.scenario, self.channels, v, self.beams, self.targets, passed)
 
 
 def _zero_forcing(H: Tensor, ridge: Tensor) -> Tensor:
@@ -75,7 +77,7 @@ def _ridge(H: Tensor, power_w: Tensor) -> Tensor:
 
 def first_beams(designs: Designs) -> Tensor:
     """Regularised zero-forcing beams that about meet the users' demands, or else fill the power cap."""
-    scenario, H = designs.scenario, designs.signals(designs.phases).user_channels
+    scenario, H = designs.scenario, designs.signals().whitened_channels
     demands = H.real.new_tensor(scenario.user_thresholds + (scenario.user_sinr_db is None))
     strengths = abs2(H).sum(-1)
     power = (demands / torch.where(strengths > 0, strengths, torch.inf)).sum(-1) + 1e-30
@@ -91,14 +93,25 @@ def first_beams(designs: Designs) -> Tensor:
 
 def blurred(designs: Designs, noise: Tensor) -> Designs:
     """A silent beam has no slope. So add a little of the standard normal `noise`, where users get least."""
-    H, power = designs.signals(designs.phases).user_channels, transmit_power(designs.beams) + 1e-30
+    H, power = designs.signals().whitened_channels, transmit_power(designs.beams) + 1e-30
     blur = noise * (_BLUR * (power / noise[0].numel()).sqrt())[:, None, None]
     return replace(designs, beams=designs.beams + blur - _zero_forcing(H, _ridge(H, power)) @ (H @ blur))
 
 
+def _angle_units(designs: Designs) -> Tensor:
+    """A power cap can hold an active surface far below its gain, and its amplitudes then move finely."""
+    scenario = designs.scenario
+    units = _PHASE_UNIT * scenario.num_elements**0.5 * designs.free
+    amplitudes = settings_at(scenario, designs.angles).amplitudes
+    if amplitudes is None or scenario.surface != "active":
+        return units
+    shares = amplitudes / largest_amplitude(scenario)
+    return torch.where(torch.from_numpy(is_phase(scenario)), units, units * shares.mean(1, keepdim=True))
+
+
 @dataclass(frozen=True)
 class Coordinates:
-    """A point holds M phases, and then X above Y as (real, imaginary) pairs. Zero is `centre`."""
+    """A point holds the surface's angles, and then X above Y as (real, imaginary) pairs. Zero is `centre`."""
 
     centre: Designs
     ridge: Tensor
@@ -107,14 +120,14 @@ class Coordinates:
 
     @classmethod
     def around(cls, centre: Designs) -> Self:
-        H, W = centre.signals(centre.phases).user_channels, centre.beams
+        H, W = centre.signals().whitened_channels, centre.beams
         (rows, users, antennas), power = H.shape, transmit_power(W) + 1e-30
         received, own = abs2(H @ W), torch.eye(users, W.shape[2], dtype=torch.bool)
         disturbance = (received * ~own).sum(-1, keepdim=True) + 1
         X = torch.where(own, _OWN_UNIT * (received + disturbance).sqrt(), _OTHER_UNIT * disturbance.sqrt())
         Y = (_FREE_UNIT * power.sqrt())[:, None, None].expand(rows, antennas, W.shape[2])
         beam_units = torch.cat([X, Y], dim=1).flatten(1).repeat_interleave(2, dim=1)
-        units = torch.cat([_PHASE_UNIT * centre.phases.shape[1] ** 0.5 * centre.free, beam_units], dim=1)
+        units = torch.cat([_angle_units(centre), beam_units], dim=1)
         return cls(centre, _ridge(H, power), torch.cat([H @ W, W], dim=1), units)
 
     def take(self, rows: Array) -> Self:
@@ -122,16 +135,16 @@ class Coordinates:
         return type(self)(self.centre.take(rows), self.ridge[index], self.origin[index], self.units[index])
 
     def decode(self, points: Tensor) -> tuple[Tensor, Signals]:
-        """The phases at these points, and the designs' signals."""
-        elements, (users, antennas) = self.centre.phases.shape[1], self.centre.channels.bs_user.shape[1:]
-        turns, offsets = (points * self.units).split([elements, points.shape[1] - elements], dim=1)
+        """The angles at these points, and the designs' signals."""
+        count, (users, antennas) = self.centre.angles.shape[1], self.centre.channels.bs_user.shape[1:]
+        turns, offsets = (points * self.units).split([count, points.shape[1] - count], dim=1)
         moved = self.origin + torch.view_as_complex(offsets.clone().view(*self.origin.shape, 2))
         X, Y = moved.split([users, antennas], dim=1)
-        phases = self.centre.phases + turns
-        signals = self.centre.signals(phases)
-        H = signals.user_channels
-        return phases, signals.with_beams(Y + _zero_forcing(H, self.ridge) @ (X - H @ Y))
+        angles = self.centre.angles + turns
+        signals = self.centre.signals(angles)
+        H = signals.whitened_channels
+        return angles, signals.with_beams(Y + _zero_forcing(H, self.ridge) @ (X - H @ Y))
 
     def designs(self, points: Array) -> Designs:
-        phases, signals = self.decode(torch.from_numpy(points))
-        return replace(self.centre, phases=phases, beams=signals.beams)
+        angles, signals = self.decode(torch.from_numpy(points))
+        return replace(self.centre, angles=angles, beams=signals.beams)

@@ -4,13 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from radcom_baselines.result import Result, starting_phases
+from radcom_baselines.result import Result
 from radcom_env import Channels, Design, Scenario, checks
-from radcom_env.design import check_design
+from radcom_env.design import check_design, check_phases
 from radcom_env.dry_run import check_functions
+from radcom_env.metrics import settings_of
+from radcom_env.model import angles
 from radcom_env.units import Array
 
 _STARTS_FROM_ABOVE, _RESCUE_STARTS = 2, 4
+# These have a local optimum for each set of users that they serve, and so get more and uneven starts.
+_SUMS_OF_RATES, _RESTARTS_FOR_SUMS = ("sum-rate", "energy-efficiency"), 3
+_INSET = 0.03  # of a given amplitude from the largest, where it would have no slope
 _MOST_DRAWS = 32
 _MOST_ENTRIES = 1_000_000  # of the channels and beams of the searches that run together
 
@@ -33,6 +38,14 @@ def draws_at_once(scenario: Scenario) -> int:
     return min(_MOST_DRAWS, _searches_at_once(scenario))
 
 
+def first_angles(scenario: Scenario, rng: np.random.Generator | None = None) -> Array:
+    """Zero phases, or random ones, with the usual first amplitudes."""
+    first, phases = np.zeros(angles.count(scenario)), angles.is_phase(scenario)
+    if rng is not None:
+        first[phases] = rng.uniform(-np.pi, np.pi, phases.sum())
+    return first
+
+
 def _solve(
     scenario: Scenario,
     draws: Sequence[Channels],
@@ -47,18 +60,18 @@ def _solve(
     A draw whose best search has not converged gets more from a high power, and one that is still unsolved
     a few more.
     """
-    from radcom_baselines.lagrangian.multipliers import Outcome
+    from radcom_baselines.lagrangian.multipliers import Budget, Outcome
     from radcom_baselines.lagrangian.searches import Start, search
 
     def anew(i: int) -> Start:
-        phases = starting_phases(scenario, rngs[i]) if moves_phases else firsts[i][0]
-        return Start(draws[i], phases, None, rngs[i].spawn(1)[0])
+        first = first_angles(scenario, rngs[i]) if moves_phases else firsts[i][0]
+        return Start(draws[i], first, None, rngs[i].spawn(1)[0], scenario.objective in _SUMS_OF_RATES)
 
     def run(starts: list[tuple[int, Start]], from_above: bool = False) -> None:
         size = _searches_at_once(scenario)
         for first in range(0, len(starts), size):
             indices, batch = zip(*starts[first : first + size], strict=True)
-            outcomes = search(scenario, batch, moves_phases, uses_surface, from_above)
+            outcomes = search(scenario, batch, Budget(), moves_phases, uses_surface, from_above)
             for i, outcome in zip(indices, outcomes, strict=True):
                 if i not in best or outcome.merit < best[i].merit:
                     best[i] = outcome
@@ -74,7 +87,7 @@ def _solve(
         run([(i, anew(i)) for i in unsettled for _ in range(_STARTS_FROM_ABOVE)], from_above=True)
     unsolved = [i for i in everyone if best[i].beams is None]
     run([(i, anew(i)) for i in unsolved for _ in range(_RESCUE_STARTS if moves_phases else 1)])
-    return [best[i].result(uses_surface) for i in everyone]
+    return [best[i].result(scenario, uses_surface) for i in everyone]
 
 
 def lagrangian_many(
@@ -86,11 +99,17 @@ def lagrangian_many(
     restarts: int | None = None,
 ) -> list[Result]:
     """`lagrangian` for many draws at once."""
-    restarts = checks.integer("restarts", int(start is None) if restarts is None else restarts, 0, 1000)
+    usual = 0 if start is not None else _RESTARTS_FOR_SUMS if scenario.objective in _SUMS_OF_RATES else 1
+    restarts = checks.integer("restarts", usual if restarts is None else restarts, 0, 1000)
+    first: tuple[Array, Array | None] = first_angles(scenario), None
     if isinstance(start, Design):
         check_design(scenario, start)
-    phases = np.zeros(scenario.num_elements) if start is None else starting_phases(scenario, rngs[0], start)
-    first = phases, start.beams if isinstance(start, Design) and start.beams.any() else None
+        first = (
+            angles.angles_of(scenario, settings_of(start), _INSET),
+            start.beams if start.beams.any() else None,
+        )
+    elif start is not None:
+        first[0][: scenario.num_elements] = check_phases(scenario, start)
     return _solve(scenario, draws, rngs, [first] * len(draws), restarts)
 
 
@@ -106,17 +125,16 @@ def lagrangian(
 
     Args:
         start: a design or phases; by default all phases are zero.
-        restarts: further searches from random phases; by default one, or none with a `start`.
+        restarts: further searches from random phases; by default one, three for the sum rate and the
+            energy efficiency, and none with a `start`.
     """
     return lagrangian_many(scenario, [channels], [rng], start=start, restarts=restarts)[0]
 
 
 def best_beams(
-    scenario: Scenario,
-    draws: Sequence[Channels],
-    rngs: Generators,
-    phases: Sequence[Array],
-    uses_surface: bool,
+    scenario: Scenario, draws: Sequence[Channels], rngs: Generators, random: bool, uses_surface: bool
 ) -> list[Result]:
-    """The same search with each draw's phases held."""
-    return _solve(scenario, draws, rngs, [(one, None) for one in phases], 0, False, uses_surface)
+    """The same search with each draw's phases held, at zero or at random. Amplitudes are still chosen."""
+    firsts = [(first_angles(scenario, rng if random else None), None) for rng in rngs]
+    restarts = _RESTARTS_FOR_SUMS if scenario.objective in _SUMS_OF_RATES else 0
+    return _solve(scenario, draws, rngs, firsts, restarts, False, uses_surface)

@@ -3,9 +3,13 @@
 It minimises cost + Σ_i max(λ_i + ρ_i g_i, 0)² / 2ρ_i, and then moves each λ_i to that maximum. The cost
 is the log of the power, or the scaled objective. g_i is a constraint's shortfall as a ratio of amplitudes,
 2 (10^(−margin / 20) − 1). Unlike decibels, that keeps its slope far from the limit and near a null.
+
+An objective that is the least of several parts r_k has a kink at its optimum. Its cost is then
+log Σ_k μ_k exp(−s r_k) / s, and each round moves the shares μ_k to the terms of that sum.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,8 +19,9 @@ from torch import Tensor
 from radcom_baselines.lagrangian.coordinates import Coordinates, Designs
 from radcom_baselines.lagrangian.lbfgs import Curvature, minimise
 from radcom_baselines.result import History, Result, Stop
-from radcom_env import Design
+from radcom_env import Scenario
 from radcom_env.checks import MAX_MAGNITUDE
+from radcom_env.metrics import design_at
 from radcom_env.model.constraints import TOLERANCE_DB, margins_of, side_by_side
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import Signals
@@ -26,40 +31,53 @@ _NEPERS = math.log(10) / 10  # in a decibel of power
 _RANGE_DB = 200.0
 _ACCURACY_DB = TOLERANCE_DB / 10  # so that no power is saved by leaning on the judge's tolerance
 _PROBES, _PROBE_STEP = 6, 1e-6
-_ROUNDS, _REPAIR_ROUNDS, _STEPS = 20, 4, 30
 _STIFFNESS, _STIFFENING = 3.0, 1.5  # ρ at first, and its growth in a round that leaves a row infeasible
 _LEAST_SQUARED_SLOPE = 0.05
 _LOUD_DB, _STAGE_DB = 20.0, 6.0
 _STAGES, _STAGE_STEPS, _STAGE_STIFFNESS = 8, 100, 30.0
+_SHARPNESS, _SHARPENING, _MOST_SHARPNESS, _LEAST_SHARE = 4.0, 1.4, 40.0, 1e-4
 _SETTLED = 5e-4  # a change of the cost, about 0.002 dB
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The most rounds of a search, the gradients of each, and the first ρ."""
+
+    rounds: int = 20
+    repair_rounds: int = 4
+    steps: int = 30
+    stiffness: float = _STIFFNESS
 
 
 @dataclass
 class Outcome:
     """One search's best design so far. `merit` is (whether it falls short, its cost); less is better."""
 
-    phases: Array | None = None
+    angles: Array | None = None
     beams: Array | None = None
     merit: tuple[int, float] = (2, math.inf)
     stopped: Stop = "iteration-limit"
     history: History = field(default_factory=list)
 
-    def result(self, uses_surface: bool) -> Result:
-        if self.phases is None or self.beams is None:
+    def result(self, scenario: Scenario, uses_surface: bool) -> Result:
+        if self.angles is None or self.beams is None:
             return Result(None, None, "not-found", self.history, stopped=self.stopped)
-        design = Design.from_beams(np.angle(np.exp(1j * self.phases)), self.beams, uses_surface)
+        design = design_at(scenario, self.angles, self.beams, uses_surface)
         return Result(design, history=self.history, stopped=self.stopped)
 
 
-def measure(signals: Signals) -> tuple[Tensor, Tensor]:
-    """The objective as something to minimise, shape (rows,), and the margins in dB, shape (rows, n)."""
+def measure(signals: Signals, blend: Callable[[Tensor], Tensor] | None = None) -> tuple[Tensor, Tensor]:
+    """The objective as something to minimise, shape (rows,), and the margins in dB, shape (rows, n).
+
+    `blend` makes one value of an objective's parts, in place of their least.
+    """
     objective = objective_of(signals.scenario)
     # A margin that is infinite everywhere has no slope, and differentiating it would give NaN.
     margins = {
         one: margin.detach() if margin.isinf().all() else margin
         for one, margin in margins_of(signals).items()
     }
-    value = objective.value(signals)
+    value = blend(objective.parts(signals)) if blend and objective.parts else objective.value(signals)
     return -value if objective.maximised else value, side_by_side(signals, margins).clamp(
         -_RANGE_DB, _RANGE_DB
     )
@@ -75,7 +93,7 @@ def _violation_db(margins_db: Tensor) -> Array:
 
 def record(outcomes: list[Outcome], designs: Designs) -> Array:
     """Keep each design that is its search's best, and return by how many dB each is infeasible."""
-    signals = designs.signals(designs.phases)
+    signals = designs.signals()
     costs, margins = measure(signals)
     violations, sign = _violation_db(margins), -1 if objective_of(designs.scenario).maximised else 1
     for i, (outcome, cost, violation) in enumerate(
@@ -85,8 +103,8 @@ def record(outcomes: list[Outcome], designs: Designs) -> Array:
         outcome.history.append({"iteration": len(outcome.history) + 1, **row})
         merit = int(violation > _ACCURACY_DB), cost
         if violation < 0.9 * TOLERANCE_DB and merit < outcome.merit and row["power_w"] < MAX_MAGNITUDE:
-            outcome.phases, outcome.beams, outcome.merit = (
-                designs.phases[i].numpy(),
+            outcome.angles, outcome.beams, outcome.merit = (
+                designs.angles[i].numpy(),
                 designs.beams[i].numpy(),
                 merit,
             )
@@ -97,9 +115,12 @@ class _Searches:
     """The rows that are still running, and their state."""
 
     def __init__(self, designs: Designs, stiffness: float = _STIFFNESS) -> None:
-        self.rows = np.arange(len(designs.phases))
+        self.rows = np.arange(len(designs.angles))
+        self._parts, self._sharpness = objective_of(designs.scenario).parts, _SHARPNESS
+        parts = self._parts(designs.signals()) if self._parts else designs.angles[:, :1]
+        self.shares = torch.full_like(parts, 1 / parts.shape[1])
         self.centre_on(designs)
-        self.multipliers = torch.zeros_like(measure(designs.signals(designs.phases))[1])
+        self.multipliers = torch.zeros_like(measure(designs.signals())[1])
         self.stiffness = torch.full_like(self.scale, stiffness)
 
     def centre_on(self, designs: Designs) -> None:
@@ -124,12 +145,27 @@ class _Searches:
             self.stiffness[kept],
             self.scale[kept],
         )
+        self.shares = self.shares[kept]
         self.curvature.keep(kept)
+
+    def _soft_least(self, parts: Tensor) -> Tensor:
+        steepness = self._sharpness * self.scale
+        return -(self.shares.log() - steepness[:, None] * parts).logsumexp(1) / steepness
+
+    def _share_anew(self) -> Tensor | float:
+        """Update μ. Returns by how much the cost would overstate the least part."""
+        if self._parts is None:
+            return 0.0
+        parts = self.scale[:, None] * self._parts(self.coordinates.decode(torch.from_numpy(self.points))[1])
+        shares = (self.shares.log() - self._sharpness * parts).softmax(1)
+        self.shares = shares.nan_to_num(1).clamp(min=_LEAST_SHARE)
+        self._sharpness = min(self._sharpness * _SHARPENING, _MOST_SHARPNESS)
+        return (shares * parts).sum(1) - parts.amin(1)
 
     def _figures(self, points: Array) -> Tensor:
         """Columns: the log of the power, the cost, and then each shortfall."""
         signals = self.coordinates.decode(torch.from_numpy(points))[1]
-        costs, margins = measure(signals)
+        costs, margins = measure(signals, lambda parts: parts.mean(1))
         return torch.column_stack([signals.power_w.log(), costs, _shortfalls(margins)])
 
     def _squared_slopes(self) -> Tensor:
@@ -138,7 +174,7 @@ class _Searches:
         changes = torch.stack([self._figures(self.points + probe) - here for probe in self._probes])
         return (changes / _PROBE_STEP).square().mean(0).nan_to_num(0, 0)
 
-    def run_round(self, repairing: bool = False, aim_dbm: Tensor | None = None) -> Array:
+    def run_round(self, steps: int, repairing: bool = False, aim_dbm: Tensor | None = None) -> Array:
         """Minimise, and then update λ. Returns the fall in value plus Σ |λ_i g_i|, or NaN with no gradient.
 
         Each ρ_i is divided by its constraint's squared slope, so that all are about equally stiff.
@@ -153,7 +189,7 @@ class _Searches:
         def lagrangian(points: Array) -> tuple[Array, Array]:
             with torch.enable_grad():
                 variables = torch.from_numpy(points).requires_grad_()
-                costs, margins = measure(self.coordinates.decode(variables)[1])
+                costs, margins = measure(self.coordinates.decode(variables)[1], self._soft_least)
                 if aim_dbm is not None:
                     costs = (costs - aim_dbm).square() / (2 * _STAGE_DB)
                 pressed = (multipliers + rho * _shortfalls(margins)).relu()
@@ -161,18 +197,17 @@ class _Searches:
                 (gradients,) = torch.autograd.grad(values.sum(), variables)
             return values.detach().numpy(), gradients.numpy()
 
-        steps = _STEPS if aim_dbm is None else _STAGE_STEPS
         self.points, fall = minimise(lagrangian, self.points, self.curvature, steps)
         shortfalls = self._figures(self.points)[:, 2:]
         self.multipliers = (multipliers + rho * shortfalls).relu()
-        return fall + (self.multipliers * shortfalls).abs().sum(1).numpy()
+        return fall + ((self.multipliers * shortfalls).abs().sum(1) + self._share_anew()).numpy()
 
 
 def improve(designs: Designs, rounds: int) -> Designs:
     """The designs after a few rounds, feasible or not."""
     searches = _Searches(designs)
     for _ in range(rounds):
-        searches.run_round()
+        searches.run_round(Budget.steps)
     return searches.coordinates.designs(searches.points)
 
 
@@ -185,24 +220,24 @@ def approached_from_above(designs: Designs) -> Designs:
     designs = replace(designs, beams=designs.beams * 10 ** (_LOUD_DB / 20))
     searches = _Searches(designs, _STAGE_STIFFNESS)
     for _ in range(_STAGES):
-        power_dbm, margins = measure(designs.signals(designs.phases))
+        power_dbm, margins = measure(designs.signals())
         held = torch.from_numpy(_violation_db(margins) < 0.5)
         searches.centre_on(designs)
-        searches.run_round(aim_dbm=power_dbm - _STAGE_DB * held)
+        searches.run_round(_STAGE_STEPS, aim_dbm=power_dbm - _STAGE_DB * held)
         designs = searches.coordinates.designs(searches.points)
     return designs
 
 
-def optimise(designs: Designs) -> list[Outcome]:
+def optimise(designs: Designs, budget: Budget) -> list[Outcome]:
     """Run each row until it is feasible and has settled, and repair those that end infeasible."""
-    outcomes = [Outcome() for _ in designs.phases]
+    outcomes = [Outcome() for _ in designs.angles]
     last = record(outcomes, designs)
-    searches = _Searches(designs)
-    for round_ in range(_ROUNDS + _REPAIR_ROUNDS):
-        repairing = round_ >= _ROUNDS
+    searches = _Searches(designs, budget.stiffness)
+    for round_ in range(budget.rounds + budget.repair_rounds):
+        repairing = round_ >= budget.rounds
         if round_ == 1 or repairing:  # the first round changes the power by much
             searches.centre_on(designs)
-        unsettled = searches.run_round(repairing)
+        unsettled = searches.run_round(budget.steps, repairing)
         designs = searches.coordinates.designs(searches.points)
         violations = record([outcomes[i] for i in searches.rows], designs)
         feasible, broken = violations <= _ACCURACY_DB, np.isnan(unsettled)
@@ -211,7 +246,7 @@ def optimise(designs: Designs) -> list[Outcome]:
             outcomes[i].stopped = "converged" if i in searches.rows[settled] else "solver-failure"
         lagging = ~feasible & (violations > 0.25 * last)
         searches.stiffness = searches.stiffness * torch.from_numpy(np.where(lagging, _STIFFENING, 1.0))
-        running = ~(settled | broken | (feasible & (round_ + 1 >= _ROUNDS)))
+        running = ~(settled | broken | (feasible & (round_ + 1 >= budget.rounds)))
         if not running.any():
             break
         if not running.all():
@@ -223,7 +258,7 @@ def optimise(designs: Designs) -> list[Outcome]:
 def turned_up(designs: Designs) -> Designs:
     """Raise each row's beams for as long as a decibel of power removes half a decibel of shortfall."""
     gains_db = np.arange(0, 121, 10)
-    signals = designs.signals(designs.phases)
+    signals = designs.signals()
     scores = [
         gain / 2 - measure(signals.with_beams(designs.beams * 10 ** (gain / 20)))[1].clamp(max=0).sum(1)
         for gain in gains_db.tolist()

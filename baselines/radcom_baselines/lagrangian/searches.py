@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from radcom_baselines.lagrangian.coordinates import Designs, blurred, first_beams
 from radcom_baselines.lagrangian.multipliers import (
+    Budget,
     Outcome,
     approached_from_above,
     improve,
@@ -18,20 +20,41 @@ from radcom_baselines.lagrangian.multipliers import (
 )
 from radcom_env import Channels, Scenario
 from radcom_env.metrics import stacked_arrays
-from radcom_env.model.signals import ChannelArrays, targets_of
+from radcom_env.model.angles import angles_of, is_phase, settings_at
+from radcom_env.model.signals import ChannelArrays, targets_of, transmit_power
 from radcom_env.model.surfaces import rounded_phases
-from radcom_env.units import Array
+from radcom_env.units import Array, to_watts
 
 _ROUNDED_SHARES = (0.4, 0.65, 0.8, 0.9, 0.96, 1.0)
 
 
 class Start(NamedTuple):
-    """Where one search begins. Without `beams`, it takes zero-forcing ones."""
+    """Where one search begins. Without `beams`, it takes zero-forcing ones.
+
+    Attributes:
+        uneven: whether those get random shares of the power.
+    """
 
     channels: Channels
-    phases: Array
+    angles: Array
     beams: Array | None
     rng: np.random.Generator
+    uneven: bool = False
+
+
+def _within_surface_cap(designs: Designs) -> Designs:
+    """Turn an active surface down until it sends no more than its cap, under these beams."""
+    scenario, settings = designs.scenario, settings_at(designs.scenario, designs.angles.numpy())
+    excess = designs.signals().surface_power_w.numpy() / to_watts(scenario.surface_power_dbm)
+    lowered = settings._replace(amplitudes=settings.amplitudes / np.sqrt(np.maximum(excess, 1))[:, None])
+    return replace(designs, angles=torch.from_numpy(angles_of(scenario, lowered)))
+
+
+def _shared_unevenly(beams: Tensor, starts: Sequence[Start]) -> Tensor:
+    streams = beams.shape[2]
+    gains = [one.rng.exponential(size=streams) if one.uneven else np.ones(streams) for one in starts]
+    shared = beams * torch.from_numpy(np.array(gains))[:, None]
+    return shared * (transmit_power(beams) / (transmit_power(shared) + 1e-300)).sqrt()[:, None, None]
 
 
 def _first_designs(
@@ -40,14 +63,20 @@ def _first_designs(
     channels = ChannelArrays(
         *map(torch.from_numpy, stacked_arrays(scenario, [one.channels for one in starts]))
     )
-    phases = torch.from_numpy(np.stack([one.phases for one in starts]))
+    angles = torch.from_numpy(np.stack([one.angles for one in starts]))
     shape = scenario.num_tx, 2 * (scenario.num_users + scenario.num_tx)
     noise = torch.from_numpy(np.stack([one.rng.standard_normal(shape).view(complex) for one in starts]))
-    free = torch.full_like(phases, moves_phases)
-    designs = Designs(scenario, channels, targets_of(scenario, channels), phases, free, uses_surface, noise)
+    free = torch.from_numpy(moves_phases | ~is_phase(scenario)).double().expand_as(angles)
+    designs = Designs(scenario, channels, targets_of(scenario, channels), angles, free, uses_surface, noise)
+    if scenario.uses("surface_power_dbm"):
+        lowered = _within_surface_cap(replace(designs, beams=first_beams(designs)))
+        fresh = torch.tensor([one.beams is None for one in starts])[:, None]
+        designs = replace(designs, angles=torch.where(fresh, lowered.angles, angles))
     designs = replace(designs, beams=first_beams(designs))
     if scenario.objective == "power":
         designs = turned_up(designs)
+    else:
+        designs = replace(designs, beams=_shared_unevenly(designs.beams, starts))
     given = [
         own if one.beams is None else torch.tensor(one.beams)
         for one, own in zip(starts, designs.beams, strict=True)
@@ -57,19 +86,24 @@ def _first_designs(
 
 def _rounded_in_stages(designs: Designs, bits: int) -> Designs:
     """Fix the phases that are nearest to a level, and let the others make up for it, until all are fixed."""
-    rounds = 4
+    rounds, phases = 4, torch.from_numpy(is_phase(designs.scenario))
     for share in _ROUNDED_SHARES:
         designs, rounds = improve(designs, rounds), 1
-        levels = rounded_phases(designs.phases, bits)
-        ranks = ((designs.phases - levels).abs() - 10 * (1 - designs.free)).argsort(1).argsort(1)
-        free = ranks >= math.ceil(share * ranks.shape[1])
-        designs = designs.turned_to(torch.where(free, designs.phases, levels))
+        levels = rounded_phases(designs.angles, bits)
+        distances = (designs.angles - levels).abs() - 10 * (1 - designs.free) + 10 * ~phases
+        free = distances.argsort(1).argsort(1) >= math.ceil(share * int(phases.sum()))
+        designs = designs.turned_to(torch.where(free, designs.angles, levels))
         designs = replace(designs, free=free.double())
     return designs
 
 
 def search(
-    scenario: Scenario, starts: Sequence[Start], moves_phases: bool, uses_surface: bool, from_above: bool
+    scenario: Scenario,
+    starts: Sequence[Start],
+    budget: Budget,
+    moves_phases: bool = True,
+    uses_surface: bool = True,
+    from_above: bool = False,
 ) -> list[Outcome]:
     """One search from each start, all at once."""
     bits = scenario.phase_bits if moves_phases else None
@@ -78,4 +112,6 @@ def search(
         designs = _first_designs(relaxed, starts, moves_phases, uses_surface)
         if from_above:
             designs = approached_from_above(designs)
-        return optimise(replace(_rounded_in_stages(designs, bits), scenario=scenario) if bits else designs)
+        if bits:
+            designs = replace(_rounded_in_stages(designs, bits), scenario=scenario)
+        return optimise(designs, budget)
