@@ -7,29 +7,34 @@ import cma
 import gymnasium as gym
 import numpy as np
 
-from radcom_agents import EnvPolicy
+from radcom_agents import EnvPolicy, load
 from radcom_agents.model_free.episodes import neighbour
 from radcom_agents.validation import OUTAGE_COST_DB
 from radcom_env import Scenario
+from radcom_env.envs.options import Options
 from radcom_env.envs.registry import REFINING_STEPS
+from radcom_env.envs.spaces import action_space
 from radcom_env.files.storage import write_json
 from radcom_env.seeds import training_seed
 
 MIX = {"action_mode": "mix", "obs_mode": "summary"}
-WEIGHTS = 12
 KNOTS = (0, 12, 24, REFINING_STEPS - 1)  # the steps between which a schedule is linear
 DRAWS, POPULATION = 32, 16  # of a generation, whose draws are new
+STEPS = 4_000_000  # of tuning on one scenario alone
 PROBLEMS = 3  # of a generation, each with its DRAWS, where they vary
 
 
-def actions_of(knots: np.ndarray) -> np.ndarray:
+def weights_of(scenario: Scenario) -> int:
+    return action_space(Options(scenario, None, **MIX)).shape[0]
+
+
+def actions_of(knots: np.ndarray, weights: int) -> np.ndarray:
     """An action for each step, from one for all steps or one for each of `KNOTS`."""
-    knots = np.broadcast_to(np.reshape(knots, (-1, WEIGHTS)), (len(KNOTS), WEIGHTS))
+    knots = np.broadcast_to(np.reshape(knots, (-1, weights)), (len(KNOTS), weights))
     return np.stack([np.interp(range(REFINING_STEPS), KNOTS, one) for one in knots.T], 1).clip(-1, 1)
 
 
-def schedule(knots: np.ndarray, name: str) -> EnvPolicy:
-    actions = actions_of(knots)
+def schedule(actions: np.ndarray, name: str) -> EnvPolicy:
     return EnvPolicy(lambda seen: actions[round(8 * (seen[-1] + 2))], name, **MIX)  # the last is the step
 
 
@@ -45,21 +50,23 @@ def tuned(
 
     `variety` is the share of problems that are neighbours of the scenario, as in `radcom train`.
     """
+    weights = weights_of(scenario)
     task = json.loads(json.dumps([scenario.to_dict(), knots, steps, variety, outage_cost_db]))
     if file.exists():
         if (kept := json.loads(file.read_text("utf-8")))["task"] != task:
             raise ValueError(f"{file} was tuned for another scenario or budget: remove it")
-        return np.array(kept["knots"])
+        return actions_of(np.array(kept["knots"]), weights)
 
     def cost(tried: np.ndarray, envs: gym.vector.VectorEnv, seed: int) -> float:
         envs.reset(seed=seed)
-        for action in actions_of(tried):
+        for action in actions_of(tried, weights):
             info = envs.step(np.tile(action, (DRAWS, 1)))[-1]
         outside = np.square(np.maximum(abs(tried) - 1, 0)).sum()
-        return np.mean(10 * np.log10(info["power_w"]) + outage_cost_db * ~info["is_success"]) + outside
+        costs = -info["objective"] if "objective" in info else 10 * np.log10(info["power_w"])
+        return np.mean(costs + outage_cost_db * ~info["is_success"]) + outside
 
     options = {"popsize": POPULATION, "seed": 1, "verbose": -9}
-    search, means = cma.CMAEvolutionStrategy(np.zeros(knots * WEIGHTS), 0.2, options), []
+    search, means = cma.CMAEvolutionStrategy(np.zeros(knots * weights), 0.2, options), []
     problems, rng = PROBLEMS if variety else 1, np.random.default_rng(training_seed(0, 0))
     for generation in range(steps // (problems * DRAWS * POPULATION * REFINING_STEPS)):
         candidates, costs = search.ask(), np.zeros(POPULATION)
@@ -71,4 +78,17 @@ def tuned(
         means.append(search.mean.copy())
     found = np.mean(means[-len(means) // 10 :], axis=0)  # evens out the noise of the last draws
     write_json(file, {"task": task, "knots": found.tolist()})
-    return found
+    return actions_of(found, weights)
+
+
+def fixed_actions(scenario: Scenario, policy: str, out: Path) -> dict[str, EnvPolicy]:
+    """The first schedule is tuned on the policy's problems, for as long and at its price of an outage."""
+    knots, trained = len(KNOTS), load(policy).run.settings
+    alike = {"variety": trained["variety"], "outage_cost_db": trained["outage_weight"]}
+    actions = {
+        "varied schedule": tuned(scenario, knots, trained["steps"], out / "varied.json", **alike),
+        "best schedule": tuned(scenario, knots, STEPS, out / "schedule.json"),
+        "best constant": tuned(scenario, 1, STEPS, out / "constant.json"),
+        "zero action": np.zeros((REFINING_STEPS, weights_of(scenario))),
+    }
+    return {name: schedule(one, name) for name, one in actions.items()}

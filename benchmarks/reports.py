@@ -1,5 +1,7 @@
-"""The tables and the picture that policies.py and sensing.py share."""
+"""What the scripts that report on policies share."""
 
+import re
+import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,10 +12,12 @@ from matplotlib.figure import Figure
 
 from radcom_agents import load, train
 from radcom_baselines import benchmark
+from radcom_baselines.methods import reference_method
 from radcom_baselines.study.plots import band, legend, styles
 from radcom_baselines.study.statistics import mean_with_interval
 from radcom_baselines.study.tables import markdown, with_interval
-from radcom_env import Scenario
+from radcom_env import Scenario, scenario_of
+from radcom_env.envs.registry import SENSING_ID
 
 DRAWS = 500
 FILE_TUNING_DRAWS = 48  # the first of a file; it is reported on the others
@@ -75,3 +79,20 @@ def three_seeds(
     legend(figure, shares, columns=7)
     figure.savefig(out / "learning-curves.png", dpi=130)
     print(markdown(table))
+
+
+def readme_example(env_id: str) -> None:
+    """The README's first example with three seeds, and no other change than the id."""
+    text = (Path(__file__).parents[1] / "README.md").read_text("utf-8")
+    code = re.findall(r"```python\n(.*?)^print", text, re.DOTALL | re.MULTILINE)[0].replace(
+        SENSING_ID, env_id
+    )
+    scenario, agents = scenario_of(env_id), {}
+    for seed in (1, 2, 3):
+        names: dict[str, Any] = {}
+        started = time.perf_counter()
+        exec(code.replace("seed=2**31", f"seed={seed} * 2**30"), names)
+        print(f"seed {seed}: {time.perf_counter() - started:.0f} s")
+        agents[f"seed {seed}"] = names["agent"]
+    reference = reference_method(scenario)
+    print(benchmark(scenario, {reference: reference, **agents}, DRAWS, workers=1).markdown())

@@ -4,17 +4,14 @@ Usage: sensing.py shipped [FILES OF THE ZHOU SET...] | algorithms [NAMES...]
        sensing.py controls | readme | yardstick | film
 """
 
-import re
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
-from controls import KNOTS, WEIGHTS, schedule, tuned
+from controls import fixed_actions
 from PIL import Image
-from reports import DRAWS, FILE_TUNING_DRAWS, three_seeds, transfer
+from reports import DRAWS, FILE_TUNING_DRAWS, readme_example, three_seeds, transfer
 
 from radcom_agents import EnvPolicy, RefiningPPOPolicy, load
 from radcom_baselines import Method, benchmark
@@ -25,7 +22,6 @@ from radcom_env.envs.spaces import action_space, observation_space
 from radcom_env.pictures import design_figure, pixels
 
 OUT = Path("results/sensing")
-CONTROL_STEPS = 4_000_000  # of tuning on this scenario alone
 SENSING = scenario_of(SENSING_ID)
 # Each scenario, and the policies whose training mix holds problems of its kind.
 VARIED = ("ppo-sensing", "varied schedule")
@@ -57,16 +53,7 @@ RUNS: dict[str, dict[str, Any]] = {
 
 
 def controls() -> dict[str, Any]:
-    """The last schedule is tuned on ppo-sensing's problems, for as long and at its price of an outage."""
-    knots, trained = len(KNOTS), load("ppo-sensing").run.settings
-    alike = {"variety": trained["variety"], "outage_cost_db": trained["outage_weight"]}
-    fixed = {
-        "zero action": np.zeros(WEIGHTS),
-        "best constant": tuned(SENSING, 1, CONTROL_STEPS, OUT / "constant.json"),
-        "best schedule": tuned(SENSING, knots, CONTROL_STEPS, OUT / "schedule.json"),
-        "varied schedule": tuned(SENSING, knots, trained["steps"], OUT / "varied.json", **alike),
-    }
-    return {name: schedule(one, name) for name, one in reversed(fixed.items())}
+    return fixed_actions(SENSING, "ppo-sensing", OUT)
 
 
 def cut(evaluations: int) -> dict[str, Method]:
@@ -107,17 +94,7 @@ def algorithms(*names: str) -> None:
 
 
 def readme() -> None:
-    """The README's first example as it stands, with three seeds."""
-    text = (Path(__file__).parents[1] / "README.md").read_text("utf-8")
-    code = re.findall(r"```python\n(.*?)^print", text, re.DOTALL | re.MULTILINE)[0]
-    agents = {}
-    for seed in (1, 2, 3):
-        names: dict[str, Any] = {}
-        started = time.perf_counter()
-        exec(code.replace("seed=2**31", f"seed={seed} * 2**30"), names)
-        print(f"seed {seed}: {time.perf_counter() - started:.0f} s")
-        agents[f"seed {seed}"] = names["agent"]
-    print(benchmark(SENSING, {"descent": "descent", **agents}, DRAWS, workers=1).markdown())
+    readme_example(SENSING_ID)
 
 
 def yardstick() -> None:
