@@ -3,6 +3,11 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
+# Without a GPU, Sionna RT runs on this library.
+LLVM := $(firstword $(wildcard /usr/lib/*/libLLVM.so.19.1))
+ifneq ($(LLVM),)
+export DRJIT_LIBLLVM_PATH ?= $(LLVM)
+endif
 
 .PHONY: install demo test lock
 

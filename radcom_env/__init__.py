@@ -22,6 +22,7 @@ from radcom_env.propagation.estimation import estimate_channels
 from radcom_env.propagation.fading import draw_channels
 from radcom_env.propagation.motion import trajectory
 from radcom_env.propagation.rays import RayPaths, channels_from_paths
+from radcom_env.propagation.sionna import channels_from_sionna
 from radcom_env.scenario import Scenario
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "Signals",
     "beampattern",
     "channels_from_paths",
+    "channels_from_sionna",
     "correlation_coefficients",
     "db",
     "draw_channels",

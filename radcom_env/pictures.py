@@ -50,7 +50,7 @@ def _floor_plan(axes: Axes, scenario: Scenario, channels: Channels) -> None:
     axes.plot(*bs, "^", color="black", markersize=9, label="base station")
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
-    axes.legend(fontsize=7, loc="upper right", frameon=False, ncols=2, columnspacing=0.8, handlelength=1.2)
+    axes.legend(fontsize=7, loc="best", frameon=False, ncols=2, columnspacing=0.8, handlelength=1.2)
     axes.margins(0.08, 0.2)
 
 

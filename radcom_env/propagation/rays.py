@@ -48,9 +48,12 @@ def _response(offsets: Array, angles_deg: Array) -> Array:
 
 
 def _matrix(paths: RayPaths, source: Array, destination: Array) -> Array:
-    return (_response(destination, paths.arrival_deg) * paths.gains) @ _response(
-        source, paths.departure_deg
-    ).T
+    """A link in the convention of the targets, in which a user at θ has the row a_t(θ)ᴴ.
+
+    That is the conjugate of what ray tracers give.
+    """
+    leaving, arriving = _response(source, paths.departure_deg), _response(destination, paths.arrival_deg)
+    return ((arriving * paths.gains) @ leaving.T).conj()
 
 
 def channels_from_paths(
@@ -59,10 +62,16 @@ def channels_from_paths(
     irs_user: Sequence[RayPaths],
     bs_user: Sequence[RayPaths] | None = None,
     seed: Seed = 0,
+    centred: bool = False,
 ) -> Channels:
     """Narrowband, far-field channels for the scenario's arrays, with a `RayPaths` for each user.
 
-    The return link takes the paths of `bs_irs` backwards. The targets are drawn with `seed`.
+    The links are the conjugates of a ray tracer's, so that a user at θ is served by a beam at θ. The return
+    link takes the paths of `bs_irs` backwards, and one from θ reaches the radar as a_r(θ).
+
+    Args:
+        seed: of the targets' gains.
+        centred: the paths' gains hold between the arrays' centres, and not their first elements.
     """
     for name, users in (("irs_user", irs_user), ("bs_user", bs_user)):
         if users is not None and len(users) != scenario.num_users:
@@ -73,15 +82,18 @@ def channels_from_paths(
         array_offsets(scenario, n, scenario.bs_axis_deg) for n in (scenario.num_tx, scenario.num_rx)
     )
     surface = array_offsets(scenario, scenario.num_elements, scenario.irs_axis_deg, scenario.irs_rows)
+    if centred:
+        transmit, receive, surface = (one - one.mean(0) for one in (transmit, receive, surface))
     antenna, blocked = np.zeros((1, 3)), np.zeros((scenario.num_users, scenario.num_tx))
     drawn = draw_channels(scenario, seed)
+    forth = _matrix(bs_irs, transmit, surface)
     return Channels(
-        bs_irs=_matrix(bs_irs, transmit, surface),
+        bs_irs=forth,
         irs_user=np.vstack([_matrix(paths, surface, antenna) for paths in irs_user]),
         bs_user=blocked
         if bs_user is None
         else np.vstack([_matrix(paths, transmit, antenna) for paths in bs_user]),
-        irs_bs=_matrix(bs_irs, receive, surface).T,
+        irs_bs=(forth if scenario.reciprocal_return else _matrix(bs_irs, -receive, surface)).T,
         target_gains=drawn.target_gains,
         irs_target=drawn.irs_target,
     )
