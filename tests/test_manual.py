@@ -22,6 +22,7 @@ SHORTER = {
     "benchmark": "--draws 1 --slots 3 --workers 1",
     "train": "--steps 1 --evaluation-draws 2 --workers 1",
     "solve": "--overwrite",
+    "inspect": "",
 }
 
 

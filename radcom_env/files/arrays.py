@@ -1,75 +1,54 @@
-"""Named arrays in and out of NumPy and MATLAB files. Sizes are checked before anything is loaded."""
+"""Named arrays in and out of files. Sizes are checked before anything is loaded."""
 
-import math
-import zipfile
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from radcom_env import checks
+from radcom_env.files import matlab_v5, numpy_files
 from radcom_env.files.storage import PathLike, check_stamp, reading, replacing, stamp
-from radcom_env.files.variable import Variable, check_size
-from radcom_env.units import Array
+from radcom_env.files.text_tables import table_variable
+from radcom_env.files.variable import MAX_VARIABLES, Variable
 
 SUFFIXES = (".npz", ".mat")
-_MAX_VARIABLES = 20_000
-
-
-def _npy_header(file: IO[bytes], name: str) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    version = np.lib.format.read_magic(file)
-    read = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-    shape, _, dtype = read(file)
-    if dtype.hasobject:
-        raise ValueError(f"{name} is pickled, and pickles can run code; save plain numeric arrays")
-    return shape, dtype
-
-
-def _numpy_variable(path: Path, member: str | None) -> Variable:
-    def opened() -> IO[bytes]:
-        if member is None:
-            return path.open("rb")
-        with zipfile.ZipFile(path) as archive:
-            return archive.open(member)
-
-    name = path.stem if member is None else member.removesuffix(".npy")
-    with opened() as file:
-        shape, dtype = _npy_header(file, name)
-
-    def load() -> Array:
-        check_size(name, shape, dtype.itemsize)
-        with opened() as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
-
-    return Variable(name, shape, dtype.kind, path, load)
+# Before `format` and `version` in a .mat file, since after `load` they would hide MATLAB's commands.
+_MATLAB_PREFIX = "radcom_"
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_OCTAVE = re.compile(rb"Octave-1-[LB]|[#%] Created by Octave|[#%] name: .*\s+[#%] type: ")
 
 
 def _variables(path: Path) -> Iterator[Variable]:
+    from radcom_env.files import hdf5, matlab_v4
+
     with path.open("rb") as file:
-        start = file.read(128)
+        start = file.read(520)
+    if not start:
+        raise ValueError("it is empty")
     if start.startswith(b"\x93NUMPY"):
-        yield _numpy_variable(path, None)
+        yield numpy_files.npy_variable(path)
     elif start.startswith(b"PK"):
-        with zipfile.ZipFile(path) as archive:
-            members = archive.namelist()
-        if any(member.endswith(".pkl") for member in members):
-            raise ValueError("it holds a pickle, and pickles can run code; save plain numeric arrays")
-        if len(members) > _MAX_VARIABLES:
-            raise ValueError(f"it has more than {_MAX_VARIABLES:,} variables")
-        yield from (_numpy_variable(path, member) for member in members if member.endswith(".npy"))
-    elif start.startswith(b"MATLAB 7.3"):
-        from radcom_env.files.matlab_v73 import variables
-
-        yield from variables(path)
-    elif start[126:128] in (b"IM", b"MI"):
-        from radcom_env.files.matlab_v5 import variables
-
-        yield from variables(path)
+        yield from numpy_files.npz_variables(path)
+    elif start.startswith((b"MATLAB 7.3", _HDF5)) or start[512:] == _HDF5:
+        yield from hdf5.variables(path, matlab=start.startswith(b"MATLAB"))
+    elif start[124:128] in (b"\0\1IM", b"\1\0MI"):
+        yield from matlab_v5.variables(path)
+    elif matlab_v4.is_v4(start):
+        yield from matlab_v4.variables(path)
     elif start.startswith(b"\x80"):
-        raise ValueError("it is a pickle, and pickles can run code; save plain numeric arrays")
+        raise ValueError(f"it is a pickle, and {numpy_files.PICKLE_ADVICE}")
+    elif start.startswith(b"\x1f\x8b"):
+        raise ValueError(
+            "it is compressed with gzip: unpack it, or in Octave write it with save -v7 FILE.mat"
+        )
+    elif _OCTAVE.match(start):
+        raise ValueError(hdf5.OCTAVE_ADVICE)
+    elif start.startswith(b"version https://git-lfs"):
+        raise ValueError("it is a pointer of Git LFS: fetch the data with git lfs pull")
     else:
-        raise ValueError("it is not a .npy, .npz or MATLAB v5 to v7.3 file" if start else "it is empty")
+        yield table_variable(path)
 
 
 def list_variables(path: PathLike) -> list[Variable]:
@@ -78,26 +57,27 @@ def list_variables(path: PathLike) -> list[Variable]:
     with reading(path):
         for variable in _variables(Path(path)):
             found.append(variable)
-            if len(found) > _MAX_VARIABLES:
-                raise ValueError(f"it has more than {_MAX_VARIABLES:,} variables")
+            if len(found) > MAX_VARIABLES:
+                raise ValueError(f"it has more than {MAX_VARIABLES:,} variables")
     return found
 
 
 def own_format(variables: list[Variable], kind: str) -> dict[str, Variable] | None:
     """The variables by name if this package wrote them, once their kind and version are checked."""
     named = {variable.name: variable for variable in variables}
-    if "format" not in named or "version" not in named or not named["format"].text().startswith("irs-radcom"):
+    marks = [named.get(_MATLAB_PREFIX + name, named.get(name)) for name in ("format", "version")]
+    if marks[0] is None or marks[1] is None or not marks[0].text().startswith("irs-radcom"):
         return None
-    version = named["version"]
-    number = version.read().item() if math.prod(version.shape) == 1 else None
-    check_stamp(version.path, {"format": named["format"].text(), "version": number}, kind)
+    number = marks[1].read().item() if marks[1].size == 1 else None
+    check_stamp(marks[1].path, {"format": marks[0].text(), "version": number}, kind)
     return named
 
 
 def save_arrays(path: PathLike, kind: str, arrays: Mapping[str, Any], overwrite: bool) -> None:
     """Write a .npz or a MATLAB v5 file, marked with its format and version."""
     suffix = checks.one_of("file type", Path(path).suffix.lower(), SUFFIXES)
-    content = {**arrays, **stamp(kind)}
+    prefix = _MATLAB_PREFIX * (suffix == ".mat")
+    content = {**arrays, **{prefix + name: value for name, value in stamp(kind).items()}}
     with replacing(path, overwrite) as scratch:
         if suffix == ".npz":
             np.savez(scratch, **content)

@@ -10,21 +10,25 @@ from typing import Any
 import numpy as np
 
 from radcom_env import checks
-from radcom_env.channels import LAYOUT, LINK_NAMES, REQUIRED, Channels
+from radcom_env.channels import LAYOUT, REQUIRED, Channels
 from radcom_env.files.arrays import list_variables, own_format, save_arrays
 from radcom_env.files.channel_set import ChannelSet, stacked
+from radcom_env.files.foreign_files import TABLES, Loaded, read_foreign
 from radcom_env.files.ray_files import read_ray_folder
-from radcom_env.files.reading import infer
-from radcom_env.files.roles import with_stacked_cells
 from radcom_env.files.storage import PathLike, reading
 from radcom_env.files.variable import Variable
+from radcom_env.files.views import AXES
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array, to_dbm
 
 Paths = PathLike | Sequence[PathLike]
-Loaded = tuple[dict[str, Array], list[str]]
 
-_OPTIONS = ("names", "axes", "conjugate", "normalised", "seed", "verbose")
+_OPTIONS = (*TABLES, "normalised", "seed", "verbose")
+# The fields that a reading depends on. The others may hold only for the sizes that it finds.
+_READING_FIELDS = (
+    "noise_dbm", "target_angles_deg", "sensing", "surface", "irs_interference", "radar_sinr_db",
+    "irs_distance_m", "irs_position_m", "bs_position_m", "reference_gain_db", "bs_irs_exponent",
+)  # fmt: skip
 _WATTS = {"mW": 1e-3, "W": 1.0}
 _SENSIBLE_DBM = (-40, 80)
 
@@ -38,7 +42,7 @@ def save_channels(path: PathLike, channels: Channels | Sequence[Channels], overw
 
 def _own(named: Mapping[str, Variable]) -> Loaded:
     arrays = {}
-    with reading(named["format"].path):
+    with reading(next(iter(named.values())).path):
         for name, (_, axes) in LAYOUT.items():
             if name in named or name in REQUIRED:
                 array = named[name].read()
@@ -47,77 +51,69 @@ def _own(named: Mapping[str, Variable]) -> Loaded:
                 arrays[name] = array.reshape(
                     array.shape + (1,) * (len(axes) + 1 - array.ndim)
                 )  # MATLAB drops these
-    return arrays, ["an irs-radcom file, read as it was saved"]
+    return Loaded(arrays, ["an irs-radcom file, read as it was saved"])
 
 
-def _foreign(variables: list[Variable], names: Any, axes: Any, conjugate: Mapping[str, bool]) -> Loaded:
-    arrays, notes = {}, []
-    for link, view in infer(with_stacked_cells(variables), names, axes).items():
-        conjugated = conjugate.get(link, view.transposed)
-        if not isinstance(conjugated, bool):
-            raise ValueError(f"conjugate must say true or false for {link}, got {conjugated!r}")
-        arrays[link] = view.array(conjugated)
-        how = ("as it is", "conjugated", "transposed, not conjugated", "conjugate-transposed")[
-            2 * view.transposed + conjugated
-        ]
-        meaning = (", each user's h" if conjugated else ", each user's h^H") * ("K" in view.axes)
-        notes.append(f"{link} = {view.variable} with axes {','.join(view.axes)}{meaning}: {how}")
-    for variable in variables:
-        if (
-            variable.name.split(".")[-1] == "target_gains"
-            and variable.kind in "iufc"
-            and min(variable.shape, default=0)
-        ):
-            gains, draws = np.atleast_2d(variable.read()), len(arrays["irs_user"])
-            arrays["target_gains"] = (
-                gains.reshape(1, -1) if draws == 1 else gains if len(gains) in (1, draws) else gains.T
-            )
-            notes.append(f"target_gains = {variable}")
-    return arrays, notes
-
-
-def _read(paths: list[Path], seed: int, scenario: Scenario, *options: Any) -> list[Loaded]:
+def _read(
+    paths: list[Path],
+    seed: int,
+    scenario: Scenario,
+    tables: Mapping[str, Mapping[str, Any]],
+    normalised: bool,
+) -> list[Loaded]:
     """One entry where the files make up the draws together, or one for each where each is complete."""
+    idle = [f"{name} is not used: the layout of these files is known" for name in TABLES if tables[name]]
     if len(paths) == 1 and paths[0].is_dir():
-        return [read_ray_folder(paths[0], scenario, seed)]
+        return [Loaded(*read_ray_folder(paths[0], scenario, seed), idle)]
     files = [list_variables(path) for path in paths]
     owns = [own_format(variables, "channels") for variables in files]
-    if any(owns) and options[2]:
+    if any(owns) and tables["conjugate"]:
         raise ValueError("conjugate does not apply to a file that irs-radcom saved")
 
+    def foreign(variables: list[Variable]) -> Loaded:
+        return read_foreign(variables, scenario, tables, normalised)
+
     def each() -> list[Loaded]:
-        return [
-            _own(own) if own else _foreign(variables, *options)
-            for own, variables in zip(owns, files, strict=True)
-        ]
+        return [_own(own) if own else foreign(variables) for own, variables in zip(owns, files, strict=True)]
 
     if any(owns) or len(files) == 1:
-        return each()
+        parts = each()
+        parts[0].doubts += idle * all(owns)
+        return parts
     try:
-        return [_foreign([variable for variables in files for variable in variables], *options)]
+        return [foreign([variable for variables in files for variable in variables])]
     except ValueError as together:
         try:
             return each()
-        except ValueError:
-            raise together from None
+        except ValueError as alone:
+            raise (
+                alone if getattr(alone, "readings", None) and _hold_the_same(files) else together
+            ) from None
+
+
+def _hold_the_same(files: Sequence[Sequence[Variable]]) -> bool:
+    return len({frozenset(one.name for one in variables) for variables in files}) == 1
 
 
 def _join(parts: list[Loaded]) -> Loaded:
     if len(parts) == 1:
         return parts[0]
     layouts = [
-        {name: array.shape[1:] for name, array in arrays.items() if name != "user_positions_m"}
-        for arrays, _ in parts
+        {name: array.shape[1:] for name, array in part.arrays.items() if name != "user_positions_m"}
+        for part in parts
     ]
     if any(layout != layouts[0] for layout in layouts):
         raise ValueError(f"the files hold different links or sizes: {layouts}")
     joined = {
         name: np.concatenate(
-            [np.broadcast_to(arrays[name], (len(arrays["irs_user"]), *shape)) for arrays, _ in parts]
+            [np.broadcast_to(part.arrays[name], (len(part.arrays["irs_user"]), *shape)) for part in parts]
         )
         for name, shape in layouts[0].items()
     }
-    return joined, [f"file {i}: {note}" for i, (_, notes) in enumerate(parts, 1) for note in notes]
+    notes = [f"file {i}: {note}" for i, part in enumerate(parts, 1) for note in part.notes]
+    doubts = list(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
+    alike = all(part.options == parts[0].options for part in parts)
+    return Loaded(joined, notes, doubts, parts[0].options if alike else {})
 
 
 def _sizes(arrays: Mapping[str, Array], fields: Mapping[str, Any]) -> dict[str, int]:
@@ -131,15 +127,15 @@ def _sizes(arrays: Mapping[str, Array], fields: Mapping[str, Any]) -> dict[str, 
     return sizes
 
 
-def _warn_if_absurd(scenario: Scenario, draw: Channels) -> None:
+def implied_power_dbm(scenario: Scenario, draw: Channels) -> float:
+    """What the users' demands, or else 0 dB each, would need under random phases with no interference."""
     gains = (np.abs(draw.bs_user) ** 2 + np.abs(draw.irs_user) ** 2 @ np.abs(draw.bs_irs) ** 2).sum(axis=1)
-    needed = to_dbm(
-        (
-            np.where(scenario.user_thresholds, scenario.user_thresholds, 1)
-            * scenario.noise_w
-            / np.maximum(gains, 1e-200)
-        ).sum()
-    )
+    demands = np.where(scenario.user_thresholds, scenario.user_thresholds, 1)
+    return float(to_dbm((demands * scenario.noise_w / np.maximum(gains, 1e-200)).sum()))
+
+
+def _warn_if_absurd(scenario: Scenario, draw: Channels) -> None:
+    needed = implied_power_dbm(scenario, draw)
     if not _SENSIBLE_DBM[0] < needed < _SENSIBLE_DBM[1]:
         warnings.warn(
             f"these gains need about {needed:.0f} dBm at noise_dbm={scenario.noise_dbm:g}, which is absurd. "
@@ -159,15 +155,16 @@ def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **
         or not all(isinstance(one, str | os.PathLike) for one in listed)
     ):
         raise ValueError(f"paths must be one path or several, got {paths!r:.80}")
-    tables = [options.get(name) or {} for name in _OPTIONS[:3]]
-    if not all(isinstance(table, Mapping) for table in tables):
-        raise ValueError("names, axes and conjugate must be dicts with links as keys")
-    for link in tables[2]:
-        checks.one_of("link", link, LINK_NAMES)
+    tables = {name: options.get(name) or {} for name in TABLES}
+    if not all(isinstance(table, Mapping) for table in tables.values()):
+        raise ValueError("names, axes, conjugate and path_loss must be dicts with links as keys")
+    for link in tables["conjugate"]:
+        checks.one_of("link", link, AXES)
     seed, is_folder = options.get("seed", 0), Path(listed[0]).is_dir()
-    arrays, notes = _join(
-        _read([Path(one) for one in listed], seed, base.replace(**fields) if is_folder else base, *tables)
-    )
+    known = base.replace(**{name: fields[name] for name in fields if is_folder or name in _READING_FIELDS})
+    normalised = options.get("normalised") is not None
+    loaded = _join(_read([Path(one) for one in listed], seed, known, tables, normalised))
+    arrays, notes = loaded.arrays, loaded.notes
     scenario = base.replace(**{**fields, **_sizes(arrays, fields)})
     if (unit := options.get("normalised")) is not None:
         amplitude = (scenario.noise_w / _WATTS[checks.one_of("unit of normalised", unit, _WATTS)]) ** 0.5
@@ -183,10 +180,16 @@ def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **
     sizes += f"noise {scenario.noise_dbm:g} dBm"
     count = len(arrays["irs_user"])
     draws = ChannelSet(
-        arrays, scenario, seed, "\n  ".join([f"Read {count:,} draw{'s' * (count > 1)} ({sizes}):", *notes])
+        arrays,
+        scenario,
+        seed,
+        "\n  ".join([f"Read {count:,} draw{'s' * (count > 1)} ({sizes}):", *notes]),
+        loaded.options,
     )
     if options.get("verbose", True):
         print(draws.reading, file=sys.stderr)
+    for doubt in loaded.doubts:
+        warnings.warn(doubt, stacklevel=3)
     _warn_if_absurd(scenario, draws[0])
     return draws
 
@@ -199,20 +202,23 @@ def load_channels(
     seed: int = 0,
     axes: Mapping[str, str] | None = None,
     conjugate: Mapping[str, bool] | None = None,
+    path_loss: Mapping[str, str] | None = None,
     normalised: str | None = None,
     verbose: bool = True,
 ) -> ChannelSet:
-    """Read draws from .npz, .npy and .mat files, or from a folder of ray-traced paths.
+    """Read draws from NumPy, MATLAB, HDF5 and CSV files, or from a folder of ray-traced paths.
 
     An array that is stored the other way round from `Channels` is conjugate-transposed. The reading
-    is printed on standard error; where several are possible, a ValueError names the option to use.
+    is printed on standard error; where several are possible, a ValueError gives the options for each.
 
     Args:
         names: a link's variable, as in {"bs_irs": "G"}. None declares the link absent.
         scenario, seed: what the files lack (targets, return link) is drawn from these.
         axes: a link's axes in the file, as in {"bs_user": "Nt,K,draws"}.
         conjugate: whether to conjugate a link, where the rule above is wrong for it.
+        path_loss: a variable that scales a link, as in {"irs_user": "pl_r"}. It is a ratio of powers,
+            unless its name is followed by ":amplitude" or ":dB".
         normalised: "mW" or "W" where the gains are already divided by the noise, with power in that unit.
     """
-    options = dict(zip(_OPTIONS, (names, axes, conjugate, normalised, seed, verbose), strict=True))
+    options = dict(zip(_OPTIONS, (names, axes, conjugate, path_loss, normalised, seed, verbose), strict=True))
     return load_with_fields(paths, scenario or Scenario(), {}, **options)

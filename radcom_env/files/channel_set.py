@@ -6,7 +6,8 @@ from typing import Any, overload
 import numpy as np
 
 from radcom_env import checks
-from radcom_env.channels import LAYOUT, Channels
+from radcom_env.channels import LAYOUT, LINK_NAMES, Channels
+from radcom_env.model.algebra import db
 from radcom_env.propagation.fading import draw_channels, generator, target_links
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
@@ -21,12 +22,20 @@ class ChannelSet(Sequence[Channels]):
     Attributes:
         scenario: the given scenario with the files' sizes.
         reading: how the files were read, and what was drawn.
+        options: the arguments of `load_channels` that repeat that reading.
     """
 
-    def __init__(self, arrays: Mapping[str, Array], scenario: Scenario, seed: int, reading: str) -> None:
+    def __init__(
+        self,
+        arrays: Mapping[str, Array],
+        scenario: Scenario,
+        seed: int,
+        reading: str,
+        options: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> None:
         """Each array has the draws on its first axis, or one entry there that all draws share."""
         self._arrays, self._seed = arrays, checks.integer("seed", seed, 0)
-        self.scenario, self.reading = scenario, reading
+        self.scenario, self.reading, self.options = scenario, reading, dict(options or {})
         self._count = checks.integer("the number of draws", max(map(len, arrays.values())), 1, MAX_DRAWS)
         for name, array in arrays.items():
             if len(array) not in (1, self._count):
@@ -34,6 +43,11 @@ class ChannelSet(Sequence[Channels]):
             bad = ~(np.abs(array) <= checks.MAX_MAGNITUDE).all(axis=tuple(range(1, array.ndim)))
             if bad.any():
                 raise ValueError(f"{name} holds NaN, infinity or a huge value in draw {bad.argmax()}")
+
+    def gains_db(self) -> dict[str, float]:
+        """The mean power of an entry, for each link that the files hold."""
+        links = [name for name in (*LINK_NAMES, "irs_target") if name in self._arrays]
+        return {name: float(db(np.mean(np.abs(self._arrays[name]).astype(float) ** 2))) for name in links}
 
     def __len__(self) -> int:
         return self._count

@@ -1,8 +1,8 @@
 """A bounded reader for MATLAB's v5 to v7 files.
 
 SciPy's reader allocates whatever a nested array declares, can crash on a damaged file, and must
-load a whole variable to look inside it. This one reads numbers, text, cells and structs, and passes
-over everything else that a workspace holds.
+load a whole variable to look inside it. This one reads numbers, sparse arrays, text, cells and
+structs, and passes over everything else that a workspace holds.
 """
 
 import math
@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.files.variable import MAX_ARRAY_BYTES, MAX_DEPTH, Variable, check_size
+from radcom_env.files.variable import MAX_ARRAY_BYTES, MAX_DEPTH, Variable, check_size, dense, unread, within
 from radcom_env.units import Array
 
 _MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
+_CELL, _STRUCT, _CHAR, _SPARSE, _NUMERIC = 1, 2, 4, 5, range(6, 16)
 _TYPES = {
     1: "i1",
     2: "u1",
@@ -73,7 +73,7 @@ def _header(data: memoryview, order: str) -> _Header | None:
         return None
     flags, end = _numbers(data, 0, order)
     kind = int(flags[0]) & 0xFF
-    if kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC):
+    if kind not in (_CELL, _STRUCT, _CHAR, _SPARSE, *_NUMERIC):
         return None
     shape, end = _numbers(data, end, order)
     _, name, end = _element(data, end, order)
@@ -88,22 +88,33 @@ def _array(name: str, header: _Header, content: Callable[[], memoryview], order:
     check_size(name, header.shape)
     data = content()
     values, end = _numbers(data, header.end, order)
+    if header.kind == _SPARSE:
+        rows, (starts, end) = values, _numbers(data, end, order)
+        values, end = _numbers(data, end, order)
     if header.kind == _CHAR:
         return np.array("".join(map(chr, values[:1_000_000].tolist())))
     if header.is_complex:
         values = values.astype(complex)
         values.imag = _numbers(data, end, order)[0]
+    if header.kind == _SPARSE:
+        return dense(header.shape, values, rows, starts)
     if values.size != math.prod(header.shape):
         raise ValueError(_DAMAGED)
     return values.reshape(header.shape, order="F")
 
 
 def _walk(
-    path: Path, name: str, header: _Header, content: Callable[[], memoryview], order: str, depth: int
+    path: Path,
+    name: str,
+    header: _Header,
+    content: Callable[[], memoryview],
+    order: str,
+    depth: int = 0,
+    grid: tuple[int, ...] = (),
 ) -> Iterator[Variable]:
     if header.kind not in (_CELL, _STRUCT):
         kind = "U" if header.kind == _CHAR else "c" if header.is_complex else "f"
-        yield Variable(name, header.shape, kind, path, partial(_array, name, header, content, order))
+        yield Variable(name, header.shape, kind, path, partial(_array, name, header, content, order), grid)
         return
     data, end, count = content(), header.end, math.prod(header.shape)
     labels: Iterator[str] = (f"{name}{{{i + 1}}}" for i in range(count))
@@ -117,9 +128,11 @@ def _walk(
     for label in labels:
         _, entry, end = _element(data, end, order)
         if depth < MAX_DEPTH and (inner := _header(entry, order)):
-            yield from _walk(path, label, inner, entry.toreadonly, order, depth + 1)
+            yield from _walk(
+                path, label, inner, entry.toreadonly, order, depth + 1, within(grid, header.shape)
+            )
         else:
-            yield Variable(label, (0, 0), "O", path, partial(np.zeros, 0))
+            yield unread(label, path)
 
 
 def _content(path: Path, start: int, size: int, compressed: bool, most: int) -> memoryview:
@@ -150,6 +163,6 @@ def variables(path: Path) -> Iterator[Variable]:
                     raise ValueError(
                         f"its cells and structs exceed {MAX_ARRAY_BYTES:,} bytes; save the channels alone"
                     )
-                yield from _walk(path, header.name, header, whole.toreadonly, order, 0)
+                yield from _walk(path, header.name, header, whole.toreadonly, order)
             else:
-                yield from _walk(path, header.name, header, partial(content, _MAX_BYTES), order, 0)
+                yield from _walk(path, header.name, header, partial(content, _MAX_BYTES), order)

@@ -1,207 +1,310 @@
-"""Work out which variable is which link, and which way round: from names first, then from shapes."""
+"""Choose the one reading of the users' links that names and shapes leave, or refuse."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+
+import numpy as np
 
 from radcom_env import checks
-from radcom_env.channels import LAYOUT, LINK_NAMES
-from radcom_env.files.roles import is_beams, role_of
+from radcom_env.files.cascades import share_one_link
+from radcom_env.files.joining import whole_arrays
+from radcom_env.files.matching import (
+    Pools,
+    Reading,
+    Stated,
+    as_stored,
+    distinct,
+    draws_on_one_side,
+    readings,
+    size,
+    with_direct_last,
+)
+from radcom_env.files.refusals import NAMES_HINT, Options, labels, options_of, refusal
+from radcom_env.files.roles import looks_like, plain, role_of
 from radcom_env.files.variable import Variable
-from radcom_env.units import Array
+from radcom_env.files.views import AXES, DRAWS, PARTS, UNIT, WITH_DIRECT
 
-_DRAWS = "draws"
-_MOST_READINGS = 20_000
+HOPS = ("bs_irs", "irs_user")
+_FEWEST_ELEMENTS_TO_TELL = 8
+_NO_FIT = (
+    "no variables fit together as bs_irs (M, Nt), irs_user (K, M) and bs_user (K, Nt): "
+    f"say which they are with {NAMES_HINT} and axes"
+)
 
 
-@dataclass(frozen=True)
-class View:
-    """A variable as one link. `axes` names the file's axes; a squeezed K is listed too."""
+def sizes_in_words(reading: Reading) -> str:
+    draws, parts = size(reading, DRAWS), any(PARTS in view.axes for view in reading.values())
+    sizes = ", ".join(f"{axis}={size(reading, axis)}" for axis in ("K", "M", "Nt"))
+    direct = "bs_user" in reading or any(WITH_DIRECT in view.axes for view in reading.values())
+    words = (
+        f"{draws:,} draw{'s' * (draws > 1)} with {sizes}" + ", real and imaginary parts on an axis" * parts
+    )
+    return words + ", no direct link" * (not direct)
 
-    link: str
-    variable: Variable
-    axes: tuple[str, ...]
+
+def _preferring(found: list[Reading], rule: Callable[[Reading], bool]) -> list[Reading]:
+    return [one for one in found if rule(one)] or found
+
+
+def _has_room(reading: Reading) -> bool:
+    return size(reading, "M") >= max(size(reading, "K"), size(reading, "Nt"))
+
+
+def _is_large(reading: Reading) -> bool:
+    """Whether its surface is as real ones are, beside which a reading with no room is far-fetched."""
+    return _has_room(reading) and size(reading, "M") >= _FEWEST_ELEMENTS_TO_TELL
+
+
+class Inference:
+    """The arrays of some files, with what the user said about them.
+
+    Attributes:
+        arrays: the files' variables, with cells stacked and parts joined.
+        named: each link's candidates, by the user's word or by their names. Empty: declared absent.
+        notes: what the reading rests on.
+        doubts: what the user is to be warned of.
+    """
+
+    def __init__(self, variables: Sequence[Variable], names: Mapping[str, str | None], axes: Stated) -> None:
+        for link in (*names, *axes):
+            checks.one_of("link", link, AXES)
+        self.arrays, self.names, self.axes = whole_arrays(variables), names, axes
+        self._variables, self.called = variables, labels(self.arrays)
+        self.notes: list[str] = []
+        self.doubts: list[str] = []
+        self._is_table = cache(_is_table)
+        self.named = {link: [] if name is None else self.find(name, link) for link, name in names.items()}
+        if absent := [link for link in HOPS if self.named.get(link) == [] and not self.named.get("cascaded")]:
+            raise ValueError(f"{absent[0]} cannot be absent")
+        taken = {one for pool in self.named.values() for one in pool}
+        for one in self.arrays:
+            usable = one.is_numeric and (one.size > 1 or one.kind == "c")
+            if usable and (role := role_of(one.name)) and role not in names and one not in taken:
+                self.named.setdefault(role, []).append(one)
+
+    def find(self, name: str, purpose: str) -> list[Variable]:
+        """The numeric arrays that the user may mean by `name`. A cell's entry or a part can be named too."""
+        for among in (self.arrays, self._variables):
+            exact = [one for one in among if name in (one.name, f"{one.path.name}:{one.name}")]
+            found = exact or [one for one in among if one.name.split(".")[-1] == name]
+            if numeric := [one for one in found if one.is_numeric]:
+                return numeric
+        raise refusal(f"there is no array {name!r} of numbers for {purpose}", self.arrays)
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        shape = list(self.variable.shape)
-        if self.squeezed:
-            shape.insert(self.axes.index("K"), 1)
-        return tuple(shape)
+    def is_settled_by_the_user(self) -> bool:
+        """Other arrays then cause at most a warning."""
+        reflected = all(link in self.names for link in HOPS) or bool(self.names.get("cascaded"))
+        return reflected and "bs_user" in self.named
 
-    @property
-    def squeezed(self) -> bool:
-        return len(self.axes) > len(self.variable.shape)
+    def offer(self, reading: Reading, **more: Mapping[str, object]) -> tuple[str, Options]:
+        return sizes_in_words(reading), {**options_of(reading, self.called), **more}
 
-    def size(self, axis: str) -> int:
-        return self.shape[self.axes.index(axis)] if axis in self.axes else 1
+    def refuse(self, cause: str, found: Sequence[Reading] = ()) -> ValueError:
+        return refusal(cause, self.arrays, [self.offer(one) for one in found[:1000]])
 
-    @property
-    def transposed(self) -> bool:
-        return tuple(axis for axis in self.axes if axis != _DRAWS) != LAYOUT[self.link][1]
-
-    def array(self, conjugate: bool) -> Array:
-        """Shape (draws, rows, columns), in the orientation of `Channels`."""
-        values, axes = self.variable.read().reshape(self.shape), self.axes
-        if _DRAWS not in axes:
-            values, axes = values[None], (_DRAWS, *axes)
-        values = values.transpose([axes.index(axis) for axis in (_DRAWS, *LAYOUT[self.link][1])])
-        return values.conj() if conjugate else values
-
-
-Reading = Mapping[str, View]
-
-
-def _views(link: str, variable: Variable, stated: Mapping[str, str]) -> list[View]:
-    forward, count = LAYOUT[link][1], len(variable.shape)
-    if link in stated:
-        axes = tuple(axis.strip() for axis in str(stated[link]).split(","))
-        if sorted(axes) not in (sorted(forward), sorted((*forward, _DRAWS))):
-            raise ValueError(
-                f"the axes of {link} must be {' and '.join(forward)}, and perhaps draws; got {stated[link]!r}"
-            )
-        return [View(link, variable, axes)] if len(axes) - count in (0, "K" in axes) else []
-    pairs = [forward, forward[::-1]]
-    with_draws = [axes for pair in pairs for axes in ((_DRAWS, *pair), (*pair, _DRAWS))]
-    options = {2: pairs, 3: with_draws}.get(count, [])
-    if "K" in forward and (count == 1 or min(variable.shape) > 1):
-        # One user, squeezed: a row, unless the draws are last, where it could be either.
-        options = options + {1: [forward], 2: [with_draws[0], with_draws[1], with_draws[3]]}.get(count, [])
-    return [View(link, variable, axes) for axes in options]
-
-
-def _readings(pools: Mapping[str, Sequence[Variable]], stated: Mapping[str, str]) -> Iterator[Reading]:
-    """Every assignment whose sizes agree. A pool for bs_user makes a direct link necessary."""
-    views = {
-        link: [view for one in pool for view in _views(link, one, stated)] for link, pool in pools.items()
-    }
-    reflected, direct = defaultdict(list), defaultdict(list)
-    for view in views["irs_user"]:
-        reflected[view.size("M")].append(view)
-    for view in views.get("bs_user", ()):
-        direct[view.size("K"), view.size("Nt"), view.size(_DRAWS)].append(view)
-    for G in views["bs_irs"]:
-        for Hr in reflected[G.size("M")]:
-            draws, shared = Hr.size(_DRAWS), _DRAWS not in G.axes
-            guessed = shared and Hr.squeezed and _DRAWS in Hr.axes and "irs_user" not in stated
-            if Hr.variable is G.variable or G.size(_DRAWS) not in (1, draws) or guessed:
-                continue
-            if "bs_user" not in pools:
-                yield {"bs_irs": G, "irs_user": Hr}
-            for Hd in direct[Hr.size("K"), G.size("Nt"), draws]:
-                if Hd.variable not in (G.variable, Hr.variable) and (
-                    Hd.squeezed == Hr.squeezed or draws == 1 or stated
-                ):
-                    yield {"bs_irs": G, "irs_user": Hr, "bs_user": Hd}
-
-
-def _is_usual(reading: Reading) -> bool:
-    return reading["irs_user"].size("K") <= reading["bs_irs"].size("Nt") <= reading["bs_irs"].size("M")
-
-
-def _draws_on_one_side(reading: Reading) -> bool:
-    return len({view.axes[0] == _DRAWS for view in reading.values() if _DRAWS in view.axes}) <= 1
-
-
-def _listing(variables: Sequence[Variable]) -> str:
-    ranked = sorted(variables, key=lambda one: (role_of(one.name) is None, one.kind != "c"))
-    rest = f" and {len(variables) - 12:,} more" * (len(variables) > 12)
-    return "Variables: " + (", ".join(map(str, ranked[:12])) or "none") + rest
-
-
-_NAMES_HINT = "names (--names bs_irs=G irs_user=Hr bs_user=Hd; bs_user=none for no direct link)"
-
-
-def _refuse_several(readings: Sequence[Reading], variables: Sequence[Variable]) -> ValueError:
-    if len({tuple(view.variable for view in one.values()) for one in readings}) > 1:
-        return ValueError(
-            f"several variables could be the channels: say which with {_NAMES_HINT}. {_listing(variables)}"
+    def refuse_several(self, found: Sequence[Reading]) -> ValueError:
+        if len({tuple((link, view.variable) for link, view in one.items()) for one in found}) > 1:
+            return self.refuse(f"several variables could be the channels: say which with {NAMES_HINT}", found)
+        link = next(link for link in found[0] if len({one[link].meaning for one in found}) > 1)
+        choices = " or ".join(sorted({f"--axes {link}={','.join(one[link].axes)}" for one in found}))
+        return self.refuse(
+            f"{found[0][link].variable} has several readings: settle it with axes ({choices})", found
         )
-    link = next(link for link in readings[0] if len({one[link].axes for one in readings}) > 1)
-    choices = " or ".join(sorted({f"--axes {link}={','.join(one[link].axes)}" for one in readings}))
-    return ValueError(
-        f"{readings[0][link].variable} has several readings: settle it with axes ({choices}). "
-        + _listing(variables)
+
+    def users_links(self) -> Reading:
+        try:
+            found = self._of_cascades() if self._takes_cascades() else self._of_hops()
+        except OverflowError:
+            raise self.refuse(
+                f"too many variables could be the channels: say which with {NAMES_HINT}"
+            ) from None
+        if not found:
+            lone = [one for one in self._spare() if one.kind == "c"]
+            if len(lone) == 1 and not any(self.named.values()) and (found := self._as_cascades(lone)):
+                raise self.refuse(f"{lone[0]} is alone, so it can only be cascaded channels: say so", found)
+            raise self.refuse(_NO_FIT)
+        if len(found) > 1:
+            raise self.refuse_several(found)
+        self._note_cells_of_users(found[0])
+        return self._with_checked_direct_link(found[0])
+
+    def _note_cells_of_users(self, reading: Reading) -> None:
+        view = reading.get("irs_user")
+        if view and view.variable.cell_axes and DRAWS not in view.axes and "irs_user" not in self.axes:
+            axes = "K,M,draws" if view.axes[0] == UNIT else "M,K,draws"
+            self.notes.append(
+                f"the cells of {view.variable.name} are taken as users, since there is one G_t; "
+                f"for draws of one user, pass axes (--axes irs_user={axes})"
+            )
+
+    def _takes_cascades(self) -> bool:
+        if self.names.get("cascaded") and any(self.names.get(link) for link in HOPS):
+            raise ValueError("names has cascaded, which takes the place of bs_irs and irs_user: drop one")
+        if "cascaded" in self.axes and not self.named.get("cascaded") and len(self._spare()) == 1:
+            self.named["cascaded"] = self._spare()
+        asked = bool(self.names.get("cascaded")) or "cascaded" in self.axes
+        return bool(self.named.get("cascaded")) and (asked or not any(link in self.named for link in HOPS))
+
+    def _spare(self) -> list[Variable]:
+        """Those with no link's name. One that is named like the return link may still be a hop."""
+        claimed = {
+            one for link, pool in self.named.items() if link != "irs_bs" or link in self.names for one in pool
+        }
+        spare = [one for one in self.arrays if one.is_numeric and one not in claimed]
+        return [
+            one
+            for one in spare
+            if one.kind == "c"
+            or (one.kind == "f" and one.size > 1 and not looks_like(one.name, "path loss", "noise"))
+        ]
+
+    def _fitting(self, pools: Pools) -> list[Reading]:
+        """With the direct link that is named; else with one that fits; else with none."""
+
+        def plausible(found: list[Reading]) -> list[Reading]:
+            return [
+                one
+                for one in found
+                if not any(
+                    self._is_table(view.variable) for link, view in one.items() if link not in self.names
+                )
+            ]
+
+        direct = self.named.get("bs_user")
+        found = plausible(
+            readings({**pools, "bs_user": self._spare() if direct is None else direct}, self.axes)
+        )
+        if found or (direct and (any(one.size > 1 for one in direct) or "bs_user" in self.names)):
+            return found
+        return plausible(readings(pools, self.axes))
+
+    def _of_hops(self) -> list[Reading]:
+        spare = [one for one in self._spare() if one.size > 1]
+        unnamed = [link for link in HOPS if link not in self.named]
+        found = self._fitting({link: self.named.get(link, spare) for link in HOPS})
+        if not unnamed:
+            return self._narrowed(found)
+        found = _preferring(found, lambda one: all(one[link].variable.kind == "c" for link in unnamed))
+        if len(unnamed) == 2:
+            stored = [one for one in found if as_stored(one)]
+            # Users' columns also fit as they are stored, with the surface's elements taken for users.
+            if stored and not any(map(_has_room, stored)) and (roomy := list(filter(_is_large, found))):
+                raise self.refuse_several(distinct([*stored, *roomy]))
+            found = stored or found
+        elif unnamed == ["irs_user"] and "bs_irs" not in self.names:
+            found = self._with_g_as_either_hop(self._narrowed(found), spare)
+        found = self._narrowed(found)
+        if len(found) == 1 and "bs_user" not in (*found[0], *self.names):
+            used = [view.variable for view in found[0].values()]
+            if others := [one for one in spare if one.kind == "c" and one not in used]:
+                raise self.refuse(
+                    f"{others[0]} may be a link too: say which they are with {NAMES_HINT}", found
+                )
+        return found
+
+    def _with_g_as_either_hop(self, found: list[Reading], spare: Sequence[Variable]) -> list[Reading]:
+        """Many authors call the second hop G. So that name needs the shapes on its side."""
+        bare = [one for one in self.named["bs_irs"] if plain(one.name) == "g"]
+        mirrored = self._narrowed(self._fitting({"bs_irs": spare, "irs_user": bare})) if bare else []
+        if not any(map(as_stored, mirrored)) and (stored := [one for one in found if as_stored(one)]):
+            return stored
+        if not mirrored:
+            return found
+        if (
+            found
+            and not any(map(as_stored, mirrored))
+            and all(size(one, "K") < size(one, "Nt") for one in found)
+        ):
+            self.notes.append(
+                f"{bare[0].name} is taken as the first hop, for its name and because then K < Nt"
+            )
+            return found
+        return found + mirrored
+
+    def _narrowed(self, found: list[Reading]) -> list[Reading]:
+        """Of several readings, those that the file's other evidence supports."""
+        found = distinct(_preferring(found, draws_on_one_side))
+        if len(found) > 1 and len(counts := self.user_counts()) == 1:
+            found = _preferring(found, lambda one: size(one, "K") in counts)
+        roomy = list(filter(_has_room, found))
+        if len(found) > 1 == len(roomy) and _is_large(roomy[0]):
+            note = "the only other readings have fewer elements than antennas or users, and are passed over"
+            self.notes += [note] * (note not in self.notes)
+            return roomy
+        return found
+
+    def user_counts(self) -> set[float]:
+        """The values of variables such as K."""
+        scalars = [one for one in self.arrays if one.size == 1 and one.kind in "iuf"]
+        return {float(one.read().item()) for one in scalars if looks_like(one.name, "number of users")}
+
+    def _as_cascades(self, pool: Sequence[Variable]) -> list[Reading]:
+        """With no direct link beside them, their last row may be one."""
+        found = [one for one in self._fitting({"cascaded": pool}) if size(one, "M") > 0]
+        if "cascaded" in self.axes:
+            return found
+        found = [one for one in found if share_one_link(one["cascaded"].array(False))]
+        alone = [one for one in found if "bs_user" not in (*one, *self.names) and size(one, "M") > 1]
+        return distinct([*found, *(with_direct_last(one) for one in alone)])
+
+    def _of_cascades(self) -> list[Reading]:
+        def is_usual(reading: Reading) -> bool:
+            """A matrix (M, Nt) for each user, beside a direct link with a row for each."""
+            return (
+                "bs_user" in reading and as_stored(reading) and "M,Nt" in ",".join(reading["cascaded"].axes)
+            )
+
+        found = self._narrowed(_preferring(self._as_cascades(self.named["cascaded"]), is_usual))
+        if any(WITH_DIRECT in one["cascaded"].axes and "bs_user" in one for one in found):
+            raise self.refuse(
+                "the axes M+1 hold a direct link, and there is another: pass bs_user=none in names"
+            )
+        return found
+
+    def _with_checked_direct_link(self, reading: Reading) -> Reading:
+        """Beams and effective channels have the direct link's shape too."""
+        if "bs_user" not in reading or "bs_user" in self.named:
+            return reading
+        direct, hops = reading["bs_user"], {link: view for link, view in reading.items() if link != "bs_user"}
+        if "irs_user" in hops and _is_reflected_alone(reading):
+            return hops
+        beside_names = all(link in self.named for link in hops)
+        doubtful = looks_like(direct.variable.name, "beams", "another channel")
+        if beside_names:
+            others = [one for one in self._spare() if role_of(one.name) is None and one.size > 1]
+            others = [one for one in others if one is not direct.variable]
+            reflected = hops.get("irs_user", direct)
+            doubtful |= bool(others) or direct.transposed != reflected.transposed
+            doubtful |= direct.variable.kind != reflected.variable.kind
+        if doubtful:
+            cause = f"{direct.variable} may or may not be the direct link: say so with {NAMES_HINT}"
+            raise self.refuse(cause, [reading, hops])
+        if beside_names:
+            self.doubts.append(
+                f"{direct.variable} is taken as the direct link for its shape alone; "
+                "if it is not one, pass bs_user=none in names"
+            )
+        return reading
+
+
+def _is_table(variable: Variable) -> bool:
+    """Whether it holds whole numbers, as labels, bits and symbols are. Zeros may be a blocked link."""
+    values = variable.read()
+    return bool(
+        values.any()
+        and np.isfinite(values).all()
+        and (values == values.round()).all()
+        and abs(values).max() < 2**24
     )
 
 
-def _named(variables: Sequence[Variable], names: Mapping[str, str | None]) -> dict[str, list[Variable]]:
-    """Each link's candidates by name. An empty list means that the link is declared absent."""
-    pools: dict[str, list[Variable]] = {}
-    for link, name in names.items():
-        if name is None and link in ("bs_irs", "irs_user"):
-            raise ValueError(f"{link} cannot be absent")
-        exact = [one for one in variables if name in (one.name, f"{one.path.name}:{one.name}")]
-        pools[link] = exact or [one for one in variables if one.name.split(".")[-1] == name]
-        if name is not None and not pools[link]:
-            raise ValueError(f"there is no array {name!r} for {link}. {_listing(variables)}")
-    taken = {one for pool in pools.values() for one in pool}
-    for one in variables:
-        if (role := role_of(one.name)) and role not in names and one not in taken and max(one.shape) > 1:
-            pools.setdefault(role, []).append(one)
-    return pools
-
-
-def _return_link(reading: Reading, pool: Sequence[Variable], stated: Mapping[str, str]) -> list[Reading]:
-    pool = [one for one in pool if one not in [view.variable for view in reading.values()]]
-    fitting: list[Reading] = [
-        {**reading, "irs_bs": view}
-        for one in pool
-        for view in _views("irs_bs", one, stated)
-        if view.size("M") == reading["bs_irs"].size("M")
-        and view.size(_DRAWS) in (1, reading["irs_user"].size(_DRAWS))
-    ]
-    if pool and not fitting:
-        raise ValueError(f"{pool[0]} does not fit as the return link; --names irs_bs=none ignores it")
-    return [one for one in fitting if _draws_on_one_side(one)] or fitting or [reading]
-
-
-def infer(variables: Sequence[Variable], names: Mapping[str, str | None], axes: Mapping[str, str]) -> Reading:
-    """The one reading that names and shapes allow. Anything else is refused."""
-    for link in (*names, *axes):
-        checks.one_of("link", link, LINK_NAMES)
-    arrays = [
-        one for one in variables if one.kind in "iufc" and 1 <= len(one.shape) <= 3 and min(one.shape) > 0
-    ]
-    named = _named(arrays, names)
-    claimed = {one for link, pool in named.items() if link != "irs_bs" or link in names for one in pool}
-    spare = [one for one in arrays if one not in claimed and max(one.shape) > 1]
-    if len(spare) > 400:
-        spare = [one for one in spare if one.kind == "c"][:400]
-    pools = {link: named.get(link, spare) for link in ("bs_irs", "irs_user", "bs_user")}
-    by_shape = not ("bs_irs" in named and "irs_user" in named)
-
-    def search(chosen: Mapping[str, Sequence[Variable]]) -> list[Reading]:
-        readings = _readings(chosen, axes)
-        found = list(islice(filter(_is_usual, readings) if by_shape else readings, _MOST_READINGS))
-        for rule in (_draws_on_one_side, _is_usual):
-            found = list(filter(rule, found)) or found
-        return found
-
-    found = search(pools)
-    if found and "bs_user" not in named:
-        candidate = found[0]["bs_user"].variable
-        if is_beams(candidate.name) or (
-            not by_shape and len([one for one in spare if role_of(one.name) is None]) > 1
-        ):
-            raise ValueError(
-                f"{candidate} may or may not be the direct link: say so with {_NAMES_HINT}. "
-                + _listing(arrays)
-            )
-    if (
-        not found
-        and not named.get("bs_user")
-        and (not by_shape or len(claimed) + len(spare) == 2 or "bs_user" in names)
-    ):
-        found = search({link: pools[link] for link in ("bs_irs", "irs_user")})
-    if not found:
-        raise ValueError(
-            "no variables fit together as bs_irs (M, Nt), irs_user (K, M) and bs_user (K, Nt): "
-            f"say which they are with {_NAMES_HINT} and axes. {_listing(arrays)}"
-        )
-    if len(found) == 1:
-        found = _return_link(found[0], named.get("irs_bs", ()), axes)
-    if len(found) > 1:
-        raise _refuse_several(found, arrays)
-    return found[0]
+def _is_reflected_alone(reading: Reading) -> bool:
+    """Whether the first draw's would-be direct link is irs_user diag(v) bs_irs, as far as one can tell."""
+    G, Hr, Hd = (reading[link].array(reading[link].transposed)[0] for link in (*HOPS, "bs_user"))
+    if not (Hd.any() and all(np.isfinite(one).all() for one in (G, Hr, Hd))):
+        return False
+    v = np.ones(len(G))
+    if len(G) < Hd.size <= 4096:
+        v = np.linalg.lstsq(np.einsum("km,mn->knm", Hr, G).reshape(-1, len(G)), Hd.ravel())[0]
+    return bool(np.linalg.norm(Hr * v @ G - Hd) < 1e-5 * np.linalg.norm(Hd))

@@ -1,62 +1,50 @@
-"""Which link a variable's name suggests."""
+"""What a variable's name suggests."""
 
 import re
-from collections import defaultdict
-from collections.abc import Sequence
 
-import numpy as np
-
-from radcom_env.files.variable import Variable, check_size
-from radcom_env.units import Array
+from radcom_env.files.joining import INDEX
 
 _BS, _IRS, _USER = "(?:bs|ap|tx|b|a|t)", "(?:irs|ris|i|r)", "(?:users?|ues?|uk?|k)"
 _START, _TO = "(?:channels?|ch|h|g)?", "(?:2|to)?"
-_PATTERNS = {
-    "bs_irs": rf"g|gt|{_START}{_BS}{_TO}{_IRS}",
-    "irs_user": rf"hrk?|{_START}(?:{_IRS}{_TO}{_USER}|reflect(?:ed)?)",
-    "bs_user": rf"hdk?|{_START}(?:{_BS}{_TO}{_USER}|direct)",
+_LINKS = {
+    "bs_irs": rf"g|gt|hsr|{_START}{_BS}{_TO}{_IRS}",
+    "irs_user": rf"hrk?|hrd|{_START}(?:{_IRS}{_TO}{_USER}|reflect(?:ed)?)",
+    "bs_user": rf"hdk?|hsd|{_START}(?:{_BS}{_TO}{_USER}|direct)",
+    "irs_target": rf"{_START}{_IRS}{_TO}(?:t|tar|tgt|targets?)",
     "irs_bs": rf"gr|{_START}{_IRS}{_TO}{_BS}",
+    "cascaded": r".*casc.*|[hg]?cas",
 }
-_INDEX = re.compile(r"[{(]\d+[})]")
+_OTHERS = {
+    "beams": r"[wfv](c|opt|zf|\d)?|.*(beam|precod).*",
+    "phases": r".*(theta|phi|phase).*",
+    "path loss": r".*(pathgain|loss|largescale|attenuat|lsf).*|pl(?!ot|an|ac|us).{0,8}|path.{0,2}|beta.{0,6}",
+    "noise": r".*noise.*|sigma.{0,8}|sig2|n0(db.?)?|pn(db.?)?|varn",
+    "number of users": r"k|(n|num|no|number)(of)?(u|ues?|users?)|users?(num|count)",
+    # Arrays with the direct link's shape that are something else.
+    "another channel": r".*(eff|equ|total|overall|comb|compos|sum|casc|eve|tar|jam|clutter|interf|err).*"
+    r"|[hg]?(eq|tot|si|[abd]?[et])|[xyz]|.*pilot.*",
+}
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"(all|mat|matrix)$", "", re.sub(r"[\W_]", "", _INDEX.sub("", name).split(".")[-1].lower()))
+def plain(name: str) -> str:
+    """The last part of a name in lower case, without marks and indices."""
+    letters = re.sub(r"[\W_]", "", INDEX.sub("", name[:300]).split(".")[-1].lower())
+    return re.sub(r"(all|mat|matrix)$", "", letters) if "overall" not in letters else letters
 
 
 def role_of(name: str) -> str | None:
-    """Two letters alone, as in `tr` or `ar`, are too common in a workspace to count."""
-    plain = _plain(name)
-    if len(plain) == 2 and plain[0] not in "gh":
+    """The link. Two letters alone, as in `tr` or `ar`, are too common in a workspace to count."""
+    letters = plain(name)
+    if len(letters) == 2 and letters[0] not in "gh":
         return None
-    return next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, plain)), None)
+    return next((role for role, pattern in _LINKS.items() if re.fullmatch(pattern, letters)), None)
 
 
-def is_beams(name: str) -> bool:
-    """Beams have the direct link's shape, transposed."""
-    return bool(re.fullmatch(r"[wfv](c|opt|zf|\d)?|.*(beam|precod).*", _plain(name)))
+def looks_like(name: str, *things: str) -> bool:
+    """Whether the name is usual for one of those keys of `_OTHERS`."""
+    return any(re.fullmatch(_OTHERS[thing], plain(name)) for thing in things)
 
 
-def with_stacked_cells(variables: Sequence[Variable]) -> list[Variable]:
-    """Replace a named link's cell array of equal matrices by one array, with a draw for each cell."""
-    groups: dict[tuple[object, str], list[Variable]] = defaultdict(list)
-    for variable in variables:
-        groups[variable.path, _INDEX.sub("", variable.name)].append(variable)
-    merged = []
-    for (_, name), group in groups.items():
-        first, shapes = group[0], {one.shape for one in group}
-        if (
-            len(group) > 1
-            and len(shapes) == 1
-            and len(first.shape) == 2
-            and min(first.shape) > 1
-            and role_of(name)
-        ):
-
-            def load(name: str = name, group: list[Variable] = group) -> Array:
-                check_size(name, (*group[0].shape, len(group)))
-                return np.stack([one.read() for one in group], axis=-1)
-
-            group = [Variable(name, (*first.shape, len(group)), first.kind, first.path, load)]
-        merged += group
-    return merged
+def may_be_the_return_link(name: str) -> bool:
+    """The t of `h_rt` may be a target or the transmitter."""
+    return bool(re.fullmatch(rf"{_START}{_IRS}{_TO}t", plain(name)))

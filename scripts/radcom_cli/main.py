@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 COMMANDS = {
     "benchmark": "compare methods and policies on the same draws",
     "solve": "solve one draw, or judge a design of your own",
+    "inspect": "show how channel files are read",
     "train": "train a policy",
     "reproduce": "redraw the paper's experiments and check its claims",
 }

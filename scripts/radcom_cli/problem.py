@@ -39,16 +39,25 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
             group.add_argument(f"--no-{flag}", dest=field.name, help=argparse.SUPPRESS, **off)
 
 
-def add_channel_flags(parser: argparse.ArgumentParser) -> None:
+def add_channel_flags(parser: argparse.ArgumentParser, positional: bool = False) -> None:
     group = parser.add_argument_group("channel files")
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
-    group.add_argument(
-        "--channels", metavar="FILE", help=".npz, .npy or .mat files, or a ray-traced folder", **several
-    )
+    files = "NumPy, MATLAB, HDF5 or CSV files, or a ray-traced folder"
+    if positional:
+        parser.usage = "%(prog)s FILE [FILE ...] [options]"
+        group.add_argument("channels", metavar="FILE", nargs="+", help=files)
+    else:
+        group.add_argument("--channels", metavar="FILE", help=files, **several)
     group.add_argument("--names", metavar="LINK=NAME", help="a link's variable, as in bs_irs=G", **several)
     group.add_argument("--axes", metavar="LINK=AXES", help="its axes, as in bs_user=Nt,K,draws", **several)
     group.add_argument(
         "--conjugate", metavar="LINK=BOOL", help="overrule whether it is conjugated", **several
+    )
+    group.add_argument(
+        "--path-loss",
+        metavar="LINK=NAME",
+        help="a power gain that scales it; or NAME:amplitude, NAME:dB",
+        **several,
     )
     group.add_argument(
         "--normalised", metavar="UNIT", help="gains are divided by the noise, with power in mW or W"
@@ -86,7 +95,7 @@ def scenario_from(arguments: argparse.Namespace) -> Scenario:
     return scenario_of(arguments.env, **_fields(arguments))
 
 
-def problem_from(arguments: argparse.Namespace) -> tuple[Scenario, ChannelSet | None]:
+def problem_from(arguments: argparse.Namespace, verbose: bool = True) -> tuple[Scenario, ChannelSet | None]:
     """The scenario, with the sizes of any channel files, and their draws."""
     options = {
         "names": {
@@ -97,14 +106,20 @@ def problem_from(arguments: argparse.Namespace) -> tuple[Scenario, ChannelSet | 
         "conjugate": {
             link: parse_value(word) for link, word in parse_pairs("--conjugate", arguments.conjugate).items()
         },
+        "path_loss": parse_pairs("--path-loss", arguments.path_loss),
         "normalised": arguments.normalised,
     }
     if not arguments.channels:
         if given := [name for name, value in options.items() if value]:
-            raise ValueError(f"--{given[0]} needs --channels")
+            raise ValueError(f"--{given[0].replace('_', '-')} needs --channels")
         return scenario_from(arguments), None
     seed = checks.integer("--channel-seed", arguments.channel_seed, 0)
     draws = load_with_fields(
-        arguments.channels, scenario_of(arguments.env), _fields(arguments), seed=seed, **options
+        arguments.channels,
+        scenario_of(arguments.env),
+        _fields(arguments),
+        seed=seed,
+        verbose=verbose,
+        **options,
     )
     return draws.scenario, draws

@@ -1,10 +1,9 @@
 """Every layout that researchers save gives the same channels, and a doubtful one is refused."""
 
 import gymnasium as gym
-import hdf5storage
 import numpy as np
 import pytest
-import scipy.io
+from channel_writers import adjoint, assert_links, cell, last, write
 from support import PUBLISHED, needs_published
 
 from radcom_baselines import benchmark, solve
@@ -13,36 +12,6 @@ from radcom_env import Scenario, draw_channels, load_channels
 SCENARIO = Scenario(num_users=2, num_tx=4, num_elements=9)
 DRAWS = [draw_channels(SCENARIO, seed) for seed in range(5)]
 G, HR, HD = (np.stack([getattr(draw, name) for draw in DRAWS]) for name in ("bs_irs", "irs_user", "bs_user"))
-
-
-def adjoint(array):
-    return array.conj().swapaxes(-1, -2)
-
-
-def last(array):
-    return np.moveaxis(array, 0, -1)
-
-
-def cell(*arrays):
-    out = np.empty((1, len(arrays)), object)
-    for i, array in enumerate(arrays):
-        out[0, i] = array
-    return out
-
-
-def write(path, variables, kind="v5"):
-    if kind == "npz":
-        np.savez(path := path.with_suffix(".npz"), **variables)
-    elif kind == "v7.3":
-        hdf5storage.savemat(str(path := path.with_suffix(".mat")), variables, store_python_metadata=False)
-    else:
-        scipy.io.savemat(path := path.with_suffix(".mat"), variables, do_compression=kind == "v7")
-    return path
-
-
-def assert_links(loaded, bs_irs, irs_user, bs_user):
-    for name, expected in (("bs_irs", bs_irs), ("irs_user", irs_user), ("bs_user", bs_user)):
-        np.testing.assert_allclose(np.stack([getattr(draw, name) for draw in loaded]), expected, rtol=1e-6)
 
 
 LAYOUTS = {
@@ -150,7 +119,7 @@ def test_a_ray_traced_folder(tmp_path):
     (tmp_path / "Info_RM.txt").write_text("0 1e-8 -10 0 0 30 0\n<ue>\n0 1e-8 -10 0 0 30 0\n")
     (tmp_path / "Info_BM.txt").write_text("180 1e-8 -70 0 0 0 0\n<ue>\n180 1e-8 -70 0 0 0 0")
     draws = load_channels(tmp_path, scenario=Scenario(num_users=1, num_elements=2, num_tx=1))
-    assert_links(draws, np.full((2, 2, 1), 1e-3j), [[[1e-2, 1e-2j]]] * 2, np.full((2, 1, 1), -1e-5))
+    assert_links(draws, np.full((2, 2, 1), -1e-3j), [[[1e-2, -1e-2j]]] * 2, np.full((2, 1, 1), -1e-5))
     (tmp_path / "Info_BR.txt").write_text("90 1e-8 -30 180 0\n")
     with pytest.raises(ValueError, match="line 1"):
         load_channels(tmp_path)

@@ -1,0 +1,86 @@
+"""HDF5 files, and MATLAB's v7.3, whose axes are reversed. Links to other files are not followed."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from radcom_env.files.variable import MAX_DEPTH, Variable, check_size, dense, unread, within
+from radcom_env.units import Array
+
+OCTAVE_ADVICE = "it is in one of Octave's own formats: load it in Octave, and write it with save -v7 FILE.mat"
+_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+
+
+def _is_complex(dataset: Any) -> bool:
+    names = tuple(name.lower() for name in dataset.dtype.names or ())
+    return dataset.dtype.kind == "c" or names in _PARTS
+
+
+def _values(dataset: Any, name: str) -> Array:
+    check_size(name, dataset.shape, dataset.dtype.itemsize)
+    check_size(f"a chunk of {name}", dataset.chunks or ())
+    if dataset.external or dataset.is_virtual:
+        raise ValueError(f"{name} keeps its numbers in another file")
+    values = np.asarray(dataset[()])
+    if names := values.dtype.names:
+        return values[names[0]] + 1j * values[names[1]]
+    return values
+
+
+def _load(path: Path, place: str, name: str, kind: str, matlab: bool) -> Array:
+    with h5py.File(path, "r") as file:
+        values = _values(file[place], name)
+    if kind == "U":
+        return np.array("".join(map(chr, values.ravel()[:1_000_000].tolist())))
+    return values.T if matlab else values
+
+
+def _members(group: Any) -> dict[str, Any]:
+    keys = (key for key in group if not key.startswith("#"))
+    return {key: group[key] for key in keys if isinstance(group.get(key, getlink=True), h5py.HardLink)}
+
+
+def _load_sparse(path: Path, place: str, name: str, shape: tuple[int, int]) -> Array:
+    check_size(name, shape)
+    with h5py.File(path, "r") as file:
+        parts = {key: _values(one, name).ravel() for key, one in _members(file[place]).items()}
+    return dense(shape, parts.get("data", np.zeros(0)), parts.get("ir", np.zeros(0)), parts["jc"])
+
+
+def _walk(
+    path: Path, name: str, node: Any, matlab: bool, depth: int, grid: tuple[int, ...]
+) -> Iterator[Variable]:
+    if "OCTAVE_NEW_FORMAT" in node.attrs:
+        raise ValueError(OCTAVE_ADVICE)
+    if depth > MAX_DEPTH or "MATLAB_empty" in node.attrs:
+        yield unread(name, path)
+    elif "MATLAB_sparse" in node.attrs:
+        parts = _members(node)
+        shape = int(node.attrs["MATLAB_sparse"]), parts["jc"].size - 1
+        kind = "c" if "data" in parts and _is_complex(parts["data"]) else "f"
+        yield Variable(name, shape, kind, path, partial(_load_sparse, path, node.name, name, shape), grid)
+    elif isinstance(node, h5py.Group):
+        for key, member in _members(node).items():
+            yield from _walk(path, f"{name}.{key}" if name else key, member, matlab, depth + 1, grid)
+    elif not isinstance(node, h5py.Dataset) or node.shape is None:
+        yield unread(name, path)
+    elif h5py.check_ref_dtype(node.dtype):
+        inner = within(grid, node.shape[::-1])
+        for i, reference in enumerate(_values(node, name).ravel()):
+            yield from _walk(path, f"{name}{{{i + 1}}}", node.file[reference], matlab, depth + 1, inner)
+    elif _is_complex(node) or node.dtype.kind in "iuf":
+        is_text = node.attrs.get("MATLAB_class") in (b"char", "char")
+        kind = "U" if is_text else "c" if _is_complex(node) else node.dtype.kind
+        load = partial(_load, path, node.name, name, kind, matlab)
+        yield Variable(name, node.shape[:: -1 if matlab else 1], kind, path, load, grid)
+    else:
+        yield unread(name, path, "not numbers")
+
+
+def variables(path: Path, matlab: bool) -> Iterator[Variable]:
+    with h5py.File(path, "r") as file:
+        yield from _walk(path, "", file, matlab, 0, ())

@@ -1,0 +1,74 @@
+"""A reading as the options that repeat it, and the error that offers several."""
+
+import shlex
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from radcom_env.files.matching import Reading
+from radcom_env.files.roles import role_of
+from radcom_env.files.variable import Variable
+
+Options = Mapping[str, Mapping[str, Any]]
+
+NAMES_HINT = "names (--names bs_irs=G irs_user=Hr bs_user=Hd; bs_user=none for no direct link)"
+SEPARATOR = " || "
+_MOST_LISTED, _MOST_OFFERED = 500, 24
+
+
+def labels(variables: Sequence[Variable]) -> dict[Variable, str]:
+    """What `names` calls each. The file's name is added where that is needed."""
+    counts = Counter(one.name for one in variables)
+    return {one: one.name if counts[one.name] == 1 else f"{one.path.name}:{one.name}" for one in variables}
+
+
+def options_of(reading: Reading, called: Mapping[Variable, str]) -> Options:
+    names: dict[str, str | None] = {
+        link: called.get(view.variable, view.variable.name) for link, view in reading.items()
+    }
+    return {
+        "names": names | {"bs_user": names.get("bs_user")},
+        "axes": {link: ",".join(view.axes) for link, view in reading.items()},
+    }
+
+
+def flags(options: Options) -> str:
+    """As the command line takes them, quoted for a shell."""
+    words = []
+    for name, table in options.items():
+        texts = [
+            f"{key}={value if isinstance(value, str) else str(value).lower()}" for key, value in table.items()
+        ]
+        words += [f"--{name.replace('_', '-')}", *texts] * bool(texts)
+    return shlex.join(words)
+
+
+def arguments(options: Options) -> str:
+    """As `load_channels` takes them."""
+    return ", ".join(f"{name}={dict(table)!r}" for name, table in options.items() if table)
+
+
+def listing(variables: Sequence[Variable]) -> str:
+    ranked = sorted(variables, key=lambda one: (role_of(one.name) is None, one.kind != "c"))
+    rest = f", and {len(ranked) - _MOST_LISTED:,} more that radcom inspect lists" * (
+        len(ranked) > _MOST_LISTED
+    )
+    return "Variables: " + (", ".join(map(str, ranked[:_MOST_LISTED])) or "none") + rest
+
+
+def refusal(
+    cause: str, variables: Sequence[Variable], offers: Sequence[tuple[str, Options]] = ()
+) -> ValueError:
+    """One line. `offers` has, for each possible reading, a few words on it and its options.
+
+    The error's `readings` holds those options as arguments of `load_channels`, and a traceback shows them.
+    """
+    shown, more = list(enumerate(offers[:_MOST_OFFERED], 1)), len(offers) - _MOST_OFFERED
+    parts = [f"{cause}. {listing(variables)}"]
+    parts += [f"Reading {number} ({words}): {flags(options)}" for number, (words, options) in shown]
+    parts += [f"There are {more:,} more readings: give the names, to see only theirs"] * (more > 0)
+    error = ValueError(SEPARATOR.join(parts).replace("\n", " "))
+    for number, (_, options) in shown:
+        error.add_note(f"Reading {number} in Python: {arguments(options)}")
+    vars(error)["readings"] = [options for _, (_, options) in shown]
+    return error

@@ -1,0 +1,97 @@
+"""One matrix as text, in the ways that MATLAB, NumPy, pandas and spreadsheets write it."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+
+from radcom_env.files.storage import read_text
+from radcom_env.files.variable import Variable
+from radcom_env.units import Array
+
+_MAX_BYTES = 20_000_000
+_UNSIGNED = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|nan|inf)"
+_NUMBER = re.compile(rf"[+-]?{_UNSIGNED}(?: ?[+-] ?[+-]?{_UNSIGNED}?[ij])?|[+-]?{_UNSIGNED}?[ij]", re.ASCII)
+_PART = re.compile(r"(?<![a-z])(re|real|im|imag\w*|abs|mag\w*|amp\w*|phase|angle)(?![a-z])")
+# Each separator with a decimal mark. None stands for any run of spaces.
+_DIALECTS = [(",", "."), *((one, mark) for one in (";", "\t", "|", None) for mark in ".,")]
+_LONGEST_CELL = 120
+
+Cells = list[list[str]]
+
+
+def _number(cell: str, mark: str) -> complex | None:
+    text = cell.strip().removeprefix("(").removesuffix(")")
+    if len(text) > _LONGEST_CELL or (mark == "," and "." in text):
+        return None
+    text = text.replace(mark, ".")
+    if not _NUMBER.fullmatch(text):
+        return None
+    text = text.replace(" ", "").replace("+-", "-").replace("-+", "-").replace("++", "+").replace("--", "+")
+    return complex(text[:-1] + "j" if text.endswith("i") else text)
+
+
+def _cells(lines: list[str], separator: str | None) -> Cells:
+    if separator is None:
+        return [re.sub(r" ([+-]) ", r"\1", line).split() for line in lines]
+    rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    rows = [row for row in rows if any(row)]
+    width = max((max(i for i, cell in enumerate(row) if cell) for row in rows), default=0) + 1
+    return [row[:width] for row in rows]  # spreadsheets pad with empty cells
+
+
+def _without_labels(rows: Cells, mark: str) -> Cells:
+    """Drop a first row that names or numbers the columns, and under an empty corner the first column too."""
+    if len(rows) < 2:
+        return rows
+    head = rows[0][1:] if rows[0][0] == "" else rows[0]
+    counts = [[str(i + first) for i in range(len(head))] for first in (0, 1)]
+    numbered = head in counts and (len(head) > 1 or rows[0][0] == "" or head == ["0"])
+    named = all(re.fullmatch(r"[^\W\d][^,;|\t]*", cell) and _number(cell, mark) is None for cell in head)
+    if not (numbered or named):
+        return rows
+    if named and any(_PART.search(cell) for cell in head):
+        raise ValueError(
+            "its columns hold parts of complex numbers: save each part as a file, such as G_real.csv"
+        )
+    return [row[len(rows[0]) - len(head) :] for row in rows[1:]]
+
+
+def _matrix(rows: Cells, mark: str) -> Array | tuple[int, str]:
+    """The numbers; or else how many were read, and why the next was not."""
+    values: list[complex] = []
+    for place, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]):
+            return len(values), f"row {place} has {len(row)} entries, and the first has {len(rows[0])}"
+        for cell in row:
+            if (number := _number(cell, mark)) is None:
+                return len(values), f"row {place} has {cell[:40]!r}, which is not a number"
+            values.append(number)
+    return np.reshape(values, (len(rows), -1)) if values else (0, "it holds no numbers")
+
+
+def table_variable(path: Path) -> Variable:
+    """It is named after the file. Every dialect is tried, and those that give a matrix must agree."""
+    text = read_text(path, _MAX_BYTES).lower().replace("\N{MINUS SIGN}", "-").replace("\xa0", " ")
+    lines = [line for line in text.split("\n") if line.strip() and not line.startswith(("#", "%", "sep="))]
+    matrices, failures = list[Array](), [(-1, "it holds no numbers")]
+    # A spreadsheet that separates by commas quotes the cells that have a decimal comma.
+    for separator, mark in [*_DIALECTS, *[(",", ",")] * ('"' in text)]:
+        if separator not in (",", None) and separator not in text:
+            continue
+        try:
+            found = _matrix(_without_labels(_cells(lines, separator), mark), mark)
+        except csv.Error as error:
+            found = 0, str(error)
+        if isinstance(found, tuple):
+            failures.append(found)
+        elif not any(np.array_equal(found, one, equal_nan=True) for one in matrices):
+            matrices.append(found)
+    if not matrices:
+        cause = max(failures, key=lambda failure: failure[0])[1]
+        raise ValueError(f"it is not a NumPy, MATLAB or HDF5 file, nor a table of numbers: {cause}")
+    if len(matrices) > 1:
+        raise ValueError("its commas may be separators or decimal marks: save it with decimal points")
+    values = matrices[0] if matrices[0].imag.any() else matrices[0].real
+    return Variable(path.stem, values.shape, values.dtype.kind, path, values.copy)

@@ -1,0 +1,168 @@
+"""The ways in which one array can be one link."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, permutations
+
+from radcom_env.channels import LAYOUT, LINK_NAMES
+from radcom_env.files.variable import Variable
+from radcom_env.units import Array
+
+# Axes that a file may have beside a link's own: the draws, the real and imaginary part, and one of length 1.
+DRAWS, PARTS, UNIT = "draws", "parts", "1"
+WITH_DIRECT = "M+1"  # the elements of a cascaded channel, and then the direct link
+AXES: Mapping[str, tuple[str, ...]] = {
+    **{link: LAYOUT[link][1] for link in (*LINK_NAMES, "irs_target")},
+    "cascaded": ("K", "M", "Nt"),
+}
+_MOST_AXES = 6
+_MOST_USERS_OF_A_SQUARE = 16
+
+Axes = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class View:
+    """A variable as one link. `axes` names the file's axes, and may also list one that is squeezed away."""
+
+    link: str
+    variable: Variable
+    axes: Axes
+
+    @property
+    def squeezed(self) -> bool:
+        return len(self.axes) > len(self.variable.shape)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        shape = list(self.variable.shape)
+        if self.squeezed:
+            shape.insert(self.axes.index(_squeezable(self.link)), 1)
+        return tuple(shape)
+
+    def size(self, axis: str) -> int:
+        if axis == "M" and WITH_DIRECT in self.axes:
+            return self.size(WITH_DIRECT) - 1
+        return self.shape[self.axes.index(axis)] if axis in self.axes else 1
+
+    @property
+    def _order(self) -> Axes:
+        return tuple("M" if axis == WITH_DIRECT else axis for axis in self.axes)
+
+    @property
+    def transposed(self) -> bool:
+        """Whether it is stored the other way round from `Channels`. Pages of shape (1, n) are rows."""
+        first, second = AXES[self.link][-2:]
+        own = tuple(axis for axis in self._order if axis != PARTS)
+        return own.index(first) > own.index(second) and own[:3] != (UNIT, second, "K")
+
+    @property
+    def meaning(self) -> tuple[object, ...]:
+        """Equal for views that give the same link."""
+        long = tuple(axis for axis, length in zip(self.axes, self.shape, strict=True) if length > 1)
+        return self.variable, long, self.transposed and (self.variable.kind == "c" or PARTS in self.axes)
+
+    def arranged(self, values: Array) -> Array:
+        """Values in the variable's shape, with the draws first and then the link's own axes."""
+        values, axes = values.reshape(self.shape), list(self._order)
+        if PARTS in axes:
+            values = values.take(0, axes.index(PARTS)) + 1j * values.take(1, axes.index(PARTS))
+            axes.remove(PARTS)
+        values = values.squeeze(tuple(i for i, axis in enumerate(axes) if axis == UNIT))
+        axes, wanted = [axis for axis in axes if axis != UNIT], (DRAWS, *AXES[self.link])
+        absent = [axis for axis in wanted if axis not in axes]
+        values = values.reshape(values.shape + (1,) * len(absent))
+        return values.transpose([(axes + absent).index(axis) for axis in wanted])
+
+    def array(self, conjugate: bool) -> Array:
+        values = self.arranged(self.variable.read())
+        return values.conj() if conjugate else values
+
+
+def _squeezable(link: str) -> str:
+    """The axis that files leave out where its length is 1."""
+    return "Nt" if link == "bs_irs" else AXES[link][0]
+
+
+def _stated(link: str, variable: Variable, text: str) -> list[View]:
+    axes = tuple(axis.strip() for axis in str(text).split(","))
+    own = [axis for axis in axes if axis not in (DRAWS, PARTS, UNIT)]
+    if link == "cascaded":
+        own = ["M" if axis == WITH_DIRECT else axis for axis in own] + ["K"] * ("K" not in own)
+    if sorted(own) != sorted(AXES[link]) or max(map(axes.count, (DRAWS, PARTS))) > 1:
+        raise ValueError(
+            f"the axes of {link} must be {' and '.join(AXES[link])}, and perhaps draws, parts (real and "
+            f"imaginary) and 1; got {text!r}"
+        )
+    if len(axes) - len(variable.shape) not in (0, _squeezable(link) in axes):
+        return []
+    view = View(link, variable, axes)
+    fixed = {UNIT: 1, PARTS: 2 * (variable.kind != "c")}
+    return [view] * all(fixed.get(axis, n) == n for axis, n in zip(axes, view.shape, strict=True))
+
+
+def _with_draws(axes: Axes) -> list[Axes]:
+    return [(DRAWS, *axes), (*axes, DRAWS)]
+
+
+def _matrix_axes(link: str, shape: tuple[int, ...]) -> list[Axes]:
+    forward = AXES[link]
+    backward, has_rows = forward[::-1], forward[0] in ("K", "L")
+    if len(shape) == 1:
+        return [forward] * (has_rows or link == "bs_irs")
+    if len(shape) == 2:
+        found = [forward, backward]
+        if has_rows and min(shape) > 1:  # one user: a row, unless the draws are last, where it may be either
+            found += [*_with_draws(forward), (*backward, DRAWS)]
+        if link == "bs_irs":  # one antenna. Shorter axes are taken for antennas
+            found += [
+                one for one, n in zip(_with_draws(forward), shape, strict=True) if n > _MOST_USERS_OF_A_SQUARE
+            ]
+        return found
+    found = [*_with_draws(forward), *_with_draws(backward)] if len(shape) == 3 else []
+    if len(shape) == 3 and forward[0] == "K" and 1 in shape[:2]:  # a page for each user
+        pages = (UNIT, forward[1], "K"), (forward[1], UNIT, "K"), ("K", UNIT, forward[1])
+        found += [axes for axes in pages if shape[axes.index(UNIT)] == 1]
+    return found
+
+
+def _cascade_axes(shape: tuple[int, ...]) -> list[Axes]:
+    one, several = list(permutations(("M", "Nt"))), list(permutations(AXES["cascaded"]))
+    options = [*one, *several, *(axes for own in (*one, *several) for axes in _with_draws(own))]
+    return [axes for axes in options if len(axes) == len(shape)]
+
+
+def _axes(link: str, shape: tuple[int, ...]) -> Iterator[Axes]:
+    """Axes of length 1 are dropped where there are more axes than a link with its draws has."""
+    surplus = max(len(shape) - len(AXES[link]) - 1, 0)
+    for dropped in combinations([i for i, length in enumerate(shape) if length == 1], surplus):
+        rest = tuple(length for i, length in enumerate(shape) if i not in dropped)
+        for axes in _cascade_axes(rest) if link == "cascaded" else _matrix_axes(link, rest):
+            labels = iter(axes)
+            yield (*(UNIT if i in dropped else next(labels) for i in range(len(shape))), *labels)
+
+
+def _with_parts(link: str, shape: tuple[int, ...]) -> Iterator[Axes]:
+    for place in [i for i, length in enumerate(shape) if length == 2 and len(shape) > 1]:
+        for axes in _axes(link, shape[:place] + shape[place + 1 :]):
+            listed = len(axes) >= len(shape) and axes.index(_squeezable(link)) < place
+            yield (*axes[: place + listed], PARTS, *axes[place + listed :])
+
+
+def views_of(link: str, variable: Variable, stated: Mapping[str, str]) -> list[View]:
+    """Those that the user stated, or else all that the shape allows. Cells hold whole vectors or matrices."""
+    if link in stated:
+        return _stated(link, variable, stated[link])
+    if len(variable.shape) > _MOST_AXES:
+        return []
+    found = [
+        *_axes(link, variable.shape),
+        *(_with_parts(link, variable.shape) if variable.kind != "c" else ()),
+    ]
+    return [
+        View(link, variable, axes)
+        for axes in found
+        if set(axes[len(axes) - variable.cell_axes :]) <= {DRAWS, "K", "L", PARTS}
+        and not (variable.cell_axes and axes[0] == DRAWS)
+    ]

@@ -1,0 +1,258 @@
+"""Known channels in random layouts load exactly or are refused, and a refusal offers the true reading."""
+
+import shlex
+import warnings
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+from channel_writers import adjoint, assert_links, cell, last, links_of, write
+from support import complex_normal
+
+from radcom_cli.main import main
+from radcom_env import Scenario, load_channels, save_channels
+
+pytestmark = pytest.mark.filterwarnings("ignore:these gains need")
+
+RNG = np.random.default_rng(0)
+G, HR, HD = (
+    scale * complex_normal(RNG, 5, *shape)
+    for scale, shape in ((3e-3, (12, 4)), (3e-3, (3, 12)), (1e-5, (3, 4)))
+)
+ONE = {"G": G[0], "Hr": HR[0], "Hd": HD[0]}
+FIRST = G[:1], HR[:1], HD[:1]
+TELLING = [("G", "Hr", "Hd"), ("H_BI", "H_IU", "H_BU"), ("Gt", "h_ris_ue", "h_direct")]
+VAGUE = [("H1", "H2", "H0"), ("H", "G", "D"), ("G", "H", "D"), ("m2", "m1", "m3")]
+
+
+def random_file(rng, folder):
+    """It keeps to two documented rules: unnamed arrays fit as they are stored, and cells of vectors beside
+    one G_t are users."""
+    K, Nt, draws = rng.choice([1, 2, 3, 4], 3)
+    M = rng.choice([2, 3, 4, 9])
+    truth = [1e-3 * complex_normal(rng, draws, *shape) for shape in ((M, Nt), (K, M), (K, Nt))]
+    vague = rng.random() < 0.4
+    names = (VAGUE if vague else TELLING)[rng.integers(3 + vague)]
+    turned = [False] * 3 if vague else rng.random(3) < 0.5
+    kind = rng.choice(["npz", "v5", "v7", "v7.3", "hdf5"], p=[0.35, 0.25, 0.25, 0.05, 0.1])
+    form = rng.choice(["first", "last", "cells", "unit axis"][: 2 + 2 * (kind[0] == "v")])
+    parts, variables = rng.choice(["complex", "complex", "first", "last", "apart"]), {}
+    shared, direct = rng.random() < 0.25 and (form, K) != ("cells", 1), rng.random() < 0.7
+    for i, (name, array) in enumerate(list(zip(names, truth, strict=True))[: 2 + direct]):
+        stored = adjoint(array) if turned[i] else array
+        if draws == 1 or (shared and i == 0):
+            truth[i], stored = array[[0] * draws], stored[0]
+        elif form == "cells":
+            variables[name] = cell(*stored)
+            continue
+        elif form != "first":
+            stored = last(stored)[:, :, None] if form == "unit axis" else last(stored)
+        if parts == "apart":
+            variables |= {f"{name}_re": stored.real, f"{name}_im": stored.imag}
+        elif parts != "complex" and form != "cells":
+            variables[name] = np.stack([stored.real, stored.imag], 0 if parts == "first" else -1)
+        else:
+            variables[name] = stored
+    truth[2] = truth[2] * direct
+    return write(folder / "c", variables, kind), truth
+
+
+def is_exact(loaded, truth):
+    return all(a.shape == b.shape and (a == b).all() for a, b in zip(links_of(loaded), truth, strict=True))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings("ignore")
+def test_random_layouts_are_exact_or_refused(tmp_path, seed):
+    rng, read = np.random.default_rng(seed), 0
+    for _ in range(150):
+        path, truth = random_file(rng, tmp_path)
+        try:
+            loaded = load_channels(path, verbose=False)
+        except ValueError as refusal:
+            offered = (load_channels(path, verbose=False, **options) for options in refusal.readings)
+            assert "more readings" in str(refusal) or any(is_exact(one, truth) for one in offered), refusal
+        else:
+            assert is_exact(loaded, truth), loaded.reading
+            assert is_exact(load_channels(path, verbose=False, **loaded.options), truth)
+            read += 1
+        path.unlink()
+    assert read > 40
+
+
+SETTLED = {
+    "sparse": (ONE | {"Hd": scipy.sparse.csc_array(HD[0])}, FIRST),
+    "parts apart": (
+        {f"{part}_{n}": getattr(x, part) for n, x in ONE.items() for part in ("real", "imag")},
+        FIRST,
+    ),
+    "parts in structs": ({n: {"re": x.real, "im": x.imag} for n, x in ONE.items()}, FIRST),
+    "more users than antennas": (
+        {"H1": HR[0].T, "H2": G[0].T, "H0": HD[0].T},
+        [x.mT for x in (HR[:1], G[:1], HD[:1])],
+    ),
+    "pages": ({"G": G[0], "hr": adjoint(HR[0])[:, None], "hd": adjoint(HD[0])[:, None], "K": 3}, FIRST),
+    "a column for each user": (
+        {"G": G[0], "hr": cell(*adjoint(HR[0, :, None])), "hd": cell(*adjoint(HD[0, :, None]))},
+        FIRST,
+    ),
+    "a row for each user": ({"G": G[0], "hr": cell(*HR[0, :, None]), "hd": cell(*HD[0, :, None])}, FIRST),
+    "cells of users and draws": (
+        {"G": G[0], "hr": cell(*(cell(*one[:, None]) for one in HR))},
+        (G[[0] * 5], HR, 0 * HD),
+    ),
+    "a grid of cells": ({"G": last(G), "hr": cell(*HR.reshape(15, 1, 12)).reshape(5, 3).T}, (G, HR, 0 * HD)),
+}
+
+
+@pytest.mark.parametrize("layout", SETTLED)
+def test_layouts_that_are_settled_load_without_a_warning(tmp_path, layout):
+    variables, expected = SETTLED[layout]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "(?!these gains)")
+        for kind in ("v7", "v7.3")[: 1 + (layout != "sparse")]:
+            assert_links(load_channels(write(tmp_path / kind[-1], variables, kind)), *expected)
+
+
+@pytest.mark.parametrize(
+    ("variables", "said"),
+    [
+        ({"h_rt": HR[0, :1].T}, "h_rt .* link to the targets"),
+        ({"noise_dBm": -100.0}, "noise_dBm = -100 may be the noise"),
+        ({"sigma2": 1e-13}, "sigma2 = 1e-13 may be the noise"),
+        ({"pl_r": np.full((3, 1), 1e-5)}, "pl_r .* not applied"),
+        ({"H_eve": HD[1]}, "may be links: H_eve"),
+        ({"K": 7}, "7 users"),
+    ],
+)
+def test_nothing_is_passed_over_without_a_word(tmp_path, variables, said):
+    with pytest.warns(UserWarning, match=said):
+        loaded = load_channels(write(tmp_path / "c", ONE | variables))
+    assert_links(loaded, *FIRST)
+    assert (loaded.scenario.num_rx, loaded.scenario.noise_dbm) == (8, -80)
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"H": G[0], "G": HR[0]},
+        {"G": G[0], "Hr": HR[0], "H_eff": HD[0] + HR[0] @ G[0]},
+        {"G": G[0], "hr": adjoint(HR[0])[:, None]},
+        {"a": G[0], "b": adjoint(HR[0]), "c": adjoint(HD[0])},
+        {"G": np.tile(G[0], 5), "hr": np.tile(G[1], 5)},
+        {"index": RNG.integers(0, 8, (3, 1)) * 1.0, "bits": RNG.integers(0, 2, (40, 3)) * 1.0},
+        ONE | {"H_rt": G[1].T},
+        {"H": G[0]},
+    ],
+)
+def test_a_refusal_lists_every_array(tmp_path, variables):
+    with pytest.raises(ValueError) as refusal:
+        load_channels(write(tmp_path / "c", variables))
+    assert all(f"{name} {array.shape}" in str(refusal.value) for name, array in variables.items())
+
+
+def test_once_names_settle_the_links_other_arrays_only_warn(tmp_path):
+    others = {"Gr": HD[1], "H_rt": G[1].T, "Gt": G[1], "pl": 1e-3, "H_casc": G[2]}
+    path = write(tmp_path / "c", ONE | others | {"Hr": HR[0] / 3e-3})
+    with pytest.warns(UserWarning) as caught:
+        loaded = load_channels(path, {"bs_irs": "G", "irs_user": "Hr", "bs_user": "Hd"})
+    assert_links(loaded, G[:1], HR[:1] / 3e-3, HD[:1])
+    assert all(any(f"{name} (" in str(one.message) for one in caught) for name in others)
+
+
+def test_an_effective_channel_is_no_direct_link(tmp_path):
+    with pytest.warns(UserWarning, match="may be links: H "):
+        loaded = load_channels(write(tmp_path / "c", {"G": G[0], "Hr": HR[0], "H": HR[0] @ G[0]}))
+    assert not loaded[0].bs_user.any()
+
+
+def test_the_link_to_the_targets_is_read(tmp_path):
+    path = write(tmp_path / "c", ONE | {"h_rt": adjoint(HR[1, :2])})
+    loaded = load_channels(path, scenario=Scenario(sensing="both", target_angles_deg=(0, 9)))
+    assert (loaded[0].irs_target == HR[1, :2]).all()
+    with pytest.raises(ValueError, match="target_angles_deg"):
+        load_channels(path, scenario=Scenario(sensing="both"))
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 3, 1), (5, 1, 1), (5, 3, 1), (5, 3, 12)])
+@pytest.mark.parametrize("unit", ["power", "amplitude", "dB"])
+def test_a_path_loss_beside_the_fading(tmp_path, shape, unit):
+    gain = 3e-3 * np.random.default_rng(0).uniform(0.7, 1.4, shape)
+    stored = {"power": gain**2, "amplitude": gain, "dB": -20 * np.log10(gain)}[unit]
+    path = write(tmp_path / "c", {"G": last(G), "Hr": last(HR / gain), "pl_r": last(stored).squeeze()})
+    with pytest.raises(ValueError, match=f"--path-loss irs_user=pl_r:{unit}"):
+        load_channels(path)
+    assert_links(load_channels(path, path_loss={"irs_user": f"pl_r:{unit}"}), G, HR, 0 * HD)
+
+
+def test_cascaded_channels_give_the_users_side(tmp_path):
+    cascades, v = HR[..., None] * G[:, None], np.exp(1j * np.arange(12) ** 2)
+    stack = np.concatenate([cascades, HD[:, :, None]], axis=2)
+    for i, (variables, axes) in enumerate(
+        (
+            ({"H_casc": cascades.transpose(2, 3, 1, 0), "Hd": last(HD)}, None),
+            ({"F": adjoint(stack).astype("c8")}, {"cascaded": "draws,K,Nt,M+1"}),
+        )
+    ):
+        with pytest.warns(UserWarning, match="does not determine the surface's echo"):
+            bs_irs, irs_user, bs_user = links_of(
+                load_channels(write(tmp_path / f"c{i}", variables), axes=axes)
+            )
+        np.testing.assert_allclose(bs_user + irs_user * v @ bs_irs, HD + HR * v @ G, rtol=1e-4)
+    noisy = write(tmp_path / "noisy", {"F": cascades + 1e-7 * complex_normal(RNG, *cascades.shape)})
+    with pytest.raises(ValueError, match="do not share one G_t"):
+        load_channels(noisy, axes={"cascaded": "draws,K,M,Nt"})
+
+
+def test_other_containers(tmp_path):
+    scipy.io.savemat(
+        tmp_path / "v4.mat", ONE | {"Hd": scipy.sparse.csc_array(HD[0]), "text": "a"}, format="4"
+    )
+    np.savez(tmp_path / "settings.npz", **ONE, settings={"K": 3})
+    with h5py.File(tmp_path / "parts.h5", "w") as file:
+        file.update({f"set/{n}": x.view([("real", float), ("imag", float)]) for n, x in ONE.items()})
+    sparse, matlab = scipy.sparse.csc_array(HD[0]), write(tmp_path / "v73", {"G": G[0], "Hr": HR[0]}, "v7.3")
+    with h5py.File(matlab, "a") as file:
+        values = sparse.data.view([("real", float), ("imag", float)])
+        file.update({"Hd/data": values, "Hd/ir": sparse.indices, "Hd/jc": sparse.indptr})
+        file["Hd"].attrs["MATLAB_sparse"] = 3
+    for path in tmp_path.iterdir():
+        assert_links(load_channels(path), *FIRST)
+    scipy.sparse.save_npz(tmp_path / "Hd.npz", sparse)
+    assert_links(
+        load_channels([tmp_path / "Hd.npz", write(tmp_path / "c", {"G": G[0], "Hr": HR[0]})]), *FIRST
+    )
+    (tmp_path / "octave.mat").write_text("# Created by Octave 9\n# name: G\n")
+    with pytest.raises(ValueError, match="save -v7"):
+        load_channels(tmp_path / "octave.mat")
+
+
+def test_a_mat_file_of_ours_hides_no_command_of_matlab(tmp_path):
+    draws = load_channels(write(tmp_path / "c", ONE))
+    save_channels(tmp_path / "ours.mat", draws)
+    assert not {"format", "version"} & {name for name, _, _ in scipy.io.whosmat(tmp_path / "ours.mat")}
+    with pytest.warns(UserWarning, match="names is not used"):
+        assert list(load_channels(tmp_path / "ours.mat", {"bs_user": None})) == list(draws)
+
+
+def test_inspect_shows_the_reading_and_its_flags_repeat_it(tmp_path, capsys):
+    path = write(tmp_path / "my channels", {"A": cell(HD[0], G[0], HR[0]), "title": "run"})
+    assert main(["inspect", str(path), "--noise-dbm", "-90"]) == 0
+    shown = capsys.readouterr().out
+    gain_db = 10 * np.log10(np.mean(abs(G[0]) ** 2))
+    assert all(text in shown for text in ("A{2}", "(12, 4)", "text", f"{gain_db:.1f}", "would need about"))
+    assert "user k receives (A{1}[k] + A{3}[k] diag(v) A{2}) x" in shown
+    assert main(["inspect", *shlex.split(shown.splitlines()[-1])[1:]]) == 0
+    assert capsys.readouterr().out == shown
+
+
+def test_the_flags_of_a_refusal_can_be_pasted(tmp_path, capsys):
+    path = str(write(tmp_path / "c", {n: np.stack([x.real, x.imag], -1) for n, x in ONE.items()}))
+    assert main(["inspect", path]) == 2
+    printed = capsys.readouterr()
+    offers = [line for line in printed.out.splitlines() if line.startswith("  --")]
+    assert "(12, 4, 2)" in printed.out and len(offers) == 2
+    for offer, count in zip(offers, ("2 draws", "1 draw "), strict=True):
+        assert main(["inspect", path, *shlex.split(offer)]) == 0 and count in capsys.readouterr().out
