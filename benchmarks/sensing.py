@@ -43,12 +43,6 @@ SCENARIOS = {
 RUNS: dict[str, dict[str, Any]] = {
     **{name: {"algorithm": name, "action_mode": "mix"} for name in ("ppo", "sac", "td3", "ddpg")},
     "ppo-refine": {"action_mode": "refine"},
-    "ppo-refine-mlp": {
-        "action_mode": "refine",
-        "network": "mlp",
-        "steps": 600_000,
-        "settings": {"log_std_init": -4.0, "learning_rate": 3e-4},
-    },
 }
 
 
