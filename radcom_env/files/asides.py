@@ -1,14 +1,15 @@
 """What a file holds beside the users' links: the radar's links, path losses and a noise power."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from radcom_env import checks
+from radcom_env.files.candidates import Candidates
 from radcom_env.files.matching import Reading, distinct, draws_on_one_side, size
-from radcom_env.files.reading import Inference
 from radcom_env.files.refusals import refusal
-from radcom_env.files.roles import looks_like, may_be_the_return_link, role_of
+from radcom_env.files.roles import hint_of, is_no_link, looks_like, may_be_the_return_link, role_of
 from radcom_env.files.variable import Variable
 from radcom_env.files.views import DRAWS, PARTS, View, views_of
 from radcom_env.scenario import Scenario
@@ -19,7 +20,7 @@ _FADING_RANGE = (0.1, 10.0)  # of the mean power of a link that has no path loss
 _MOST_MENTIONED = 12
 
 
-def _fitting(found: Inference, reading: Reading, link: str, pool: Sequence[Variable]) -> list[Reading]:
+def _fitting(found: Candidates, reading: Reading, link: str, pool: Sequence[Variable]) -> list[Reading]:
     """It has its parts on an axis only if the users' links have."""
     parts = any(PARTS in view.axes for view in reading.values())
     fitting = [
@@ -27,21 +28,32 @@ def _fitting(found: Inference, reading: Reading, link: str, pool: Sequence[Varia
         for one in pool
         for view in views_of(link, one, found.axes)
         if view.size("M") == size(reading, "M")
+        and view.size("Nr") <= checks.MAX_ANTENNAS
         and view.size(DRAWS) in (1, size(reading, DRAWS))
         and (link in found.axes or one.kind == "c" or (PARTS in view.axes) == parts)
     ]
     return distinct([one for one in fitting if draws_on_one_side(one)] or fitting)
 
 
-def _unused(found: Inference, reading: Reading, link: str) -> list[Variable]:
+def _unused(found: Candidates, reading: Reading, link: str) -> list[Variable]:
     used = [view.variable for view in reading.values()]
-    return [one for one in found.named.get(link, ()) if one not in used]
+    pool = [one for one in found.named.get(link, ()) if one not in used]
+    if found.are_settled_by_the_user and link not in (*found.names, *found.axes):
+        return [one for one in pool if _is_sound(one)]
+    return pool
 
 
-def with_return_link(found: Inference, reading: Reading) -> Reading:
+def _is_sound(variable: Variable) -> bool:
+    try:
+        return bool((abs(variable.read()) <= checks.MAX_MAGNITUDE).all())
+    except ValueError:
+        return False
+
+
+def with_return_link(found: Candidates, reading: Reading) -> Reading:
     pool = _unused(found, reading, "irs_bs")
     fitting, asked = _fitting(found, reading, "irs_bs", pool), "irs_bs" in (*found.names, *found.axes)
-    if len(fitting) == 1 or not pool or (found.is_settled_by_the_user and not asked):
+    if len(fitting) == 1 or not pool or (found.are_settled_by_the_user and not asked):
         return fitting[0] if len(fitting) == 1 else reading
     if fitting:
         raise found.refuse_several(fitting)
@@ -50,7 +62,7 @@ def with_return_link(found: Inference, reading: Reading) -> Reading:
     )
 
 
-def with_target_link(found: Inference, reading: Reading, scenario: Scenario) -> Reading:
+def with_target_link(found: Candidates, reading: Reading, scenario: Scenario) -> Reading:
     """It needs a row for each target. Where nothing uses it, a doubt is only a warning."""
     if not (pool := _unused(found, reading, "irs_target")):
         return reading
@@ -61,14 +73,14 @@ def with_target_link(found: Inference, reading: Reading, scenario: Scenario) -> 
             found, reading, "irs_bs", [one for one in pool if may_be_the_return_link(one.name)]
         )
         if returns := [one for one in returns if 1 < one["irs_bs"].size("Nr") == size(reading, "Nt")]:
-            if found.is_settled_by_the_user:
+            if found.are_settled_by_the_user:
                 return reading
             cause = f"{pool[0]} may lead to the targets or back to the base station: say so with names"
             raise found.refuse(cause, [*returns, *fitting])
     matching = [one for one in fitting if one["irs_target"].size("L") == scenario.num_targets]
     if len(matching) == 1:
         return matching[0]
-    needed = asked or (scenario.sensing != "direct" and not found.is_settled_by_the_user)
+    needed = asked or (scenario.sensing != "direct" and not found.are_settled_by_the_user)
     if matching and needed:
         raise found.refuse_several(matching)
     if not matching:
@@ -92,6 +104,8 @@ def _amplitudes(loss: Variable, unit: str, view: View) -> Array:
             f"{loss} is no path loss in {unit}: it must be real, finite and, unless in dB, not negative"
         )
     values = values.astype(float)
+    if unit == "dB" and values.min() < 0 < values.max():
+        raise ValueError(f"{loss} has both signs, so it is unclear whether it holds losses or gains")
     if unit != "dB" and values.min() > 1:
         values = 1 / values
     amplitudes = {"dB": 10 ** (-abs(values) / 20), "power": np.sqrt(abs(values))}.get(unit, values)
@@ -116,7 +130,7 @@ def _amplitudes(loss: Variable, unit: str, view: View) -> Array:
 
 
 def apply_path_losses(
-    found: Inference, reading: Reading, arrays: dict[str, Array], losses: Mapping[str, str]
+    found: Candidates, reading: Reading, arrays: dict[str, Array], losses: Mapping[str, str]
 ) -> list[Variable]:
     """Scale `arrays` in place, as the user asked. Returns the variables that were used."""
     used = []
@@ -139,52 +153,66 @@ def _guessed_unit(loss: Variable) -> tuple[str, ...]:
     return ("dB",) if in_db else ("power", "amplitude")
 
 
-def _loss_of(link: str, losses: Sequence[Variable]) -> Variable | None:
-    """The one whose name ends like the link's, as `pl_r` does for `Hr`."""
+def _link_of(loss: Variable) -> str | None:
+    """From the rest of its name, as in `pl_r`, `Hr_pl`, `betaG` and `pathloss1`."""
+    rest = re.sub(r"path_?(loss|gain)?|loss|gain|beta|pl|db|^l_", "_", loss.name.lower()).strip("_.")
+    numbered = {"1": "bs_irs", "2": "irs_user", "0": "bs_user"}
+    return numbered.get(rest) or role_of(hint_of(rest) or f"h{rest}")
 
-    def is_for_link(name: str) -> bool:
-        ending = name.lower().removesuffix("db").rstrip("_").partition("_")[2].removeprefix("loss_")
-        return link in (role_of(ending), role_of(f"h{ending}"))
 
-    found = [one for one in losses if is_for_link(one.name)]
-    return found[0] if len(found) == 1 else None
+def _would_scale(loss: Variable, view: View) -> bool:
+    """A β above 1 is a Rician factor or the like."""
+    try:
+        _amplitudes(loss, _guessed_unit(loss)[0], view)
+    except ValueError:
+        return False
+    return "beta" not in loss.name.lower() or loss.read().min() < 1
 
 
 def check_path_losses(
-    found: Inference, reading: Reading, arrays: Mapping[str, Array], left: Sequence[Variable], strict: bool
+    found: Candidates, reading: Reading, arrays: Mapping[str, Array], left: Sequence[Variable], strict: bool
 ) -> None:
-    """A link of about unit power, beside a path loss, is most likely fading alone."""
+    """A link of about unit power, beside a path loss that fits it, is most likely fading alone."""
     losses = [one for one in left if one.kind != "c" and looks_like(one.name, "path loss")]
     if not losses:
         return
     low, high = _FADING_RANGE
     faded = [link for link in reading if low < np.mean(abs(arrays[link][:100].astype(complex)) ** 2) < high]
+    faded *= strict and not found.are_settled_by_the_user
+    pairs = [(link, loss) for link in faded for loss in losses[:100] if _would_scale(loss, reading[link])]
     said = f"{_some(losses)} may be path losses"
-    if not (faded and strict) or found.is_settled_by_the_user:
-        found.doubts.append(
-            f"{said}, and are not applied. If the links lack them, pass path_loss "
-            f"(--path-loss irs_user={losses[0].name})"
-        )
+    option = f"path_loss (--path-loss irs_user={losses[0].name}, with an entry for each link)"
+    if not pairs:
+        found.doubts.append(f"{said}, and are not applied. If the links lack them, pass {option}")
         return
-    pairs = {link: loss for link in faded if (loss := _loss_of(link, losses))} or {faded[0]: losses[0]}
-    offers = [("the links as they are", found.offer(reading)[1])]
-    for unit in _guessed_unit(next(iter(pairs.values()))):
-        table = {link: f"{found.called[loss]}:{unit}" for link, loss in pairs.items()}
-        offers.insert(
-            -1, (f"with the path losses, taken in {unit}", found.offer(reading, path_loss=table)[1])
-        )
-    cause = f"{said}, and {', '.join(faded)} have about unit power: say with path_loss whether they apply"
+    matched = {link: loss for link, loss in pairs if _link_of(loss) == link}
+    offers = []
+    for unit in _guessed_unit(next(iter(matched.values()))) if matched else ():
+        table = {link: f"{found.called[loss]}:{unit}" for link, loss in matched.items()}
+        offers.append((f"with the path losses, taken in {unit}", found.offer(reading, path_loss=table)[1]))
+    offers.append(("the links as they are", found.offer(reading)[1]))
+    cause = f"{said}, and {', '.join(faded)} have about unit power: say with {option} whether they apply"
     raise refusal(cause, found.arrays, offers)
 
 
-def check_noise(found: Inference, left: Sequence[Variable], scenario: Scenario) -> None:
-    """A file does not say its noise's unit, so the scenario's noise stays."""
-    for one in [one for one in left if one.kind != "c" and looks_like(one.name, "noise")][:_MOST_MENTIONED]:
-        value, name = float(one.read().flat[0]), one.name.lower()
-        meanings = [value] if "dbm" in name else [value, value + 30] if value <= 0 or "db" in name else []
-        meanings = meanings or [float(to_dbm(watts)) for watts in (value, value / 1e3, value * value)]
-        if any(abs(dbm - scenario.noise_dbm) < 0.05 for dbm in meanings):
-            found.notes.append(f"{one.name} = {value:g} agrees with noise_dbm={scenario.noise_dbm:g}")
+def _noise_dbm(name: str, value: float) -> list[float]:
+    """What the value may mean."""
+    if "db" in name:
+        return [value] * ("dbw" not in name) + [value + 30] * ("dbm" not in name)
+    return (
+        [value, value + 30] if value <= 0 else [float(to_dbm(w)) for w in (value, value / 1e3, value * value)]
+    )
+
+
+def check_noise(found: Candidates, left: Sequence[Variable], scenario: Scenario) -> None:
+    """A file seldom says its noise's unit, so the scenario's noise stays."""
+    powers = [one for one in left if one.kind != "c" and one.size <= checks.MAX_USERS]
+    for one in [one for one in powers if looks_like(one.name, "noise")][:_MOST_MENTIONED]:
+        value = float(one.read().flat[0])
+        if any(abs(dbm - scenario.noise_dbm) < 0.05 for dbm in _noise_dbm(one.name.lower(), value)):
+            found.notes.append(
+                f"{one.name} = {value:g} may be the noise, and fits noise_dbm={scenario.noise_dbm:g}"
+            )
         else:
             found.doubts.append(
                 f"{one.name} = {value:g} may be the noise, and is not used: the scenario has "
@@ -192,22 +220,21 @@ def check_noise(found: Inference, left: Sequence[Variable], scenario: Scenario) 
             )
 
 
-def check_other_links(found: Inference, reading: Reading, left: Sequence[Variable]) -> None:
+def check_other_links(found: Candidates, reading: Reading, left: Sequence[Variable]) -> None:
     """Name what looks like a link and is not read, and a number of users that the reading contradicts."""
     declared = [link for link, name in found.names.items() if name is None]
     unread = [one for one in found.arrays if one.remark and one.kind == "O"]
+    roles = {
+        one: found.roles[one][0] if one in found.roles else role_of(hint_of(one.name) or "") for one in left
+    }
     others = [
         one
-        for one in left
-        if (role_of(one.name) not in declared)
-        and (
-            (role_of(one.name) and one.size > 1)
-            or (one.kind == "c" and one.size > 1)
-            or (role_of(one.name) and one.kind == "c")
-        )
-        and not looks_like(one.name, "beams", "phases")
+        for one, role in roles.items()
+        if (one in found.roles or (one.size > 1 and (one.kind == "c" or (role and not is_no_link(one.name)))))
+        and role not in declared
+        and not looks_like(one.name, "beams", "phases", "noise")
     ]
-    if others := others + [one for one in unread if role_of(one.name)]:
+    if others := others + [one for one in unread if role_of(one.name) or one.size > 1]:
         found.doubts.append(
             f"not read, though they may be links: {_some(others)}. Choose links with names (--names)"
         )

@@ -80,19 +80,19 @@ def _read(
         parts = each()
         parts[0].doubts += idle * all(owns)
         return parts
-    try:
+
+    def together() -> list[Loaded]:
         return [foreign([variable for variables in files for variable in variables])]
-    except ValueError as together:
+
+    alike = len({frozenset(one.name for one in variables) for variables in files}) == 1
+    first, second = (each, together) if alike and len(files[0]) > 1 else (together, each)
+    try:
+        return first()
+    except ValueError as error:
         try:
-            return each()
-        except ValueError as alone:
-            raise (
-                alone if getattr(alone, "readings", None) and _hold_the_same(files) else together
-            ) from None
-
-
-def _hold_the_same(files: Sequence[Sequence[Variable]]) -> bool:
-    return len({frozenset(one.name for one in variables) for variables in files}) == 1
+            return second()
+        except ValueError:
+            raise error from None
 
 
 def _join(parts: list[Loaded]) -> Loaded:
@@ -111,6 +111,8 @@ def _join(parts: list[Loaded]) -> Loaded:
         for name, shape in layouts[0].items()
     }
     notes = [f"file {i}: {note}" for i, part in enumerate(parts, 1) for note in part.notes]
+    if all(part.notes == parts[0].notes for part in parts):
+        notes = [f"in each of {len(parts):,} files:", *parts[0].notes]
     doubts = list(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
     alike = all(part.options == parts[0].options for part in parts)
     return Loaded(joined, notes, doubts, parts[0].options if alike else {})

@@ -8,9 +8,10 @@ import numpy as np
 
 from radcom_env import checks
 from radcom_env.files import asides
+from radcom_env.files.candidates import Candidates
 from radcom_env.files.cascades import factors
 from radcom_env.files.matching import Reading
-from radcom_env.files.reading import Inference
+from radcom_env.files.reading import users_links
 from radcom_env.files.refusals import options_of
 from radcom_env.files.variable import Variable
 from radcom_env.files.views import AXES, WITH_DIRECT, View
@@ -65,7 +66,7 @@ def _formula(reading: Reading, conjugated: Mapping[str, bool]) -> list[str]:
     ]
 
 
-def _factorise(found: Inference, view: View, arrays: dict[str, Array], scenario: Scenario) -> None:
+def _factorise(found: Candidates, view: View, arrays: dict[str, Array], scenario: Scenario) -> None:
     cascades = arrays.pop("cascaded")
     if WITH_DIRECT in view.axes:
         cascades, arrays["bs_user"] = cascades[:, :, :-1], cascades[:, :, -1]
@@ -107,8 +108,8 @@ def read_foreign(
             raise ValueError(
                 f"conjugate must say true or false for {checks.one_of('link', link, AXES)}, got {value!r}"
             )
-    found = Inference(variables, tables["names"], tables["axes"])
-    reading = asides.with_target_link(found, asides.with_return_link(found, found.users_links()), scenario)
+    found = Candidates(variables, tables["names"], tables["axes"])
+    reading = asides.with_target_link(found, asides.with_return_link(found, users_links(found)), scenario)
     conjugated = {link: tables["conjugate"].get(link, view.transposed) for link, view in reading.items()}
     arrays = {link: view.array(conjugated[link]) for link, view in reading.items()}
     used = [view.variable for view in reading.values()]

@@ -9,11 +9,30 @@ from functools import partial
 
 import numpy as np
 
-from radcom_env.files.variable import Variable, check_size
+from radcom_env.files.roles import looks_like, role_of
+from radcom_env.files.variable import INDEX, Variable, check_size
 from radcom_env.units import Array
 
-INDEX = re.compile(r"[{(]\d+[})]")
-_PARTS = {"real": "imag", "re": "im", "r": "i"}
+# Words for a real part, and those for its imaginary part. The short ones count only at a name's ends.
+_PARTS = {"real": ("imag", "img", "im", "imaginary"), "re": ("im",), "r": ("i",), "i": ("q",)}
+_NUMBERED = re.compile(r"(.*?\D)_?(\d{1,9})((?:\.[^.]+)?)")
+
+
+def _with_numbers_as_cells(variables: Sequence[Variable]) -> list[Variable]:
+    """Groups such as `sample_0.G`, and users' vectors such as `hr1`, become entries of one array."""
+    groups: dict[tuple[object, str], list[tuple[int, Variable]]] = defaultdict(list)
+    for one in variables:
+        if one.is_numeric and not one.grid and (match := _NUMBERED.fullmatch(one.name[:300])):
+            stem, number, field = match.groups()
+            if field or (role_of(stem) in ("irs_user", "bs_user") and max(one.shape, default=1) == one.size):
+                groups[one.path, stem + field].append((int(number), one))
+    entries: dict[Variable, list[Variable]] = {}
+    for (_, name), group in groups.items():
+        if len(group) > 1 and len({one.shape for _, one in group}) == 1:
+            ordered = [one for _, one in sorted(group, key=lambda pair: pair[0])]
+            entries |= {one: [] for one in ordered}
+            entries[ordered[0]] = [replace(one, name=name, grid=(len(group),)) for one in ordered]
+    return [entry for one in variables for entry in entries.get(one, [one])]
 
 
 def _stack(name: str, group: Sequence[Variable]) -> Array:
@@ -41,14 +60,24 @@ def _with_stacked_cells(variables: Sequence[Variable]) -> list[Variable]:
 
 def _partners(name: str) -> list[tuple[str, str]]:
     """If the name is that of a real part: the imaginary part's in lower case, and the whole array's."""
-    owner, dot, own = name.rpartition(".")
-    found = []
-    for real, imaginary in _PARTS.items():
-        if name.lower().endswith(real) and (whole := name[: -len(real)].rstrip("_.- ")):
-            found.append((name[: -len(real)].lower() + imaginary, whole))
-        if len(real) > 1 and own.lower().startswith(real) and (whole := own[len(real) :].lstrip("_- ")):
-            found.append(((owner + dot + imaginary + own[len(real) :]).lower(), owner + dot + whole))
+    low = name.lower()
+    found = [(f"{low}{mark}{word}", name) for mark in ("_", "") for word in ("imag", "im")]
+    for real, others in _PARTS.items():
+        pattern = {4: real, 2: rf"{real}$|(?<![a-z]){real}", 1: rf"(?<=.){real}$"}[len(real)]
+        for match in re.finditer(pattern, low[:300]):
+            before, after = name[: match.start()], name[match.end() :]
+            if (
+                whole := before.rstrip("_.- ") + after
+                if after[:1] in "_.- " and before
+                else before + after.lstrip("_")
+            ):
+                found += [((before + word + after).lower(), whole) for word in others]
     return found
+
+
+def joined(real: Variable, imaginary: Variable, name: str) -> Variable:
+    remark = f"{real.name} + j {imaginary.name}"
+    return replace(real, name=name, kind="c", load=partial(_complex, real, imaginary), remark=remark)
 
 
 def _complex(real: Variable, imaginary: Variable) -> Array:
@@ -58,20 +87,18 @@ def _complex(real: Variable, imaginary: Variable) -> Array:
 def _with_joined_parts(variables: Sequence[Variable]) -> list[Variable]:
     parts: dict[str, list[Variable]] = defaultdict(list)
     for one in variables:
-        if one.is_numeric and one.kind != "c":
+        if one.is_numeric and one.kind != "c" and not looks_like(one.name, "path loss", "noise"):
             parts[one.name.lower()].append(one)
-    joined: dict[Variable, Variable | None] = {}
+    paired: dict[Variable, Variable | None] = {}
     for real in (one for group in parts.values() for one in group):
         for partner, whole in _partners(real.name):
-            fitting = [one for one in parts.get(partner, ()) if one.shape == real.shape and one not in joined]
+            fitting = [one for one in parts.get(partner, ()) if one.shape == real.shape and one not in paired]
             if len(fitting) > 1:
                 fitting = [one for one in fitting if one.path == real.path and one.name[0] == real.name[0]]
-            if len(fitting) == 1 and real not in joined:
-                remark, load = f"{real.name} + j {fitting[0].name}", partial(_complex, real, fitting[0])
-                joined[real] = replace(real, name=whole, kind="c", load=load, remark=remark)
-                joined[fitting[0]] = None
-    return [kept for one in variables if (kept := joined.get(one, one))]
+            if len(fitting) == 1 and real not in paired:
+                paired |= {real: joined(real, fitting[0], whole), fitting[0]: None}
+    return [kept for one in variables if (kept := paired.get(one, one))]
 
 
 def whole_arrays(variables: Sequence[Variable]) -> list[Variable]:
-    return _with_joined_parts(_with_stacked_cells(variables))
+    return _with_joined_parts(_with_stacked_cells(_with_numbers_as_cells(variables)))

@@ -64,8 +64,11 @@ def size(reading: Reading, axis: str) -> int:
     return reading.get("cascaded", reading.get("bs_irs" if axis == "Nt" else "irs_user")).size(axis)  # type: ignore[union-attr]
 
 
-def readings(pools: Pools, stated: Stated) -> list[Reading]:
-    """A pool for bs_user makes a direct link necessary. An OverflowError says that there are too many."""
+def readings(pools: Pools, stated: Stated, one_direct_link: bool = False) -> list[Reading]:
+    """A pool for bs_user makes a direct link necessary. An OverflowError says that there are too many.
+
+    With `one_direct_link`, all draws share it.
+    """
     direct = defaultdict(list)
     for view in _views(pools, "bs_user", stated):
         direct[view.size("K"), view.size("Nt"), view.size(DRAWS)].append(view)
@@ -74,8 +77,11 @@ def readings(pools: Pools, stated: Stated) -> list[Reading]:
         if "bs_user" not in pools:
             found.append(hops)
         sizes, Hr = [size(hops, axis) for axis in ("K", "Nt", DRAWS)], hops.get("irs_user")
-        for Hd in direct[sizes[0], sizes[1], sizes[2]]:
-            alike = Hr is None or Hd.squeezed == Hr.squeezed or sizes[2] == 1 or bool(stated)
+        shared = [one for one in direct[sizes[0], sizes[1], 1] if DRAWS not in one.axes]
+        for Hd in shared if one_direct_link else direct[sizes[0], sizes[1], sizes[2]]:
+            alike = (
+                Hr is None or Hd.squeezed == Hr.squeezed or sizes[2] == 1 or bool(stated) or one_direct_link
+            )
             if alike and all(Hd.variable is not view.variable for view in hops.values()):
                 found.append({**hops, "bs_user": Hd})
         if len(found) > MOST_TRIES:

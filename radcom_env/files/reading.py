@@ -1,45 +1,33 @@
 """Choose the one reading of the users' links that names and shapes leave, or refuse."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from radcom_env import checks
+from radcom_env.files.candidates import HOPS, Candidates
 from radcom_env.files.cascades import share_one_link
-from radcom_env.files.joining import whole_arrays
 from radcom_env.files.matching import (
-    Pools,
     Reading,
-    Stated,
     as_stored,
     distinct,
     draws_on_one_side,
-    readings,
     size,
     with_direct_last,
 )
-from radcom_env.files.refusals import NAMES_HINT, Options, labels, options_of, refusal
-from radcom_env.files.roles import looks_like, plain, role_of
+from radcom_env.files.refusals import NAMES_HINT
+from radcom_env.files.roles import is_no_link, looks_like, plain, role_of
 from radcom_env.files.variable import Variable
-from radcom_env.files.views import AXES, DRAWS, PARTS, UNIT, WITH_DIRECT
+from radcom_env.files.views import DRAWS, PARTS, UNIT, WITH_DIRECT, views_of
 
-HOPS = ("bs_irs", "irs_user")
-_FEWEST_ELEMENTS_TO_TELL = 8
+# Beside a reading with this many elements, one with more users than both these and the antennas is
+# far-fetched. So is a set of that few draws with one antenna and one user.
+_MANY_ELEMENTS, _FEW_USERS, _FEW_DRAWS = 8, 4, 16
+_MANY_USERS = 8
 _NO_FIT = (
     "no variables fit together as bs_irs (M, Nt), irs_user (K, M) and bs_user (K, Nt): "
     f"say which they are with {NAMES_HINT} and axes"
 )
-
-
-def sizes_in_words(reading: Reading) -> str:
-    draws, parts = size(reading, DRAWS), any(PARTS in view.axes for view in reading.values())
-    sizes = ", ".join(f"{axis}={size(reading, axis)}" for axis in ("K", "M", "Nt"))
-    direct = "bs_user" in reading or any(WITH_DIRECT in view.axes for view in reading.values())
-    words = (
-        f"{draws:,} draw{'s' * (draws > 1)} with {sizes}" + ", real and imaginary parts on an axis" * parts
-    )
-    return words + ", no direct link" * (not direct)
+_CHECK = "radcom inspect shows the reading, and names and axes change it"
 
 
 def _preferring(found: list[Reading], rule: Callable[[Reading], bool]) -> list[Reading]:
@@ -51,256 +39,126 @@ def _has_room(reading: Reading) -> bool:
 
 
 def _is_large(reading: Reading) -> bool:
-    """Whether its surface is as real ones are, beside which a reading with no room is far-fetched."""
-    return _has_room(reading) and size(reading, "M") >= _FEWEST_ELEMENTS_TO_TELL
+    return _has_room(reading) and size(reading, "M") >= _MANY_ELEMENTS
 
 
-class Inference:
-    """The arrays of some files, with what the user said about them.
+def _is_far_fetched(reading: Reading) -> bool:
+    K, Nt, G = size(reading, "K"), size(reading, "Nt"), reading.get("bs_irs")
+    few_draws = G is not None and G.squeezed and DRAWS in G.axes and size(reading, DRAWS) <= _FEW_DRAWS
+    return not _has_room(reading) or max(Nt, _FEW_USERS) < K or few_draws
 
-    Attributes:
-        arrays: the files' variables, with cells stacked and parts joined.
-        named: each link's candidates, by the user's word or by their names. Empty: declared absent.
-        notes: what the reading rests on.
-        doubts: what the user is to be warned of.
-    """
 
-    def __init__(self, variables: Sequence[Variable], names: Mapping[str, str | None], axes: Stated) -> None:
-        for link in (*names, *axes):
-            checks.one_of("link", link, AXES)
-        self.arrays, self.names, self.axes = whole_arrays(variables), names, axes
-        self._variables, self.called = variables, labels(self.arrays)
-        self.notes: list[str] = []
-        self.doubts: list[str] = []
-        self._is_table = cache(_is_table)
-        self.named = {link: [] if name is None else self.find(name, link) for link, name in names.items()}
-        if absent := [link for link in HOPS if self.named.get(link) == [] and not self.named.get("cascaded")]:
-            raise ValueError(f"{absent[0]} cannot be absent")
-        taken = {one for pool in self.named.values() for one in pool}
-        for one in self.arrays:
-            usable = one.is_numeric and (one.size > 1 or one.kind == "c")
-            if usable and (role := role_of(one.name)) and role not in names and one not in taken:
-                self.named.setdefault(role, []).append(one)
+def _narrowed(file: Candidates, found: list[Reading]) -> list[Reading]:
+    """Of several readings, those that the file's other evidence supports."""
+    found = distinct(_preferring(found, draws_on_one_side))
+    if len(found) > 1 and len(counts := file.user_counts()) == 1:
+        found = _preferring(found, lambda one: size(one, "K") in counts)
+    for likely in (list(filter(_has_room, found)), [one for one in found if not _is_far_fetched(one)]):
+        if len(found) > 1 == len(likely) and _is_large(likely[0]):
+            other = next(one for one in found if one is not likely[0])
+            note = f"the shapes also allow {file.offer(other)[0]}, which is passed over as far-fetched"
+            file.notes += [note] * (note not in file.notes)
+            return likely
+    return found
 
-    def find(self, name: str, purpose: str) -> list[Variable]:
-        """The numeric arrays that the user may mean by `name`. A cell's entry or a part can be named too."""
-        for among in (self.arrays, self._variables):
-            exact = [one for one in among if name in (one.name, f"{one.path.name}:{one.name}")]
-            found = exact or [one for one in among if one.name.split(".")[-1] == name]
-            if numeric := [one for one in found if one.is_numeric]:
-                return numeric
-        raise refusal(f"there is no array {name!r} of numbers for {purpose}", self.arrays)
 
-    @property
-    def is_settled_by_the_user(self) -> bool:
-        """Other arrays then cause at most a warning."""
-        reflected = all(link in self.names for link in HOPS) or bool(self.names.get("cascaded"))
-        return reflected and "bs_user" in self.named
-
-    def offer(self, reading: Reading, **more: Mapping[str, object]) -> tuple[str, Options]:
-        return sizes_in_words(reading), {**options_of(reading, self.called), **more}
-
-    def refuse(self, cause: str, found: Sequence[Reading] = ()) -> ValueError:
-        return refusal(cause, self.arrays, [self.offer(one) for one in found[:1000]])
-
-    def refuse_several(self, found: Sequence[Reading]) -> ValueError:
-        if len({tuple((link, view.variable) for link, view in one.items()) for one in found}) > 1:
-            return self.refuse(f"several variables could be the channels: say which with {NAMES_HINT}", found)
-        link = next(link for link in found[0] if len({one[link].meaning for one in found}) > 1)
-        choices = " or ".join(sorted({f"--axes {link}={','.join(one[link].axes)}" for one in found}))
-        return self.refuse(
-            f"{found[0][link].variable} has several readings: settle it with axes ({choices})", found
+def _of_unnamed_hops(file: Candidates, found: list[Reading]) -> list[Reading]:
+    stored = [one for one in found if as_stored(one)]
+    # Users' columns also fit as they are stored, with the surface's elements taken for users.
+    if stored and not any(map(_has_room, stored)) and (large := list(filter(_is_large, found))):
+        raise file.refuse_several(distinct([*stored, *large]))
+    if stored and all(size(one, "K") > size(one, "Nt") for one in stored):
+        file.doubts.append(
+            f"the arrays are taken as they are stored, with more users than antennas; {_CHECK}"
         )
+    return stored or found
 
-    def users_links(self) -> Reading:
-        try:
-            found = self._of_cascades() if self._takes_cascades() else self._of_hops()
-        except OverflowError:
-            raise self.refuse(
-                f"too many variables could be the channels: say which with {NAMES_HINT}"
-            ) from None
-        if not found:
-            lone = [one for one in self._spare() if one.kind == "c"]
-            if len(lone) == 1 and not any(self.named.values()) and (found := self._as_cascades(lone)):
-                raise self.refuse(f"{lone[0]} is alone, so it can only be cascaded channels: say so", found)
-            raise self.refuse(_NO_FIT)
-        if len(found) > 1:
-            raise self.refuse_several(found)
-        self._note_cells_of_users(found[0])
-        return self._with_checked_direct_link(found[0])
 
-    def _note_cells_of_users(self, reading: Reading) -> None:
-        view = reading.get("irs_user")
-        if view and view.variable.cell_axes and DRAWS not in view.axes and "irs_user" not in self.axes:
-            axes = "K,M,draws" if view.axes[0] == UNIT else "M,K,draws"
-            self.notes.append(
-                f"the cells of {view.variable.name} are taken as users, since there is one G_t; "
-                f"for draws of one user, pass axes (--axes irs_user={axes})"
-            )
-
-    def _takes_cascades(self) -> bool:
-        if self.names.get("cascaded") and any(self.names.get(link) for link in HOPS):
-            raise ValueError("names has cascaded, which takes the place of bs_irs and irs_user: drop one")
-        if "cascaded" in self.axes and not self.named.get("cascaded") and len(self._spare()) == 1:
-            self.named["cascaded"] = self._spare()
-        asked = bool(self.names.get("cascaded")) or "cascaded" in self.axes
-        return bool(self.named.get("cascaded")) and (asked or not any(link in self.named for link in HOPS))
-
-    def _spare(self) -> list[Variable]:
-        """Those with no link's name. One that is named like the return link may still be a hop."""
-        claimed = {
-            one for link, pool in self.named.items() if link != "irs_bs" or link in self.names for one in pool
-        }
-        spare = [one for one in self.arrays if one.is_numeric and one not in claimed]
-        return [
-            one
-            for one in spare
-            if one.kind == "c"
-            or (one.kind == "f" and one.size > 1 and not looks_like(one.name, "path loss", "noise"))
-        ]
-
-    def _fitting(self, pools: Pools) -> list[Reading]:
-        """With the direct link that is named; else with one that fits; else with none."""
-
-        def plausible(found: list[Reading]) -> list[Reading]:
-            return [
-                one
-                for one in found
-                if not any(
-                    self._is_table(view.variable) for link, view in one.items() if link not in self.names
-                )
-            ]
-
-        direct = self.named.get("bs_user")
-        found = plausible(
-            readings({**pools, "bs_user": self._spare() if direct is None else direct}, self.axes)
-        )
-        if found or (direct and (any(one.size > 1 for one in direct) or "bs_user" in self.names)):
-            return found
-        return plausible(readings(pools, self.axes))
-
-    def _of_hops(self) -> list[Reading]:
-        spare = [one for one in self._spare() if one.size > 1]
-        unnamed = [link for link in HOPS if link not in self.named]
-        found = self._fitting({link: self.named.get(link, spare) for link in HOPS})
-        if not unnamed:
-            return self._narrowed(found)
-        found = _preferring(found, lambda one: all(one[link].variable.kind == "c" for link in unnamed))
-        if len(unnamed) == 2:
-            stored = [one for one in found if as_stored(one)]
-            # Users' columns also fit as they are stored, with the surface's elements taken for users.
-            if stored and not any(map(_has_room, stored)) and (roomy := list(filter(_is_large, found))):
-                raise self.refuse_several(distinct([*stored, *roomy]))
-            found = stored or found
-        elif unnamed == ["irs_user"] and "bs_irs" not in self.names:
-            found = self._with_g_as_either_hop(self._narrowed(found), spare)
-        found = self._narrowed(found)
-        if len(found) == 1 and "bs_user" not in (*found[0], *self.names):
-            used = [view.variable for view in found[0].values()]
-            if others := [one for one in spare if one.kind == "c" and one not in used]:
-                raise self.refuse(
-                    f"{others[0]} may be a link too: say which they are with {NAMES_HINT}", found
-                )
-        return found
-
-    def _with_g_as_either_hop(self, found: list[Reading], spare: Sequence[Variable]) -> list[Reading]:
-        """Many authors call the second hop G. So that name needs the shapes on its side."""
-        bare = [one for one in self.named["bs_irs"] if plain(one.name) == "g"]
-        mirrored = self._narrowed(self._fitting({"bs_irs": spare, "irs_user": bare})) if bare else []
-        if not any(map(as_stored, mirrored)) and (stored := [one for one in found if as_stored(one)]):
-            return stored
-        if not mirrored:
-            return found
-        if (
-            found
-            and not any(map(as_stored, mirrored))
-            and all(size(one, "K") < size(one, "Nt") for one in found)
-        ):
-            self.notes.append(
-                f"{bare[0].name} is taken as the first hop, for its name and because then K < Nt"
-            )
-            return found
+def _with_g_as_either_hop(file: Candidates, found: list[Reading], spare: Sequence[Variable]) -> list[Reading]:
+    """Many authors call the second hop G. So that name needs the shapes on its side."""
+    bare = [one for one in file.named["bs_irs"] if file.roles.get(one, ("", ""))[1] == "g"]
+    mirrored = _narrowed(file, file.fitting({"bs_irs": spare, "irs_user": bare})) if bare else []
+    if any(map(as_stored, mirrored)):
         return found + mirrored
-
-    def _narrowed(self, found: list[Reading]) -> list[Reading]:
-        """Of several readings, those that the file's other evidence supports."""
-        found = distinct(_preferring(found, draws_on_one_side))
-        if len(found) > 1 and len(counts := self.user_counts()) == 1:
-            found = _preferring(found, lambda one: size(one, "K") in counts)
-        roomy = list(filter(_has_room, found))
-        if len(found) > 1 == len(roomy) and _is_large(roomy[0]):
-            note = "the only other readings have fewer elements than antennas or users, and are passed over"
-            self.notes += [note] * (note not in self.notes)
-            return roomy
+    if stored := [one for one in found if as_stored(one)]:
+        return stored
+    if mirrored and found and all(size(one, "K") < size(one, "Nt") for one in found):
+        file.doubts.append(f"{bare[0].name} is taken as the first hop, since then K < Nt; {_CHECK}")
         return found
+    return found + mirrored
 
-    def user_counts(self) -> set[float]:
-        """The values of variables such as K."""
-        scalars = [one for one in self.arrays if one.size == 1 and one.kind in "iuf"]
-        return {float(one.read().item()) for one in scalars if looks_like(one.name, "number of users")}
 
-    def _as_cascades(self, pool: Sequence[Variable]) -> list[Reading]:
-        """With no direct link beside them, their last row may be one."""
-        found = [one for one in self._fitting({"cascaded": pool}) if size(one, "M") > 0]
-        if "cascaded" in self.axes:
-            return found
-        found = [one for one in found if share_one_link(one["cascaded"].array(False))]
-        alone = [one for one in found if "bs_user" not in (*one, *self.names) and size(one, "M") > 1]
-        return distinct([*found, *(with_direct_last(one) for one in alone)])
-
-    def _of_cascades(self) -> list[Reading]:
-        def is_usual(reading: Reading) -> bool:
-            """A matrix (M, Nt) for each user, beside a direct link with a row for each."""
-            return (
-                "bs_user" in reading and as_stored(reading) and "M,Nt" in ",".join(reading["cascaded"].axes)
-            )
-
-        found = self._narrowed(_preferring(self._as_cascades(self.named["cascaded"]), is_usual))
-        if any(WITH_DIRECT in one["cascaded"].axes and "bs_user" in one for one in found):
-            raise self.refuse(
-                "the axes M+1 hold a direct link, and there is another: pass bs_user=none in names"
-            )
-        return found
-
-    def _with_checked_direct_link(self, reading: Reading) -> Reading:
-        """Beams and effective channels have the direct link's shape too."""
-        if "bs_user" not in reading or "bs_user" in self.named:
-            return reading
-        direct, hops = reading["bs_user"], {link: view for link, view in reading.items() if link != "bs_user"}
-        if "irs_user" in hops and _is_reflected_alone(reading):
-            return hops
-        beside_names = all(link in self.named for link in hops)
-        doubtful = looks_like(direct.variable.name, "beams", "another channel")
-        if beside_names:
-            others = [one for one in self._spare() if role_of(one.name) is None and one.size > 1]
-            others = [one for one in others if one is not direct.variable]
-            reflected = hops.get("irs_user", direct)
-            doubtful |= bool(others) or direct.transposed != reflected.transposed
-            doubtful |= direct.variable.kind != reflected.variable.kind
+def _of_hops(file: Candidates) -> list[Reading]:
+    if "bs_irs" not in file.named and "irs_bs" in file.named and "irs_bs" not in file.names:
+        file.named["bs_irs"] = file.named.pop("irs_bs")  # as an uplink names it
+    spare = [one for one in file.spare() if one.size > 1]
+    unnamed = [link for link in HOPS if link not in file.named]
+    found = file.fitting({link: file.named.get(link, spare) for link in HOPS})
+    if not unnamed:
+        return _narrowed(file, found)
+    if not found:
+        spare = [one for one in file.spare(unlikely=True) if one.size > 1]
+        found = file.fitting({link: file.named.get(link, spare) for link in HOPS})
+    found = _preferring(found, lambda one: all(one[link].variable.kind == "c" for link in unnamed))
+    if len(unnamed) == 2:
+        found = _of_unnamed_hops(file, found)
+    elif unnamed == ["irs_user"] and "bs_irs" not in file.names:
+        found = _with_g_as_either_hop(file, _narrowed(file, found), spare)
+    if len(found := _narrowed(file, found)) == 1:
+        used = [view.variable for view in found[0].values()]
+        doubtful = [found[0][link].variable for link in unnamed if is_no_link(found[0][link].variable.name)]
+        if "bs_user" not in (*found[0], *file.names):
+            doubtful += [
+                one for one in spare if one.kind == "c" and one not in used and not is_no_link(one.name)
+            ]
         if doubtful:
-            cause = f"{direct.variable} may or may not be the direct link: say so with {NAMES_HINT}"
-            raise self.refuse(cause, [reading, hops])
-        if beside_names:
-            self.doubts.append(
-                f"{direct.variable} is taken as the direct link for its shape alone; "
-                "if it is not one, pass bs_user=none in names"
-            )
-        return reading
+            raise file.refuse(f"{doubtful[0]} may or may not be a link: say so with {NAMES_HINT}", found)
+    return found
 
 
-def _is_table(variable: Variable) -> bool:
-    """Whether it holds whole numbers, as labels, bits and symbols are. Zeros may be a blocked link."""
-    values = variable.read()
-    return bool(
-        values.any()
-        and np.isfinite(values).all()
-        and (values == values.round()).all()
-        and abs(values).max() < 2**24
-    )
+def _as_cascades(file: Candidates, pool: Sequence[Variable]) -> list[Reading]:
+    """With no direct link beside them, their last row may be one."""
+    found = [one for one in file.fitting({"cascaded": pool}) if size(one, "M") > 0]
+    if "cascaded" in file.axes:
+        return found
+    found = [one for one in found if share_one_link(one["cascaded"].array(False))]
+    alone = [one for one in found if "bs_user" not in (*one, *file.names) and size(one, "M") > 1]
+    return distinct([*found, *(with_direct_last(one) for one in alone)])
+
+
+def _of_cascades(file: Candidates) -> list[Reading]:
+    def is_usual(reading: Reading) -> bool:
+        """A matrix (M, Nt) for each user as MATLAB or NumPy stacks it, and a direct row for each."""
+        usual = ("M", "Nt", "K"), ("M", "Nt", "K", DRAWS), (DRAWS, "K", "M", "Nt")
+        return "bs_user" in reading and as_stored(reading) and reading["cascaded"].axes in usual
+
+    found = _preferring(_narrowed(file, _as_cascades(file, file.named["cascaded"])), is_usual)
+    if any(WITH_DIRECT in one["cascaded"].axes and "bs_user" in one for one in found):
+        raise file.refuse("the axes M+1 hold a direct link, and there is another: pass bs_user=none in names")
+    return found
+
+
+def _perhaps_cascades(file: Candidates) -> list[Variable]:
+    """The one array beside any direct link, if there is just one."""
+    arrays = [one for one in file.arrays if one.is_numeric and one not in file.named.get("bs_user", ())]
+    arrays = [one for one in arrays if one.kind in "cf" and one.size > 1 and not is_no_link(one.name)]
+    arrays = [one for one in arrays if one.kind == "c"] or [one for one in arrays if 2 in one.shape]
+    return arrays if len(arrays) == 1 else []
+
+
+def _takes_cascades(file: Candidates) -> bool:
+    if file.names.get("cascaded") and any(file.names.get(link) for link in HOPS):
+        raise ValueError("names has cascaded, which takes the place of bs_irs and irs_user: drop one")
+    if "cascaded" in file.axes and not file.named.get("cascaded"):
+        file.named["cascaded"] = _perhaps_cascades(file)
+    asked = bool(file.names.get("cascaded")) or "cascaded" in file.axes
+    return bool(file.named.get("cascaded")) and (asked or not any(link in file.named for link in HOPS))
 
 
 def _is_reflected_alone(reading: Reading) -> bool:
     """Whether the first draw's would-be direct link is irs_user diag(v) bs_irs, as far as one can tell."""
+    if "cascaded" in reading:
+        return False
     G, Hr, Hd = (reading[link].array(reading[link].transposed)[0] for link in (*HOPS, "bs_user"))
     if not (Hd.any() and all(np.isfinite(one).all() for one in (G, Hr, Hd))):
         return False
@@ -308,3 +166,99 @@ def _is_reflected_alone(reading: Reading) -> bool:
     if len(G) < Hd.size <= 4096:
         v = np.linalg.lstsq(np.einsum("km,mn->knm", Hr, G).reshape(-1, len(G)), Hd.ravel())[0]
     return bool(np.linalg.norm(Hr * v @ G - Hd) < 1e-5 * np.linalg.norm(Hd))
+
+
+def _check_for_a_lost_direct_link(file: Candidates, reading: Reading) -> None:
+    """Any unused array with its shape, whatever the name."""
+    used, sizes = [view.variable for view in reading.values()], ("K", "Nt", DRAWS)
+    others = [
+        {**reading, "bs_user": view}
+        for one in file.arrays
+        if one.is_numeric and one not in used and (plain(one.name) == "w" or not is_no_link(one.name))
+        for view in views_of("bs_user", one, file.axes)
+        if all(view.size(axis) == size(reading, axis) for axis in sizes)
+        and (one.kind == "c" or (PARTS in view.axes and one.size > 2) or role_of(one.name) == "bs_user")
+    ]
+    if others and not any(map(_is_reflected_alone, others)):
+        cause = f"{others[0]['bs_user'].variable} may or may not be the direct link: say so with {NAMES_HINT}"
+        raise file.refuse(cause, [*distinct(others), reading])
+
+
+def _with_checked_direct_link(file: Candidates, reading: Reading) -> Reading:
+    """Beams and effective channels have the direct link's shape too."""
+    if "bs_user" not in (*reading, *file.names) and not any(
+        WITH_DIRECT in one.axes for one in reading.values()
+    ):
+        _check_for_a_lost_direct_link(file, reading)
+    if "bs_user" not in reading or "bs_user" in file.named:
+        return reading
+    direct, hops = reading["bs_user"], {link: view for link, view in reading.items() if link != "bs_user"}
+    if _is_reflected_alone(reading):
+        return hops
+    name, beside_names = direct.variable.name, all(link in file.named for link in hops)
+    doubtful = looks_like(name, "perhaps beams", "another channel")
+    doubtful |= direct.variable in file.roles
+    if beside_names:
+        others = [one for one in file.spare(unlikely=True) if one not in file.roles and one.size > 1]
+        reflected = hops.get("irs_user", direct)
+        doubtful |= any(one is not direct.variable for one in others)
+        doubtful |= (
+            direct.transposed != reflected.transposed or direct.variable.kind != reflected.variable.kind
+        )
+    if doubtful:
+        cause = f"{direct.variable} may or may not be the direct link: say so with {NAMES_HINT}"
+        raise file.refuse(cause, [reading, hops])
+    if beside_names:
+        file.doubts.append(
+            f"{direct.variable} is taken as the direct link for its shape alone; "
+            "if it is not one, pass bs_user=none in names"
+        )
+    return reading
+
+
+def _check_real_hops(file: Candidates, reading: Reading) -> None:
+    """Channels are complex, so a real array is more likely a part of one, or something else."""
+    used = [view.variable for view in reading.values()]
+    for link in [link for link in HOPS if link in reading and link not in file.names]:
+        array = reading[link].variable
+        if array.kind == "c" or PARTS in reading[link].axes:
+            continue
+        cause = f"{array} is real, and may be a part of a channel or none at all"
+        twins = [
+            one for one in file.arrays if one.shape == array.shape and one not in used and one.kind != "c"
+        ]
+        unusual = not _has_room(reading) or size(reading, "K") > size(reading, "Nt")
+        if twins or (link not in file.named and unusual):
+            raise file.refuse(f"{cause}: say so with names, in which a+jb joins two parts", [reading])
+        file.doubts.append(cause)
+
+
+def _note_users_that_may_be_draws(file: Candidates, reading: Reading) -> None:
+    view, K = reading.get("irs_user"), size(reading, "K")
+    if view is None or DRAWS in view.axes or "irs_user" in file.axes:
+        return
+    axes = "M,K,draws" if view.transposed else "K,M,draws" if view.axes[0] == UNIT else "draws,K,M"
+    note = (
+        f"{view.variable.name} is taken as {K:,} users, since there is one G_t; "
+        f"for draws of one user, pass axes (--axes irs_user={axes})"
+    )
+    if K > _MANY_USERS and size(reading, "Nt") <= K:
+        file.doubts.append(note)
+    elif view.variable.cell_axes:
+        file.notes.append(note)
+
+
+def users_links(file: Candidates) -> Reading:
+    try:
+        found = _of_cascades(file) if _takes_cascades(file) else _of_hops(file)
+        if not found and (lone := _perhaps_cascades(file)) and (offers := _as_cascades(file, lone)):
+            raise file.refuse(
+                f"{lone[0]} has no second hop, so it can only be cascaded channels: say so", offers
+            )
+    except OverflowError:
+        raise file.refuse(f"too many variables could be the channels: say which with {NAMES_HINT}") from None
+    if len(found) != 1:
+        raise file.refuse_several(found) if found else file.refuse(_NO_FIT)
+    _check_real_hops(file, found[0])
+    _note_users_that_may_be_draws(file, found[0])
+    return _with_checked_direct_link(file, found[0])

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,9 @@ from radcom_env.units import Array
 _MAX_BYTES = 20_000_000
 _UNSIGNED = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|nan|inf)"
 _NUMBER = re.compile(rf"[+-]?{_UNSIGNED}(?: ?[+-] ?[+-]?{_UNSIGNED}?[ij])?|[+-]?{_UNSIGNED}?[ij]", re.ASCII)
-_PART = re.compile(r"(?<![a-z])(re|real|im|imag\w*|abs|mag\w*|amp\w*|phase|angle)(?![a-z])")
+_PART = re.compile(r"real|imag|(?<![a-z])(re|im|q\d*|abs|mag\w*|amp\w*|phase|angle)(?![a-z])")
+_PAIR = re.compile(rf"\( ?([+-]?{_UNSIGNED}) ?, ?([+-]?{_UNSIGNED}) ?\)", re.ASCII)  # as C++ writes it
+_PARTS_ADVICE = "its columns hold parts of complex numbers: save each part as a file, such as G_real.csv"
 # Each separator with a decimal mark. None stands for any run of spaces.
 _DIALECTS = [(",", "."), *((one, mark) for one in (";", "\t", "|", None) for mark in ".,")]
 _LONGEST_CELL = 120
@@ -22,7 +25,8 @@ Cells = list[list[str]]
 
 
 def _number(cell: str, mark: str) -> complex | None:
-    text = cell.strip().removeprefix("(").removesuffix(")")
+    text = cell.strip()
+    text = text[1:-1] if text.startswith("(") and text.endswith(")") else text
     if len(text) > _LONGEST_CELL or (mark == "," and "." in text):
         return None
     text = text.replace(mark, ".")
@@ -32,30 +36,39 @@ def _number(cell: str, mark: str) -> complex | None:
     return complex(text[:-1] + "j" if text.endswith("i") else text)
 
 
+def _are_one_number(real: str, imaginary: str) -> bool:
+    return real[-1] not in "ij)" and imaginary[0] in "+-" and imaginary[-1] in "ij"
+
+
 def _cells(lines: list[str], separator: str | None) -> Cells:
     if separator is None:
-        return [re.sub(r" ([+-]) ", r"\1", line).split() for line in lines]
+        rows = [re.sub(r" ([+-]) ", r"\1", line).split() for line in lines]
+        if all(len(row) % 2 == 0 and all(map(_are_one_number, row[::2], row[1::2])) for row in rows):
+            return [list(map(str.__add__, row[::2], row[1::2])) for row in rows]
+        return rows
     rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
     rows = [row for row in rows if any(row)]
     width = max((max(i for i, cell in enumerate(row) if cell) for row in rows), default=0) + 1
     return [row[:width] for row in rows]  # spreadsheets pad with empty cells
 
 
+def _counts(cells: list[str]) -> bool:
+    return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+
+
 def _without_labels(rows: Cells, mark: str) -> Cells:
-    """Drop a first row that names or numbers the columns, and under an empty corner the first column too."""
+    """Drop a first row that names or numbers the columns, and then a column that labels the rows."""
     if len(rows) < 2:
         return rows
     head = rows[0][1:] if rows[0][0] == "" else rows[0]
-    counts = [[str(i + first) for i in range(len(head))] for first in (0, 1)]
-    numbered = head in counts and (len(head) > 1 or rows[0][0] == "" or head == ["0"])
+    numbered = _counts(head) and (len(head) > 1 or rows[0][0] == "" or head == ["0"])
     named = all(re.fullmatch(r"[^\W\d][^,;|\t]*", cell) and _number(cell, mark) is None for cell in head)
     if not (numbered or named):
         return rows
     if named and any(_PART.search(cell) for cell in head):
-        raise ValueError(
-            "its columns hold parts of complex numbers: save each part as a file, such as G_real.csv"
-        )
-    return [row[len(rows[0]) - len(head) :] for row in rows[1:]]
+        raise ValueError(_PARTS_ADVICE)
+    indexed = rows[0][0] == "" or (named and len(rows) > 2 and _counts([row[0] for row in rows[1:]]))
+    return [row[indexed:] for row in rows[1:]]
 
 
 def _matrix(rows: Cells, mark: str) -> Array | tuple[int, str]:
@@ -74,7 +87,9 @@ def _matrix(rows: Cells, mark: str) -> Array | tuple[int, str]:
 def table_variable(path: Path) -> Variable:
     """It is named after the file. Every dialect is tried, and those that give a matrix must agree."""
     text = read_text(path, _MAX_BYTES).lower().replace("\N{MINUS SIGN}", "-").replace("\xa0", " ")
-    lines = [line for line in text.split("\n") if line.strip() and not line.startswith(("#", "%", "sep="))]
+    lines = [line for line in _PAIR.sub(r"\1+\2j", text).split("\n") if line.strip()]
+    comments = list(takewhile(re.compile(r"#(?![a-z/0]+[!?]|#{3}|n/a)|%|sep=").match, lines))
+    lines = lines[len(comments) :]
     matrices, failures = list[Array](), [(-1, "it holds no numbers")]
     # A spreadsheet that separates by commas quotes the cells that have a decimal comma.
     for separator, mark in [*_DIALECTS, *[(",", ",")] * ('"' in text)]:
@@ -94,4 +109,12 @@ def table_variable(path: Path) -> Variable:
     if len(matrices) > 1:
         raise ValueError("its commas may be separators or decimal marks: save it with decimal points")
     values = matrices[0] if matrices[0].imag.any() else matrices[0].real
+    if values.dtype.kind == "f" and any("real" in line and "imag" in line for line in comments):
+        raise ValueError(_PARTS_ADVICE)
+    if (
+        min(values.shape) > 1
+        and len(values) > 2
+        and any((values[:, 0] == np.arange(len(values)) + first).all() for first in (0, 1))
+    ):
+        raise ValueError("its first column counts the rows: save it without that")
     return Variable(path.stem, values.shape, values.dtype.kind, path, values.copy)

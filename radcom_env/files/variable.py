@@ -1,6 +1,7 @@
 """One array of a file, known by its name and shape before it is read."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +15,7 @@ from radcom_env.units import Array
 MAX_ARRAY_BYTES = 200_000_000  # counted as complex128, which channels become
 MAX_DEPTH = 8  # of cells and structs inside one another
 MAX_VARIABLES = 20_000
+INDEX = re.compile(r"[{(]\d+[})]")  # of a cell or struct array, in a name
 
 
 def check_size(name: str, shape: tuple[int, ...], item_bytes: int = 16) -> None:

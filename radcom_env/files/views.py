@@ -17,14 +17,13 @@ AXES: Mapping[str, tuple[str, ...]] = {
     "cascaded": ("K", "M", "Nt"),
 }
 _MOST_AXES = 6
-_MOST_USERS_OF_A_SQUARE = 16
 
 Axes = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class View:
-    """A variable as one link. `axes` names the file's axes, and may also list one that is squeezed away."""
+    """A variable as one link. `axes` names the file's axes, and any that are squeezed away."""
 
     link: str
     variable: Variable
@@ -36,10 +35,11 @@ class View:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        shape = list(self.variable.shape)
-        if self.squeezed:
-            shape.insert(self.axes.index(_squeezable(self.link)), 1)
-        return tuple(shape)
+        absent, lengths = (
+            _squeezable(self.axes)[: len(self.axes) - len(self.variable.shape)],
+            iter(self.variable.shape),
+        )
+        return tuple(1 if axis in absent else next(lengths) for axis in self.axes)
 
     def size(self, axis: str) -> int:
         if axis == "M" and WITH_DIRECT in self.axes:
@@ -54,7 +54,7 @@ class View:
     def transposed(self) -> bool:
         """Whether it is stored the other way round from `Channels`. Pages of shape (1, n) are rows."""
         first, second = AXES[self.link][-2:]
-        own = tuple(axis for axis in self._order if axis != PARTS)
+        own = tuple(axis for i, axis in enumerate(self._order) if axis != PARTS and (axis != DRAWS or not i))
         return own.index(first) > own.index(second) and own[:3] != (UNIT, second, "K")
 
     @property
@@ -80,9 +80,9 @@ class View:
         return values.conj() if conjugate else values
 
 
-def _squeezable(link: str) -> str:
-    """The axis that files leave out where its length is 1."""
-    return "Nt" if link == "bs_irs" else AXES[link][0]
+def _squeezable(axes: Axes) -> list[str]:
+    """The axes that files leave out where their length is 1, the likelier first."""
+    return [axis for axis in ("K", "L", "Nt") if axis in axes]
 
 
 def _stated(link: str, variable: Variable, text: str) -> list[View]:
@@ -95,7 +95,7 @@ def _stated(link: str, variable: Variable, text: str) -> list[View]:
             f"the axes of {link} must be {' and '.join(AXES[link])}, and perhaps draws, parts (real and "
             f"imaginary) and 1; got {text!r}"
         )
-    if len(axes) - len(variable.shape) not in (0, _squeezable(link) in axes):
+    if not 0 <= len(axes) - len(variable.shape) <= len(_squeezable(axes)):
         return []
     view = View(link, variable, axes)
     fixed = {UNIT: 1, PARTS: 2 * (variable.kind != "c")}
@@ -109,28 +109,30 @@ def _with_draws(axes: Axes) -> list[Axes]:
 def _matrix_axes(link: str, shape: tuple[int, ...]) -> list[Axes]:
     forward = AXES[link]
     backward, has_rows = forward[::-1], forward[0] in ("K", "L")
-    if len(shape) == 1:
-        return [forward] * (has_rows or link == "bs_irs")
+    # One user: a row, unless the draws are last, where it may be either.
+    one_user = [*_with_draws(forward), (*backward, DRAWS)]
+    if len(shape) < 2:
+        return [forward] * ((has_rows or link == "bs_irs") and len(shape) + (link == "bs_user") > 0) + (
+            [(DRAWS, *forward)] * (link == "bs_user" and len(shape) == 1)
+        )
     if len(shape) == 2:
         found = [forward, backward]
-        if has_rows and min(shape) > 1:  # one user: a row, unless the draws are last, where it may be either
-            found += [*_with_draws(forward), (*backward, DRAWS)]
-        if link == "bs_irs":  # one antenna. Shorter axes are taken for antennas
-            found += [
-                one for one, n in zip(_with_draws(forward), shape, strict=True) if n > _MOST_USERS_OF_A_SQUARE
-            ]
-        return found
+        if has_rows and (min(shape) > 1 or link == "bs_user"):
+            found += [axes for axes in one_user if shape[-1 if axes[-1] == DRAWS else 0] > 1]
+        return found + _with_draws(forward) * (link == "bs_irs" and min(shape) > 1)  # one antenna
     found = [*_with_draws(forward), *_with_draws(backward)] if len(shape) == 3 else []
     if len(shape) == 3 and forward[0] == "K" and 1 in shape[:2]:  # a page for each user
         pages = (UNIT, forward[1], "K"), (forward[1], UNIT, "K"), ("K", UNIT, forward[1])
         found += [axes for axes in pages if shape[axes.index(UNIT)] == 1]
-    return found
+    return found + [(forward[1], DRAWS, "K")] * (len(shape) == 3 and forward[0] == "K")  # only for cells
 
 
 def _cascade_axes(shape: tuple[int, ...]) -> list[Axes]:
     one, several = list(permutations(("M", "Nt"))), list(permutations(AXES["cascaded"]))
     options = [*one, *several, *(axes for own in (*one, *several) for axes in _with_draws(own))]
-    return [axes for axes in options if len(axes) == len(shape)]
+    return [axes for axes in options if len(axes) == len(shape)] + _with_draws(("M", "Nt")) * (
+        len(shape) == 2
+    )
 
 
 def _axes(link: str, shape: tuple[int, ...]) -> Iterator[Axes]:
@@ -146,7 +148,9 @@ def _axes(link: str, shape: tuple[int, ...]) -> Iterator[Axes]:
 def _with_parts(link: str, shape: tuple[int, ...]) -> Iterator[Axes]:
     for place in [i for i, length in enumerate(shape) if length == 2 and len(shape) > 1]:
         for axes in _axes(link, shape[:place] + shape[place + 1 :]):
-            listed = len(axes) >= len(shape) and axes.index(_squeezable(link)) < place
+            listed = 0
+            for absent in sorted(map(axes.index, _squeezable(axes)[: len(axes) + 1 - len(shape)])):
+                listed += absent < place + listed
             yield (*axes[: place + listed], PARTS, *axes[place + listed :])
 
 
@@ -165,4 +169,5 @@ def views_of(link: str, variable: Variable, stated: Mapping[str, str]) -> list[V
         for axes in found
         if set(axes[len(axes) - variable.cell_axes :]) <= {DRAWS, "K", "L", PARTS}
         and not (variable.cell_axes and axes[0] == DRAWS)
+        and (variable.cell_axes == 2 or [axis for axis in axes if axis != PARTS][-2:] != [DRAWS, "K"])
     ]

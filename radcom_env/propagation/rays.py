@@ -67,7 +67,8 @@ def channels_from_paths(
     """Narrowband, far-field channels for the scenario's arrays, with a `RayPaths` for each user.
 
     The links are the conjugates of a ray tracer's, so that a user at θ is served by a beam at θ. The return
-    link takes the paths of `bs_irs` backwards, and one from θ reaches the radar as a_r(θ).
+    link takes the paths of `bs_irs` backwards, and one from θ reaches the radar as a_r(θ). With
+    `reciprocal_return` it is G_tᵀ, in which that path arrives from −θ.
 
     Args:
         seed: of the targets' gains.

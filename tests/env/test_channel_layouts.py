@@ -23,7 +23,14 @@ G, HR, HD = (
 )
 ONE = {"G": G[0], "Hr": HR[0], "Hd": HD[0]}
 FIRST = G[:1], HR[:1], HD[:1]
-TELLING = [("G", "Hr", "Hd"), ("H_BI", "H_IU", "H_BU"), ("Gt", "h_ris_ue", "h_direct")]
+TELLING = [
+    ("G", "Hr", "Hd"),
+    ("H_BI", "H_IU", "H_BU"),
+    ("Gt", "h_ris_ue", "h_direct"),
+    ("G_train", "Hr_train", "Hd_train"),
+    ("H_ris_bs", "H_ue_ris", "H_ue_bs"),
+    ("H_IT", "H_RI", "H_RT"),
+]
 VAGUE = [("H1", "H2", "H0"), ("H", "G", "D"), ("G", "H", "D"), ("m2", "m1", "m3")]
 
 
@@ -34,7 +41,7 @@ def random_file(rng, folder):
     M = rng.choice([2, 3, 4, 9])
     truth = [1e-3 * complex_normal(rng, draws, *shape) for shape in ((M, Nt), (K, M), (K, Nt))]
     vague = rng.random() < 0.4
-    names = (VAGUE if vague else TELLING)[rng.integers(3 + vague)]
+    names = rng.choice(VAGUE if vague else TELLING).tolist()
     turned = [False] * 3 if vague else rng.random(3) < 0.5
     kind = rng.choice(["npz", "v5", "v7", "v7.3", "hdf5"], p=[0.35, 0.25, 0.25, 0.05, 0.1])
     form = rng.choice(["first", "last", "cells", "unit axis"][: 2 + 2 * (kind[0] == "v")])
@@ -56,6 +63,12 @@ def random_file(rng, folder):
         else:
             variables[name] = stored
     truth[2] = truth[2] * direct
+    others = {
+        "theta": np.exp(1j * rng.random((M, 1))),
+        "W_opt": complex_normal(rng, Nt, K),
+        "ue_pos": rng.random((K, 3)),
+    }
+    variables |= {name: array for name, array in others.items() if rng.random() < 0.15}
     return write(folder / "c", variables, kind), truth
 
 
@@ -100,9 +113,23 @@ SETTLED = {
     ),
     "a row for each user": ({"G": G[0], "hr": cell(*HR[0, :, None]), "hd": cell(*HD[0, :, None])}, FIRST),
     "cells of users and draws": (
-        {"G": G[0], "hr": cell(*(cell(*one[:, None]) for one in HR))},
-        (G[[0] * 5], HR, 0 * HD),
+        {"G": cell(*G), "hr": cell(*(cell(*one[:, None]) for one in HR))},
+        (G, HR, 0 * HD),
     ),
+    "a grid of draws and users": (
+        {"G": last(G), "hr": cell(*HR.reshape(15, 1, 12)).reshape(5, 3)},
+        (G, HR, 0 * HD),
+    ),
+    "numbered users": (
+        {"G": G[0]} | {f"hr{k + 1}": HR[0, k : k + 1] for k in range(3)},
+        (G[:1], HR[:1], 0 * HD[:1]),
+    ),
+    "numbered groups": ({f"s{i + 8}": {"G": G[i], "Hr": HR[i], "Hd": HD[i]} for i in range(5)}, (G, HR, HD)),
+    "a bare real part": (
+        {"G": G[0].real, "G_imag": G[0].imag, "Hr_I": HR[0].real, "Hr_Q": HR[0].imag, "Hd": HD[0]},
+        FIRST,
+    ),
+    "one G for rows of draws": ({"G": G[0], "Hr": last(HR), "Hd": last(HD)}, (G[[0] * 5], HR, HD)),
     "a grid of cells": ({"G": last(G), "hr": cell(*HR.reshape(15, 1, 12)).reshape(5, 3).T}, (G, HR, 0 * HD)),
 }
 
@@ -111,7 +138,7 @@ SETTLED = {
 def test_layouts_that_are_settled_load_without_a_warning(tmp_path, layout):
     variables, expected = SETTLED[layout]
     with warnings.catch_warnings():
-        warnings.filterwarnings("error", "(?!these gains)")
+        warnings.filterwarnings("error", "(?!these gains|the arrays are taken as they are stored)")
         for kind in ("v7", "v7.3")[: 1 + (layout != "sparse")]:
             assert_links(load_channels(write(tmp_path / kind[-1], variables, kind)), *expected)
 
@@ -124,6 +151,8 @@ def test_layouts_that_are_settled_load_without_a_warning(tmp_path, layout):
         ({"sigma2": 1e-13}, "sigma2 = 1e-13 may be the noise"),
         ({"pl_r": np.full((3, 1), 1e-5)}, "pl_r .* not applied"),
         ({"H_eve": HD[1]}, "may be links: H_eve"),
+        ({"noise_dBW": -80.0}, "noise_dBW = -80 may be the noise"),
+        ({"PL_RIS_user_dB": 50.0}, "not applied"),
         ({"K": 7}, "7 users"),
     ],
 )
@@ -145,6 +174,10 @@ def test_nothing_is_passed_over_without_a_word(tmp_path, variables, said):
         {"index": RNG.integers(0, 8, (3, 1)) * 1.0, "bits": RNG.integers(0, 2, (40, 3)) * 1.0},
         ONE | {"H_rt": G[1].T},
         {"H": G[0]},
+        {"G": G[0], "theta": np.exp(1j * G[0, :, :1].real)},
+        {"G": abs(G[0]), "G_phase": np.angle(G[0]), "Hr": abs(HR[0]), "Hr_phase": np.angle(HR[0])},
+        {"H_AR": G[0], "H_RU": HR[0], "H_AI": HD[0]},
+        {"H_cascaded": (HR[..., None] * G[:, None]).T, "Hd": HD.T},
     ],
 )
 def test_a_refusal_lists_every_array(tmp_path, variables):
@@ -160,6 +193,11 @@ def test_once_names_settle_the_links_other_arrays_only_warn(tmp_path):
         loaded = load_channels(path, {"bs_irs": "G", "irs_user": "Hr", "bs_user": "Hd"})
     assert_links(loaded, G[:1], HR[:1] / 3e-3, HD[:1])
     assert all(any(f"{name} (" in str(one.message) for one in caught) for name in others)
+
+
+def test_draws_of_one_antenna_and_one_user(tmp_path):
+    path = write(tmp_path / "c", {"h_sr": G[..., 0], "h_rd": HR[:, 0], "h_sd": HD[:, 0, 0]}, "npz")
+    assert_links(load_channels(path), G[..., :1], HR[:, :1], HD[:, :1, :1])
 
 
 def test_an_effective_channel_is_no_direct_link(tmp_path):
