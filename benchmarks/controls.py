@@ -72,7 +72,9 @@ def tuned(
         candidates, costs = search.ask(), np.zeros(POPULATION)
         for number in range(generation * problems, (generation + 1) * problems):
             problem = neighbour(scenario, rng, True) if rng.random() < variety else scenario
-            envs = gym.make_vec("IRSRadcom-v0", DRAWS, scenario=problem, **MIX)
+            envs = gym.make_vec(
+                "IRSRadcom-v0", DRAWS, scenario=problem, max_episode_steps=REFINING_STEPS, **MIX
+            )
             costs += [cost(one, envs, training_seed(0, number * DRAWS)) for one in candidates]
         search.tell(candidates, costs.tolist())
         means.append(search.mean.copy())

@@ -34,7 +34,7 @@ SCENARIOS = {
     "M = 256": (SENSING.replace(num_elements=256), ()),
     "K = 2": (SENSING.replace(num_users=2), ("unrolled",)),
     "K = 7": (SENSING.replace(num_users=7), ("unrolled",)),
-    "d_x = 20 m": (SENSING.replace(irs_distance_m=20), BOTH),
+    "d_x = 20 m": (SENSING.replace(irs_distance_m=20), VARIED),
     "user SINR 10 dB": (SENSING.replace(user_sinr_db=10), VARIED),
     "radar SINR 20 dB, ε = 0.1": (SENSING.replace(radar_sinr_db=20, correlation_limit=0.1), BOTH),
     "radar SINR 30 dB": (SENSING.replace(radar_sinr_db=30), VARIED),

@@ -275,10 +275,20 @@ def problems(draw):
     return scenario, channels
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name != "wmmse"])
+@pytest.mark.parametrize("method", [name for name in METHODS if name not in ("wmmse", "lagrangian")])
 @settings(max_examples=25)
 @given(problems())
 def test_every_method_gives_a_feasible_design_or_an_honest_status(method, problem):
+    check_design_or_status(method, problem)
+
+
+@settings(max_examples=8)  # it takes many seconds to give up on a problem
+@given(problems())
+def test_lagrangian_gives_a_feasible_design_or_an_honest_status(problem):
+    check_design_or_status("lagrangian", problem)
+
+
+def check_design_or_status(method, problem):
     scenario, channels = problem
     scenario = scenario.case_i() if "penalty" in method else scenario
     result = solve(scenario, channels, method, **({"max_iterations": 2} if "sdr" in method else {}))

@@ -155,10 +155,10 @@ def test_cheating_does_not_pay_on_the_rate_id():
         solve(scenario.replace(radar_sinr_db=demand), channels, start=good).design
         for demand in (None, scenario.radar_sinr_db - 0.2)
     ]
-    cheats.append(scaled(good, 2.0))
     honest = evaluate(scenario, channels, good).objective
     assert all(evaluate(scenario, channels, one).objective > honest for one in cheats)
     assert reward(good) > max(map(reward, cheats))
+    assert reward(scaled(good, 2.0)) == pytest.approx(reward(good), abs=1e-3)  # it is scaled back to the cap
 
 
 def test_a_bad_action_changes_nothing_and_discrete_amplitudes_are_refused():
