@@ -91,7 +91,6 @@ def with_target_link(found: Candidates, reading: Reading, scenario: Scenario) ->
         if needed:
             raise found.refuse(cause)
         found.doubts.append(f"{cause}. It is not read")
-        found.named["irs_target"] = []
         found.arrays = [one for one in found.arrays if one not in pool]
     return reading
 

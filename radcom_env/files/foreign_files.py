@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from radcom_env import checks
 from radcom_env.files import asides
 from radcom_env.files.candidates import Candidates
 from radcom_env.files.cascades import factors
@@ -14,7 +13,7 @@ from radcom_env.files.matching import Reading
 from radcom_env.files.reading import users_links
 from radcom_env.files.refusals import options_of
 from radcom_env.files.variable import Variable
-from radcom_env.files.views import AXES, WITH_DIRECT, View
+from radcom_env.files.views import WITH_DIRECT, View
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array, from_db
 
@@ -105,9 +104,7 @@ def read_foreign(
     """`tables` has an entry for each of `TABLES`. The scenario's sizes play no part."""
     for link, value in tables["conjugate"].items():
         if not isinstance(value, bool):
-            raise ValueError(
-                f"conjugate must say true or false for {checks.one_of('link', link, AXES)}, got {value!r}"
-            )
+            raise ValueError(f"conjugate must say true or false for {link}, got {value!r}")
     found = Candidates(variables, tables["names"], tables["axes"])
     reading = asides.with_target_link(found, asides.with_return_link(found, users_links(found)), scenario)
     conjugated = {link: tables["conjugate"].get(link, view.transposed) for link, view in reading.items()}

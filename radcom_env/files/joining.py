@@ -66,11 +66,11 @@ def _partners(name: str) -> list[tuple[str, str]]:
         pattern = {4: real, 2: rf"{real}$|(?<![a-z]){real}", 1: rf"(?<=.){real}$"}[len(real)]
         for match in re.finditer(pattern, low[:300]):
             before, after = name[: match.start()], name[match.end() :]
-            if (
-                whole := before.rstrip("_.- ") + after
-                if after[:1] in "_.- " and before
-                else before + after.lstrip("_")
-            ):
+            if before and after[:1] in "_.- ":
+                whole = before.rstrip("_.- ") + after
+            else:
+                whole = before + after.lstrip("_")
+            if whole:
                 found += [((before + word + after).lower(), whole) for word in others]
     return found
 

@@ -111,10 +111,12 @@ def _matrix_axes(link: str, shape: tuple[int, ...]) -> list[Axes]:
     backward, has_rows = forward[::-1], forward[0] in ("K", "L")
     # One user: a row, unless the draws are last, where it may be either.
     one_user = [*_with_draws(forward), (*backward, DRAWS)]
-    if len(shape) < 2:
-        return [forward] * ((has_rows or link == "bs_irs") and len(shape) + (link == "bs_user") > 0) + (
-            [(DRAWS, *forward)] * (link == "bs_user" and len(shape) == 1)
-        )
+    if not shape:
+        return [forward] if link == "bs_user" else []
+    if len(shape) == 1:
+        if link == "bs_user":
+            return [forward, (DRAWS, *forward)]
+        return [] if link == "irs_bs" else [forward]
     if len(shape) == 2:
         found = [forward, backward]
         if has_rows and (min(shape) > 1 or link == "bs_user"):
