@@ -21,7 +21,7 @@ from radcom_env.model.signals import transmit_power, user_channels, user_sinr
 from radcom_env.units import Array, to_watts
 
 _BEAM_STEPS, _PHASE_STEPS = 5, 8  # in an iteration
-_ITERATIONS, _TOLERANCE = 300, 1e-5
+_ITERATIONS, _TOLERANCE = 1000, 1e-6
 
 
 def require_plain_sum_rate(scenario: Scenario) -> None:
@@ -109,23 +109,44 @@ def phase_step(links: _Links, phases: Array, W: Array) -> Array:
     return phases + unit * minimise(loss, np.zeros(phases.shape), Curvature(*phases.shape), _PHASE_STEPS)[0]
 
 
+def _iteration(links: _Links, phases: Array, W: Array, move_phases: bool) -> tuple[Array, Array, Array]:
+    """The next phases and beams, and their rate."""
+    if move_phases:
+        phases = phase_step(links, phases, W)
+    H = links.channels(phases)
+    for _ in range(_BEAM_STEPS):
+        W = beam_step(links, H, W)
+    return phases, W, links.rate(H, W)
+
+
 def _alternate(links: _Links, phases: Array, W: Array, iterations: int, tolerance: float) -> list[History]:
-    """Improve `phases` and `W` in place. A row ends when an iteration adds too little to its rate."""
+    """Improve `phases` and `W` in place. A row ends when an iteration adds too little to its rate.
+
+    At a high SNR each half holds the other back, and plain turns take thousands of iterations. So an
+    iteration starts further along the last move, by Nesterov's rule. One that would lower the rate is
+    dropped, and the next is a plain one.
+    """
     rows, histories = np.arange(len(W)), [History() for _ in W]
-    last = links.rate(links.channels(phases), W)
+    rates, streaks = links.rate(links.channels(phases), W), np.zeros(len(W))
+    turns, moves = np.zeros_like(phases), np.zeros_like(W)
     for iteration in range(1, iterations + 1):
-        if iteration > 1:
-            phases[rows] = phase_step(links, phases[rows], W[rows])
-        H = links.channels(phases[rows])
-        for _ in range(_BEAM_STEPS):
-            W[rows] = beam_step(links, H, W[rows])
-        rates = links.rate(H, W[rows])
-        for row, rate in zip(rows.tolist(), rates.tolist(), strict=True):
+        momentum = (streaks / (streaks + 3))[rows, None]
+        ahead = _at_full_power(W[rows] + momentum[..., None] * moves[rows], links.power_w)
+        new_phases, new_beams, new_rates = _iteration(
+            links, phases[rows] + momentum * turns[rows], ahead, iteration > 1
+        )
+        gains = new_rates - rates[rows]
+        better, dropped = gains >= 0, (gains < 0) & (streaks[rows] > 0)
+        kept = rows[better]
+        turns[kept], moves[kept] = new_phases[better] - phases[kept], new_beams[better] - W[kept]
+        phases[kept], W[kept], rates[kept] = new_phases[better], new_beams[better], new_rates[better]
+        streaks[rows] = np.where(better & (iteration > 1), streaks[rows] + 1, 0)
+        for row in rows.tolist():
             histories[row].append(
-                {"iteration": iteration, "objective": rate, "power_w": float(links.power_w)}
+                {"iteration": iteration, "objective": float(rates[row]), "power_w": float(links.power_w)}
             )
-        running = (rates - last > tolerance * rates) | (iteration == 1)
-        rows, last, links = rows[running], rates[running], links.take(running)
+        running = (gains > tolerance * rates[rows]) | dropped | (iteration == 1)
+        rows, links = rows[running], links.take(running)
         if not len(rows):
             break
     return histories

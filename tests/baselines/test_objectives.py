@@ -113,6 +113,15 @@ def test_scaling_gains_and_noise_together_leaves_the_rate_of_wmmse(factor):
     assert rate == pytest.approx(solve(RATE, channels, "wmmse").metrics.objective, rel=1e-4)
 
 
+def test_wmmse_converges_at_a_high_snr():
+    scenario = scenario_of("IRSRadcomRate-v0").replace(radar_sinr_db=None)
+    channels = draw_channels(scenario, 0)
+    result = solve(scenario, channels, "wmmse")
+    polished = solve(scenario, channels, "lagrangian", start=result.design)
+    assert result.stopped == "converged"
+    assert result.metrics.objective > 0.997 * polished.metrics.objective
+
+
 def test_wmmse_options_and_batches():
     channels = draw_channels(RATE, 0)
     first = solve(RATE, channels, "wmmse")
