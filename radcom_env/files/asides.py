@@ -91,7 +91,7 @@ def with_target_link(found: Candidates, reading: Reading, scenario: Scenario) ->
         if needed:
             raise found.refuse(cause)
         found.doubts.append(f"{cause}. It is not read")
-        found.arrays = [one for one in found.arrays if one not in pool]
+        found.warned_of.update(pool)
     return reading
 
 
@@ -231,6 +231,7 @@ def check_other_links(found: Candidates, reading: Reading, left: Sequence[Variab
         for one, role in roles.items()
         if (one in found.roles or (one.size > 1 and (one.kind == "c" or (role and not is_no_link(one.name)))))
         and role not in declared
+        and one not in found.warned_of
         and not looks_like(one.name, "beams", "phases", "noise")
     ]
     if others := others + [one for one in unread if role_of(one.name) or one.size > 1]:

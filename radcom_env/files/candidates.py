@@ -39,6 +39,7 @@ class Candidates:
     named: each link's candidates, by the user's word or by their names. Empty: declared absent.
     notes: what the reading rests on.
     doubts: what the user is to be warned of.
+    warned_of: unread arrays that one of those already names.
     """
 
     def __init__(self, variables: Sequence[Variable], names: Mapping[str, str | None], axes: Stated) -> None:
@@ -48,6 +49,7 @@ class Candidates:
         self._variables, self.called = variables, labels(self.arrays)
         self.notes: list[str] = []
         self.doubts: list[str] = []
+        self.warned_of: set[Variable] = set()
         self._is_table = cache(_is_table)
         self.named = {link: [] if name is None else self.find(name, link) for link, name in names.items()}
         if absent := [link for link in HOPS if self.named.get(link) == [] and not self.named.get("cascaded")]:

@@ -13,7 +13,7 @@ from radcom_env import checks
 from radcom_env.channels import LAYOUT, REQUIRED, Channels
 from radcom_env.files.arrays import list_variables, own_format, save_arrays
 from radcom_env.files.channel_set import ChannelSet, stacked
-from radcom_env.files.foreign_files import TABLES, Loaded, read_foreign
+from radcom_env.files.foreign_files import TABLES, Loaded, doubts_about_cascades, read_foreign
 from radcom_env.files.ray_files import read_ray_folder
 from radcom_env.files.storage import PathLike, reading
 from radcom_env.files.variable import Variable
@@ -26,8 +26,8 @@ Paths = PathLike | Sequence[PathLike]
 _OPTIONS = (*TABLES, "normalised", "seed", "verbose")
 # The fields that a reading depends on. The others may hold only for the sizes that it finds.
 _READING_FIELDS = (
-    "noise_dbm", "target_angles_deg", "sensing", "surface", "irs_interference", "radar_sinr_db",
-    "irs_distance_m", "irs_position_m", "bs_position_m", "reference_gain_db", "bs_irs_exponent",
+    "noise_dbm", "target_angles_deg", "sensing", "irs_distance_m", "irs_position_m", "bs_position_m",
+    "reference_gain_db", "bs_irs_exponent",
 )  # fmt: skip
 _WATTS = {"mW": 1e-3, "W": 1.0}
 _SENSIBLE_DBM = (-40, 80)
@@ -115,7 +115,8 @@ def _join(parts: list[Loaded]) -> Loaded:
         notes = [f"in each of {len(parts):,} files:", *parts[0].notes]
     doubts = list(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
     alike = all(part.options == parts[0].options for part in parts)
-    return Loaded(joined, notes, doubts, parts[0].options if alike else {})
+    cascaded = any(part.cascaded for part in parts)
+    return Loaded(joined, notes, doubts, parts[0].options if alike else {}, cascaded)
 
 
 def _sizes(arrays: Mapping[str, Array], fields: Mapping[str, Any]) -> dict[str, int]:
@@ -190,7 +191,7 @@ def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **
     )
     if options.get("verbose", True):
         print(draws.reading, file=sys.stderr)
-    for doubt in loaded.doubts:
+    for doubt in loaded.doubts + doubts_about_cascades(scenario) * loaded.cascaded:
         warnings.warn(doubt, stacklevel=3)
     _warn_if_absurd(scenario, draws[0])
     return draws

@@ -14,12 +14,14 @@ from radcom_env.files.reading import users_links
 from radcom_env.files.refusals import options_of
 from radcom_env.files.variable import Variable
 from radcom_env.files.views import WITH_DIRECT, View
+from radcom_env.propagation.fading import bs_irs_amplitude
 from radcom_env.scenario import Scenario
-from radcom_env.units import Array, from_db
+from radcom_env.units import Array
 
 # The options of `load_channels` that have an entry for each link.
 TABLES = ("names", "axes", "conjugate", "path_loss")
 _HOW = ("as it is", "conjugated", "transposed, not conjugated", "conjugate-transposed")
+_UNKNOWN = "cascaded channels give the users' side, but not each element's gain and phase in G_t"
 
 
 @dataclass
@@ -30,12 +32,14 @@ class Loaded:
         notes: the lines of the printed reading.
         doubts: warnings.
         options: the arguments of `load_channels` that repeat the reading.
+        cascaded: whether the two hops are factors of cascaded channels.
     """
 
     arrays: dict[str, Array]
     notes: list[str]
     doubts: list[str] = field(default_factory=list)
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    cascaded: bool = False
 
 
 def _in_words(view: View, conjugated: bool) -> str:
@@ -69,19 +73,20 @@ def _factorise(found: Candidates, view: View, arrays: dict[str, Array], scenario
     cascades = arrays.pop("cascaded")
     if WITH_DIRECT in view.axes:
         cascades, arrays["bs_user"] = cascades[:, :, :-1], cascades[:, :, -1]
-    distance = np.linalg.norm(np.subtract(scenario.surface_position_m, scenario.bs_position_m))
-    gain = from_db(scenario.reference_gain_db) * distance**-scenario.bs_irs_exponent
-    arrays["bs_irs"], arrays["irs_user"] = factors(cascades, float(gain) ** 0.5)
-    unknown = "cascaded channels give the users' side, but not each element's gain and phase in G_t"
-    found.notes.append(f"{unknown}: those get the scenario's path loss, and phase 0 at the first antenna")
+    arrays["bs_irs"], arrays["irs_user"] = factors(cascades, bs_irs_amplitude(scenario))
+    found.notes.append(f"{_UNKNOWN}: those get the scenario's path loss, and phase 0 at the first antenna")
+
+
+def doubts_about_cascades(scenario: Scenario) -> list[str]:
+    """A warning if the scenario depends on how the cascaded channels divide between the two hops."""
     has_radar = scenario.radar_sinr_db is not None or scenario.objective == "radar-sinr"
     affected = {
         "the surface's echo": scenario.irs_interference and has_radar,
         "sensing through the surface": scenario.sensing != "direct",
         "an active surface's noise and power": scenario.surface == "active",
     }
-    if listed := " and ".join(words for words, present in affected.items() if present):
-        found.doubts.append(f"{unknown}, so the file does not determine {listed}")
+    listed = " and ".join(words for words, present in affected.items() if present)
+    return [f"{_UNKNOWN}, so the file does not determine {listed}"] if listed else []
 
 
 def _target_gains(variables: Sequence[Variable], draws: int) -> dict[Variable, Array]:
@@ -139,4 +144,5 @@ def read_foreign(
         notes + found.notes,
         found.doubts,
         repeated | {"conjugate": conjugated, "path_loss": tables["path_loss"]},
+        "cascaded" in reading,
     )

@@ -12,7 +12,6 @@ from radcom_env.files.variable import Variable
 Options = Mapping[str, Mapping[str, Any]]
 
 NAMES_HINT = "names (--names bs_irs=G irs_user=Hr bs_user=Hd; bs_user=none for no direct link)"
-SEPARATOR = " || "
 _MOST_LISTED, _MOST_OFFERED = 500, 24
 
 
@@ -56,19 +55,31 @@ def listing(variables: Sequence[Variable]) -> str:
     return "Variables: " + (", ".join(map(str, ranked[:_MOST_LISTED])) or "none") + rest
 
 
+class ChannelFileError(ValueError):
+    """Channel files with no reading, or with several.
+
+    Attributes:
+        cause: what is wrong, and the files' arrays.
+        offers: for each possible reading, a few words on it and its flags.
+        readings: the same options as arguments of `load_channels`.
+    """
+
+    cause: str
+    offers: list[tuple[str, str]]
+    readings: list[Options]
+
+
 def refusal(
     cause: str, variables: Sequence[Variable], offers: Sequence[tuple[str, Options]] = ()
-) -> ValueError:
-    """One line. `offers` has, for each possible reading, a few words on it and its options.
-
-    The error's `readings` holds those options as arguments of `load_channels`, and a traceback shows them.
-    """
+) -> ChannelFileError:
+    """Its message is one line. A traceback also shows each reading as Python."""
     shown, more = list(enumerate(offers[:_MOST_OFFERED], 1)), len(offers) - _MOST_OFFERED
-    parts = [f"{cause}. {listing(variables)}"]
-    parts += [f"Reading {number} ({words}): {flags(options)}" for number, (words, options) in shown]
-    parts += [f"There are {more:,} more readings: give the names, to see only theirs"] * (more > 0)
-    error = ValueError(SEPARATOR.join(parts).replace("\n", " "))
+    cause = f"{cause}. {listing(variables)}".replace("\n", " ")
+    if more > 0:
+        cause += f". There are {more:,} more readings than are shown: give the names, to see only theirs"
+    described = [(f"Reading {number} ({words})", flags(options)) for number, (words, options) in shown]
+    error = ChannelFileError(" || ".join([cause, *map(": ".join, described)]).replace("\n", " "))
+    error.cause, error.offers, error.readings = cause, described, [options for _, (_, options) in shown]
     for number, (_, options) in shown:
         error.add_note(f"Reading {number} in Python: {arguments(options)}")
-    vars(error)["readings"] = [options for _, (_, options) in shown]
     return error

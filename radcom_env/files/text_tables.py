@@ -26,7 +26,8 @@ Cells = list[list[str]]
 
 def _number(cell: str, mark: str) -> complex | None:
     text = cell.strip()
-    text = text[1:-1] if text.startswith("(") and text.endswith(")") else text
+    if text.startswith("(") and text.endswith(("i)", "j)")):  # a real number in brackets may be a negative
+        text = text[1:-1]
     if len(text) > _LONGEST_CELL or (mark == "," and "." in text):
         return None
     text = text.replace(mark, ".")

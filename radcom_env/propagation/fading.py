@@ -49,11 +49,16 @@ def generator(seed: Seed, *stream: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=stream))
 
 
+def bs_irs_amplitude(scenario: Scenario) -> float:
+    """The root of the path gain between the base station and the surface."""
+    distance = float(np.linalg.norm(np.subtract(scenario.surface_position_m, scenario.bs_position_m)))
+    return float(from_db(scenario.reference_gain_db)) ** 0.5 * distance ** (-scenario.bs_irs_exponent / 2)
+
+
 @lru_cache(maxsize=8)
 def geometry_of(scenario: Scenario) -> Geometry:
     bs, irs = np.array(scenario.bs_position_m), np.array(scenario.surface_position_m)
-    distance = float(np.linalg.norm(irs - bs))
-    towards_irs = (irs - bs) / distance
+    towards_irs = (irs - bs) / np.linalg.norm(irs - bs)
     elements = array_offsets(scenario, scenario.num_elements, scenario.irs_axis_deg, scenario.irs_rows)
     surface = np.exp(-1j * elements @ towards_irs)
     transmit, receive = (
@@ -62,8 +67,7 @@ def geometry_of(scenario: Scenario) -> Geometry:
     )
     rician = float(from_db(scenario.rician_factor_db))
     sight, scatter = (rician / (1 + rician)) ** 0.5, (1 + rician) ** -0.5
-    reference = float(from_db(scenario.reference_gain_db)) ** 0.5
-    path = reference * distance ** (-scenario.bs_irs_exponent / 2)
+    path = bs_irs_amplitude(scenario)
     fixed = scenario.user_positions_m
     return Geometry(
         bs=bs,
@@ -76,7 +80,7 @@ def geometry_of(scenario: Scenario) -> Geometry:
         bs_irs_scatter=path * scatter,
         sight_share=sight,
         scatter_share=scatter,
-        reference_amplitude=reference,
+        reference_amplitude=float(from_db(scenario.reference_gain_db)) ** 0.5,
         irs_user_exponent=scenario.irs_user_exponent,
         bs_user_exponent=scenario.bs_user_exponent,
         direct_link=scenario.direct_link,

@@ -13,6 +13,7 @@ from support import complex_normal
 
 from radcom_cli.main import main
 from radcom_env import Scenario, load_channels, save_channels
+from radcom_env.files.channel_files import load_with_fields
 
 pytestmark = pytest.mark.filterwarnings("ignore:these gains need")
 
@@ -239,6 +240,9 @@ def test_cascaded_channels_give_the_users_side(tmp_path):
                 load_channels(write(tmp_path / f"c{i}", variables), axes=axes)
             )
         np.testing.assert_allclose(bs_user + irs_user * v @ bs_irs, HD + HR * v @ G, rtol=1e-4)
+    sensing = {"objective": "radar-sinr", "max_power_dbm": 20, "radar_sinr_db": None}
+    with pytest.warns(UserWarning, match="does not determine the surface's echo"):
+        load_with_fields(write(tmp_path / "objective", variables), Scenario(), sensing, axes=axes)
     noisy = write(tmp_path / "noisy", {"F": cascades + 1e-7 * complex_normal(RNG, *cascades.shape)})
     with pytest.raises(ValueError, match="do not share one G_t"):
         load_channels(noisy, axes={"cascaded": "draws,K,M,Nt"})

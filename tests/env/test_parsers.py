@@ -47,6 +47,7 @@ def test_tables_in_any_encoding(tmp_path, dialect):
         ("0.1,0.2\n#NUM!,0.4\n", "#num!"),
         ("hReal,hImag\n0.1,0.2\n", "parts of complex numbers"),
         ("1,0.1\n2,0.2\n3,0.3\n", "counts the rows"),
+        ("0.1,(0.2)\n", "not a number"),
         ("1_0,0.2\n", "not a number"),
         ("\n\n", "no numbers"),
     ],
