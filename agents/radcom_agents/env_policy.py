@@ -47,6 +47,17 @@ class EnvPolicy(Solver):
             usual if episode_steps is None else checks.integer("episode_steps", episode_steps)
         )
 
+    @staticmethod
+    def from_sb3(model: Any, name: str = "agent", env: Any = None) -> "EnvPolicy":
+        """A Stable-Baselines3 model, acting deterministically. Recurrent policies keep their state.
+
+        The modes, the length of an episode and any `VecNormalize` are those of the model's environment.
+        A model that was loaded without one needs `env`.
+        """
+        from radcom_agents.model_free.users_models import ModelPolicy
+
+        return ModelPolicy(model, name, env)
+
     def actor(self, options: Options) -> Act:
         """The function that acts in this environment. Subclasses that pass no `act` define it."""
         if self._act is None:

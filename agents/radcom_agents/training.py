@@ -3,7 +3,7 @@
 import dataclasses
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import wait
+from concurrent.futures import BrokenExecutor, Future, wait
 from pathlib import Path
 from typing import Any
 
@@ -116,6 +116,15 @@ def _train_one(job: _Job, report: Callable[[Progress], None] = lambda _: None) -
         torch.set_num_threads(threads)
 
 
+def _require_finished(future: Future[None], folder: PathLike) -> None:
+    if isinstance(future.exception(), BrokenExecutor):
+        raise ChildProcessError(
+            "a training process was killed, perhaps for lack of memory. "
+            f"The same call resumes from the checkpoints in {folder}; fewer workers need less memory"
+        )
+    future.result()
+
+
 def _status(scenario: Scenario, progress: Progress) -> str:
     last = progress.curve[-1] if progress.curve else None
     return f"{gap_in_words(scenario, last)}, {last['feasible']:.0%} feasible" if last else ""
@@ -186,7 +195,7 @@ def train(
                 while pending:
                     done, pending = wait(pending, timeout=1)
                     for future in done:
-                        future.result()
+                        _require_finished(future, folder)
                     for index, job in enumerate(jobs):
                         show(index, read_progress(job.folder))
     return [job.folder for job in jobs]

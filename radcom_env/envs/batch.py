@@ -1,6 +1,6 @@
 """The state of one or many environments. Every environment class is a thin shell around this."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from radcom_env.channels import Channels
 from radcom_env.design import Design
 from radcom_env.envs import spaces
+from radcom_env.envs.moving import MovingChannels, kept_numbers
 from radcom_env.envs.options import ACTION_MODES, Options
 from radcom_env.envs.progress import Progress
 from radcom_env.envs.scoring import ModelScoring, Rows
@@ -17,6 +18,7 @@ from radcom_env.envs.surroundings import Surveyor
 from radcom_env.envs.threads import SMALLEST_SHARE, share_out
 from radcom_env.fast.fading import draw_many
 from radcom_env.fast.local_step import advance_locally
+from radcom_env.fast.normals import Generators
 from radcom_env.fast.physics import Links, Setting
 from radcom_env.fast.problem import Problem, empty_links, fill_links, setting_of
 from radcom_env.fast.slopes import bound_observed
@@ -28,7 +30,6 @@ from radcom_env.model.signals import ChannelArrays, Signals, Targets
 from radcom_env.model.surfaces import coefficients
 from radcom_env.propagation.estimation import estimate_channels
 from radcom_env.propagation.fading import draw_channels, geometry_of, normals_needed, target_links
-from radcom_env.propagation.motion import trajectory
 from radcom_env.scenario import check_fit
 from radcom_env.scope import beyond_the_paper
 from radcom_env.units import Array
@@ -50,7 +51,9 @@ class Batch:
         scenario = options.scenario
         K, M, Nt = scenario.num_users, options.num_angles, scenario.num_tx
         numbers = sum(normals_needed(scenario))
-        if size * (numbers // 2 + Nt * (K + Nt)) > MAX_BATCH_ENTRIES:
+        slots, ageing, _ = kept_numbers(scenario)
+        kept = numbers + (slots - 2) * ageing * scenario.is_moving
+        if size * (kept // 2 + Nt * (K + Nt)) > MAX_BATCH_ENTRIES:
             raise ValueError(
                 f"{size:,} environments of this size exceed {MAX_BATCH_ENTRIES:,} channel entries"
             )
@@ -102,8 +105,9 @@ class Batch:
         self._no_actions = np.zeros((size, *(self.action_space.shape or ())), np.float32)
         # (true, seen) channels of the environments that were not drawn by the compiled path
         self._loaded: dict[int, tuple[Channels, Channels]] = {}
-        self._played: dict[int, Channels] = {}
-        self._trajectories: dict[int, Iterator[tuple[Channels, Channels]]] = {}
+        self._generators = Generators(size)
+        self._moving: MovingChannels | None = None  # from the first reset of a moving scenario on
+        self._judging_rules = self.rules._replace(observes=False)
 
     def _compiled_view(self) -> tuple[Setting, Links, Links]:
         """The setting, the true links and the seen links that the compiled step is given."""
@@ -120,30 +124,34 @@ class Batch:
             raise ResetNeeded("call reset() before using the environment")
 
     def reset(
-        self, indices: Array, rngs: Sequence[np.random.Generator], given: Sequence[Channels] | None = None
+        self,
+        indices: Array,
+        rngs: Sequence[np.random.Generator],
+        given: Sequence[Channels | None] | None = None,
     ) -> None:
         """Start an episode in each of `indices`; `rngs` and `given` have an entry for every environment."""
         pool = self.options.channels
-        if given is None and pool is None and not self.rules.estimated:
-            share_out(partial(self._draw, rngs), indices)
+        if self.scenario.is_moving:
+            self._generators.adopt(indices.tolist(), rngs)
+            self._moving = self._moving or MovingChannels(
+                self.scenario, self.truth, self.seen, self._generators
+            )
+            self._moving.start(indices)
+            self._follow_targets(self._moving, indices)
+        elif given is None and pool is None and not self.rules.estimated:
+            self._generators.adopt(indices.tolist(), rngs)
+            share_out(self._draw, indices)
         else:
             for i in indices.tolist():
-                if self.scenario.is_moving:
-                    self._trajectories[i] = trajectory(self.scenario, rngs[i])
-                    self.load(i, *next(self._trajectories[i]))
-                    continue
-                if given is not None:
-                    truth = given[i]
-                elif pool is not None:
+                truth = None if given is None else given[i]
+                if truth is None and pool is not None:
                     truth = pool[int(rngs[i].integers(len(pool)))]
-                else:
-                    truth = draw_channels(self.scenario, rngs[i])
+                truth = truth or draw_channels(self.scenario, rngs[i])
                 self.load(i, truth, estimate_channels(self.scenario, truth, rngs[i]))
         self.start(indices)
 
     def start(self, indices: Array) -> None:
         """Start an episode on the channels that are loaded."""
-        self._played.clear()
         self._run(indices, self._no_actions, START)
         self.started = True
 
@@ -155,11 +163,19 @@ class Batch:
         """Play `actions`, which come from `check_actions`, in the given environments."""
         if not self._run(indices, actions, PLAY):
             raise ValueError("the action holds NaN or infinity")
-        if self._trajectories:
-            for i in indices.tolist():
-                self._played[i] = self._loaded[i][0]
-                self.load(i, *next(self._trajectories[i]))
+        if self._moving is not None:
+            self._moving.advance(indices)
+            self._follow_targets(self._moving, indices)
             self.look(indices)
+
+    def _follow_targets(self, moving: MovingChannels, indices: Array) -> None:
+        if self.scoring is None:
+            return
+        angles, rows = self._targets
+        for side, slots_ago in ((TRUE, 0), (SEEN, self.scenario.csi_delay_slots)):
+            angles[side, indices] = moving.target_angles_deg(indices, slots_ago)
+            for i in indices.tolist() if self.scenario.sensing != "direct" else ():
+                rows[side, i] = target_links(self.scenario, angles[side, i])
 
     def check_actions(self, actions: Any, shape: tuple[int, ...]) -> Array:
         """`actions`, which must have `shape`, as the kernel takes them."""
@@ -226,16 +242,20 @@ class Batch:
     def channels(self, index: int) -> Channels:
         """The true channels on which the last design was judged."""
         self.require_reset()
+        if self._moving is not None:
+            return self._moving.channels(index, slots_ago=min(int(self.state.steps[index]), 1))
         if index not in self._loaded:  # drawn again, so that they equal `draw_channels` to the last bit
             state = self._before_draw[index]
             source = getattr(np.random, state["bit_generator"])()
             source.state = state
             drawn = draw_channels(self.scenario, np.random.Generator(source))
             self._loaded[index] = drawn, drawn
-        return self._played.get(index, self._loaded[index][0])
+        return self._loaded[index][0]
 
     def seen_channels(self, index: int) -> Channels:
         """The channels behind the observation, on which the next action is decoded."""
+        if self._moving is not None:
+            return self._moving.estimate(index)
         return self._loaded[index][1] if index in self._loaded else self.channels(index)
 
     def links(self, index: int) -> Links:
@@ -255,7 +275,8 @@ class Batch:
         self.require_reset()
         return Design.from_beams(self.state.phases[index], self.state.beams[index])
 
-    def _draw(self, rngs: Sequence[np.random.Generator], indices: Array) -> None:
+    def _draw(self, indices: Array) -> None:
+        rngs = self._generators.rngs
         geometry, rows = geometry_of(self.scenario), min(len(indices), _DRAWS_AT_ONCE)
         uniforms, normals = np.empty((rows, 2 * self.scenario.num_users)), np.empty((rows, self._numbers))
         for first in range(0, len(indices), _DRAWS_AT_ONCE):
@@ -264,7 +285,7 @@ class Batch:
                 self._loaded.pop(i, None)
                 self._before_draw[i] = rngs[i].bit_generator.state
                 rngs[i].random(out=uniforms[row])
-                rngs[i].standard_normal(out=normals[row])
+            self._generators.normals(chunk, normals, self.everyone[: len(chunk)])
             draw_many(geometry, chunk, uniforms, normals, self.truth)
         if self.scoring is not None:
             for kept, array in zip(self._targets, self._drawn_targets, strict=True):
@@ -274,7 +295,8 @@ class Batch:
         if len(indices) >= 2 * SMALLEST_SHARE and task == PLAY and not np.isfinite(actions[indices]).all():
             return False  # one thread must not start while another would refuse its actions
         setting, truth, seen = self._compiled
-        arguments = setting, self.rules, truth, seen, self.state, actions, task
+        rules = self._judging_rules if self._moving is not None and task == PLAY else self.rules
+        arguments = setting, rules, truth, seen, self.state, actions, task
         if self._moves:
             if not self._advance_locally(indices, actions, task):
                 return False

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ from typing import Any
 from radcom_env import checks
 from radcom_env.channels import Channels
 from radcom_env.dry_run import check_functions, margin_shapes, own_functions
+from radcom_env.envs.registry import DEFAULT_ID, preset_fields
 from radcom_env.files.channel_files import load_with_fields
 from radcom_env.model import angles
 from radcom_env.model.objectives import objective_of
@@ -22,6 +24,8 @@ OBS_MODES = ("features", "channels", "slopes", "summary")
 REWARD_MODES = ("cost", "progress")
 # The actions that move from the present design, and the observation that each was made for.
 OBSERVATION_FOR = {"refine": "slopes", "mix": "summary"}
+# Minari's DataCollector passes its own option on, where it has nothing to do.
+RESET_OPTIONS = ("channels", "minari_autoseed")
 _CONSTRAINT_WEIGHT = 3.0
 _OUTAGE_WEIGHT = 2.0
 # "progress" has its own guards against cheating, so its weights can lie near the constraints' true prices.
@@ -137,26 +141,47 @@ class Options:
 
 
 _OPTION_NAMES = tuple(field.name for field in dataclasses.fields(Options))
+ARGUMENTS = (*FIELD_NAMES, *_OPTION_NAMES, "channel_options", "preset")
+
+
+class UnknownArgumentError(TypeError, ValueError):
+    """Worded as Python's own: TorchRL tries arguments such as `frameskip`, and drops them at those words."""
+
+
+def _require_known(name: str) -> None:
+    try:
+        checks.one_of("argument", name, ARGUMENTS)
+    except ValueError as error:
+        raise UnknownArgumentError(f"unexpected keyword argument {name!r}: {error}") from None
+
+
+def _scenario(given: object) -> Scenario:
+    """An environment's spec turns a scenario into a dict on its way through JSON."""
+    if given is None or isinstance(given, Mapping):
+        return Scenario().replace(**(given or {}))
+    if not isinstance(given, Scenario):
+        raise ValueError(f"scenario must be a Scenario, got {type(given).__name__}")
+    return given
 
 
 def parse_options(arguments: Mapping[str, Any]) -> Options:
     """Sort keyword arguments into scenario fields and options, and read any channel files."""
     for name in arguments:
-        checks.one_of("argument", name, (*FIELD_NAMES, *_OPTION_NAMES, "channel_options"))
-    fields = {name: value for name, value in arguments.items() if name in FIELD_NAMES}
+        _require_known(name)
+    base = _scenario(arguments.get("scenario"))
+    fields = preset_fields(arguments.get("preset", DEFAULT_ID), base)
+    fields |= {name: value for name, value in arguments.items() if name in FIELD_NAMES}
     options = {name: value for name, value in arguments.items() if name in _OPTION_NAMES}
     if options.get("reward_mode") == "progress":
         options = PROGRESS_WEIGHTS | options
-    base = options.pop("scenario", None) or Scenario()
-    if not isinstance(base, Scenario):
-        raise ValueError(f"scenario must be a Scenario, got {type(base).__name__}")
+    options.pop("scenario", None)
     draws = options.pop("channels", None)
-    if draws is None:
-        return Options(base.replace(**fields), **options)
     draws = [draws] if isinstance(draws, str | Path | Channels) else draws
-    if not isinstance(draws, Sequence) or len(draws) == 0:
+    if draws is not None and (not isinstance(draws, Sequence) or len(draws) == 0):
         raise ValueError("channels must be a path, several paths, or a non-empty sequence of Channels")
-    if isinstance(draws[0], Channels):
-        return Options(base.replace(**{**draws[0].sizes, **fields}), draws, **options)
+    if draws is None or isinstance(draws[0], Channels):
+        if arguments.get("channel_options"):
+            warnings.warn("channel_options is not used, since channels names no file", stacklevel=2)
+        return Options(base.replace(**{**(draws[0].sizes if draws else {}), **fields}), draws, **options)
     loaded = load_with_fields(draws, base, fields, **(arguments.get("channel_options") or {}))
     return Options(loaded.scenario, loaded, **options)

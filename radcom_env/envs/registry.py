@@ -50,8 +50,16 @@ def scenario_of(env_id: str, **fields: Any) -> Scenario:
     return Scenario().replace(**{**PRESETS[checks.one_of("environment", env_id, PRESETS)], **fields})
 
 
+def preset_fields(env_id: str, scenario: Scenario) -> dict[str, Any]:
+    """The id's values for the fields that `scenario` leaves at their defaults."""
+    fields = PRESETS[checks.one_of("environment", env_id, PRESETS)]
+    return {
+        name: value for name, value in fields.items() if getattr(scenario, name) == getattr(Scenario, name)
+    }
+
+
 def register() -> None:
-    for env_id, fields in PRESETS.items():
+    for env_id in PRESETS:
         gym.register(
             env_id,
             entry_point="radcom_env.envs.single:RadcomEnv",
@@ -60,5 +68,5 @@ def register() -> None:
             # The environment makes both checks itself, with clearer errors and at no cost a step.
             order_enforce=False,
             disable_env_checker=True,
-            kwargs={**fields, **MODES.get(env_id, {})},
+            kwargs={"preset": env_id, **MODES.get(env_id, {})} if PRESETS[env_id] else {},
         )

@@ -7,7 +7,13 @@ import numpy as np
 from radcom_env.envs.options import Options
 from radcom_env.fast.step import FEATURE_BOUND, RANGE_DB, REPORT, State
 from radcom_env.model.algebra import db, read_only
-from radcom_env.model.constraints import Constraint, is_feasible, margins_of, side_by_side
+from radcom_env.model.constraints import (
+    Constraint,
+    is_feasible,
+    margins_of,
+    side_by_side,
+    summed_shortfall_db,
+)
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import Signals, transmit_power
 from radcom_env.units import Array, to_watts
@@ -90,7 +96,8 @@ class ModelScoring:
         """The reward and the info, from the true channels."""
         reports = self._state.reports
         terms: dict[str, Any] = {name: 0.0 for name in REPORT.names or () if name.startswith("reward_")}
-        figures: dict[str, Any] = {"is_success": is_feasible(side_by_side(signals, margins))}
+        every = side_by_side(signals, margins)
+        figures: dict[str, Any] = {"is_success": is_feasible(every), "cost": summed_shortfall_db(every)}
         terms["reward_switching"] = reports["reward_switching"][rows]
         if self._objective.maximised:
             figures["objective"] = self._value(signals)

@@ -5,17 +5,15 @@ from typing import Any
 import gymnasium as gym
 
 from radcom_env import checks
-from radcom_env.channels import Channels
-from radcom_env.design import Design
-from radcom_env.envs.encoding import encode
+from radcom_env.envs.entry import Entry, require_settable
 from radcom_env.envs.modelled import batch_for
-from radcom_env.envs.options import parse_options
+from radcom_env.envs.options import RESET_OPTIONS, parse_options
 from radcom_env.envs.spaces import row_of
 from radcom_env.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from radcom_env.units import Array
 
 
-class RadcomEnv(gym.Env[Any, Array]):
+class RadcomEnv(Entry, gym.Env[Any, Array]):
     """Choose a surface's phases and a base station's beams to meet every demand with the least power.
 
     ## Action
@@ -44,6 +42,8 @@ class RadcomEnv(gym.Env[Any, Array]):
     An objective that is maximised takes the place of −power.
     With `reward_mode="progress"` a step is paid the change of that, with further fines against cheating.
 
+    `info["cost"]` is the sum of the shortfalls in dB, and 0 for a feasible design.
+
     ## Start
 
     A new draw, all phases zero, and the beams of the zero action.
@@ -55,7 +55,8 @@ class RadcomEnv(gym.Env[Any, Array]):
 
     ## Arguments
 
-    Any `Scenario` field, or a whole `scenario`; `action_mode`; `obs_mode`; `reward_mode`; `render_mode`;
+    Any `Scenario` field, or a whole `scenario`; `preset`, the id whose values fill the fields that both
+    leave at their defaults; `action_mode`; `obs_mode`; `reward_mode`; `render_mode`;
     the weights `user_weight`, `radar_weight`, `correlation_weight`, `cap_weight`, `constraint_weight` and
     `outage_weight`;
     `channels` (files or `Channels` to pick each episode from) with `channel_options` for
@@ -65,12 +66,9 @@ class RadcomEnv(gym.Env[Any, Array]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, render_mode: str | None = None, **arguments: Any) -> None:
-        self._viewer = Viewer(render_mode)
-        self._batch = batch_for(parse_options(arguments), 1)
+        viewer = Viewer(render_mode)
+        super().__init__(batch_for(parse_options(arguments), 1), 0, viewer)
         self.render_mode = render_mode
-        self.scenario = self._batch.scenario
-        self.action_space = self._batch.action_space
-        self.observation_space = self._batch.observation_space
         self._action_shape = self.action_space.shape or ()
 
     def reset(
@@ -78,8 +76,8 @@ class RadcomEnv(gym.Env[Any, Array]):
     ) -> tuple[Any, dict[str, Any]]:
         batch, given = self._batch, None
         for name in options or ():
-            checks.one_of("reset option", name, ["channels"])
-        if options:
+            checks.one_of("reset option", name, RESET_OPTIONS)
+        if options and "channels" in options:
             batch.check_given(options["channels"])
             given = [options["channels"]]
         super().reset(seed=None if seed is None else checks.integer("seed", seed, 0))
@@ -96,27 +94,9 @@ class RadcomEnv(gym.Env[Any, Array]):
         reward, info = batch.outcome(0)
         return row_of(batch.observations(), 0), reward, False, False, info
 
-    def encode(self, design: Design) -> Array:
-        """The action that plays `design` now. Modes without beams play only its phases; "mix" has none."""
-        return encode(self._batch, 0, design)
-
-    @property
-    def design(self) -> Design:
-        """The design that was played last."""
-        return self._batch.design(0)
-
-    @property
-    def channels(self) -> Channels:
-        """The true channels on which `design` was judged."""
-        return self._batch.channels(0)
-
-    @property
-    def seen_channels(self) -> Channels:
-        """The channels that the agent knows for its next action."""
-        return self._batch.seen_channels(0)
-
-    def render(self) -> Any:
-        return self._viewer.show(self._batch, 0)
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        require_settable(name)
+        return super().set_wrapper_attr(name, value, force=force)
 
     def close(self) -> None:
         self._viewer.close()

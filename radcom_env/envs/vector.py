@@ -10,8 +10,9 @@ from gymnasium.vector.utils import batch_space
 
 from radcom_env import checks
 from radcom_env.channels import Channels
+from radcom_env.envs.entry import Entry, require_settable
 from radcom_env.envs.modelled import batch_for
-from radcom_env.envs.options import parse_options
+from radcom_env.envs.options import RESET_OPTIONS, parse_options
 from radcom_env.envs.registry import EPISODE_STEPS
 from radcom_env.envs.spaces import row_of
 from radcom_env.envs.viewer import RENDER_FPS, Viewer
@@ -52,11 +53,12 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._rngs = [np.random.default_rng() for _ in range(self.num_envs)]
         self._ended = np.zeros(self.num_envs, bool)
+        self._attributes: dict[str, Sequence[Any]] = {}  # from `set_attr`
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Options: `channels` (one draw, or one for each environment) and Gymnasium's `reset_mask`."""
+        """Options: `channels` (one draw, or a draw or None for each environment) and `reset_mask`."""
         mask, given = self._read_options(options or {})
         if seed is None or isinstance(seed, Sequence):
             seeds: Sequence[int | None] = [None] * self.num_envs if seed is None else list(seed)
@@ -92,6 +94,39 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
     def render(self) -> Any:
         return self.render_mode and tuple(self._viewer.show(self.batch, i) for i in range(self.num_envs))
 
+    def attribute(self, name: str, index: int) -> Any:
+        """That of one environment, or else the one that all share."""
+        if name in self._attributes:
+            return self._attributes[name][index]
+        if name == "np_random":
+            return self._rngs[index]
+        if name in ("reset", "step", "close"):
+            raise ValueError(f"cannot call {name!r} on one entry of a batch: use separate environments")
+        entry = Entry(self.batch, index, self._viewer)
+        if name in vars(entry) or name in vars(Entry):
+            return getattr(entry, name)
+        return getattr(self.batch.options if name.endswith(("_weight", "reward_mode")) else self, name)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each environment's attribute, called if it is a method, as in Gymnasium's `SyncVectorEnv`."""
+        if name == "render" and self.render_mode is None:  # skrl's trainers ask at every step
+            return (None,) * self.num_envs
+        found = (self.attribute(name, i) for i in range(self.num_envs))
+        return tuple(one(*args, **kwargs) if callable(one) else one for one in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Keep a value of your own for each environment, or one for all."""
+        require_settable(name)
+        if hasattr(self, name):
+            raise ValueError(f"the environments share {name}, so set it on the vector environment itself")
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise ValueError(f"values must be one value or {self.num_envs}, got {len(values)}")
+        self._attributes[name] = tuple(values)
+
     def _final_entries(self, ended: Array) -> dict[str, Any]:
         observations = self.batch.observations()
         last = np.full(self.num_envs, None, object)
@@ -105,9 +140,9 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
             "_final_info": ended.copy(),
         }
 
-    def _read_options(self, options: dict[str, Any]) -> tuple[Array, Sequence[Channels] | None]:
+    def _read_options(self, options: dict[str, Any]) -> tuple[Array, Sequence[Channels | None] | None]:
         for name in options:
-            checks.one_of("reset option", name, ["channels", "reset_mask"])
+            checks.one_of("reset option", name, [*RESET_OPTIONS, "reset_mask"])
         mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise ValueError(f"reset_mask must be {self.num_envs} booleans")
@@ -119,5 +154,6 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
             if len(given) != self.num_envs:
                 raise ValueError(f"channels must be one draw or {self.num_envs}, got {len(given)}")
             for draw in given:
-                self.batch.check_given(draw)
+                if draw is not None:
+                    self.batch.check_given(draw)
         return mask, given

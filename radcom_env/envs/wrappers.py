@@ -46,7 +46,8 @@ class CustomReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 class ExtraConstraint(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Demands `margin_db(scenario, channels, design) ≥ 0`.
 
-    A shortfall costs `weight` times its dB over 10, as the built-in ones do, and clears `is_success`.
+    A shortfall costs `weight` times its dB over 10, as the built-in ones do. It clears `is_success`,
+    and adds to `cost`.
     """
 
     def __init__(
@@ -71,5 +72,6 @@ class ExtraConstraint(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         margin = _apply(self._margin_db, self, "margin_db")
         term = self._weight * min(margin, 0.0) / 10
         info[f"{self._name}_margin_db"], info[f"reward_{self._name}"] = margin, term
-        info["is_success"] = info["is_success"] and margin >= -TOLERANCE_DB
+        if margin < -TOLERANCE_DB:
+            info["is_success"], info["cost"] = False, info["cost"] - margin
         return term

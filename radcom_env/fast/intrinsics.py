@@ -1,4 +1,4 @@
-"""What Numba cannot express: complex arithmetic in vector registers, and views that count no references.
+"""What Numba cannot express: complex arithmetic in vector registers, uncounted views, and calls by address.
 
 At the paper's sizes BLAS spends two thirds of its time packing its arguments, and Numba does not
 vectorise complex numbers. LLVM lowers these vectors to whatever the processor has. Matrices are
@@ -137,3 +137,17 @@ def borrowed(_: Any, kind: Any) -> Any:
         return strip(kind, values[0])
 
     return kind(kind), generate
+
+
+def _c_call(result: Any) -> Callable[..., Any]:
+    """call(function, argument) calls the C function at that address, which takes one pointer."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(context.get_value_type(result), [cgutils.voidptr_t])
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        return builder.call(function, [builder.inttoptr(values[1], cgutils.voidptr_t)])
+
+    return _define(lambda _, function, argument: (result(types.intp, types.intp), generate))
+
+
+call_for_bits, call_for_uniform = _c_call(types.int64), _c_call(types.float64)

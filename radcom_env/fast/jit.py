@@ -17,11 +17,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core import event
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 # Reordering is allowed, but NaN and infinity keep their meaning: kernels test for both.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
 @cache
@@ -55,19 +57,61 @@ def _digest(module_name: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def jit(function: Kernel, forceinline: bool = False) -> Kernel:
+class _Announcer(event.Listener):
+    """Says once what the process is waiting for. The event comes only where the cache has no answer."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("radcom_"):
+            self.said, root = True, _cache_root()
+            kept = f"This is needed once: they are kept in {root}" if root else "No folder can keep them"
+            print(f"irs-radcom: compiling numerical kernels, for up to a minute. {kept}", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+def _healing(dispatcher: Any) -> Callable[[Any], Any]:
+    """Its `compile`, which drops the kernel's cache files and tries again if they cannot be read."""
+    compile_or_load, function = dispatcher.compile, dispatcher.py_func
+
+    def compile_anew_if_damaged(signature: Any) -> Any:
+        try:
+            return compile_or_load(signature)
+        except numba.NumbaError:
+            raise
+        except Exception:
+            for file in Path(dispatcher.stats.cache_path).glob(f"*.{function.__qualname__}-*.nb?"):
+                file.unlink(missing_ok=True)
+            return compile_or_load(signature)
+
+    return compile_anew_if_damaged
+
+
+def jit(function: Kernel, **options: Any) -> Kernel:
     """Compile `function` on first use, and keep the result on disk."""
     root = _cache_root()
     previous = numba.config.CACHE_DIR
     if root is not None:
         numba.config.CACHE_DIR = str(root / _digest(function.__module__))
     try:
-        options = {"cache": root is not None, "fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
-        return cast(Kernel, numba.njit(forceinline=forceinline, **options)(function))
+        dispatcher = numba.njit(cache=root is not None, **_OPTIONS | options)(function)
     finally:
         numba.config.CACHE_DIR = previous
+    if root is not None and dispatcher is not function:  # it is the function under NUMBA_DISABLE_JIT
+        dispatcher.compile = _healing(dispatcher)
+    return cast(Kernel, dispatcher)
 
 
 def inline(function: Kernel) -> Kernel:
     """`jit` for a small function that must melt into its caller's loop."""
     return jit(function, forceinline=True)
+
+
+def exact(function: Kernel) -> Kernel:
+    """`jit` for a function that must round as NumPy does."""
+    return jit(function, fastmath=False)

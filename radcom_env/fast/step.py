@@ -21,6 +21,7 @@ from radcom_env.fast.physics import (
     reflection,
     wrap,
 )
+from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.units import Array
 
 JOINT, RAW, PHASES, DISCRETE, REFINE, MIX = range(6)
@@ -33,6 +34,7 @@ REPORT = np.dtype(
         ("radar_sinr", float),
         ("correlation", float),
         ("is_success", bool),
+        ("cost", float),
         ("reward_power", float),
         ("reward_users", float),
         ("reward_radar", float),
@@ -55,6 +57,7 @@ class Rules(NamedTuple):
     cap_weight: float
     switching_cost: float
     estimated: bool  # whether the agent's channels differ from the true ones
+    observes: bool = True  # false where a step's observation would be renewed before anyone reads it
 
 
 class State(NamedTuple):
@@ -102,14 +105,19 @@ def figures_of(setting: Setting, power: float, sinr: Array, radar: float, cross:
 @jit
 def _reward(report: Any, setting: Setting, rules: Rules, figures: Figures, turned: float) -> None:
     """Equals `ModelScoring.judge`."""
-    shortfall = 0.0
+    shortfall = cost = 0.0
     for margin in figures.users:
         shortfall += min(margin, 0.0)
+        cost -= margin if margin < -TOLERANCE_DB else 0.0
     report.reward_power = -figures.power_dbw / 10
     report.reward_users = rules.user_weight * shortfall / 10
     report.reward_radar = rules.radar_weight * min(figures.radar, 0.0) / 10
     report.reward_correlation = rules.correlation_weight * min(figures.correlation, 0.0) / 10
-    report.reward_cap = -rules.cap_weight * max(_db(report.power_w / setting.max_power), 0.0) / 10
+    excess = max(_db(report.power_w / setting.max_power), 0.0)
+    report.reward_cap = -rules.cap_weight * excess / 10
+    for margin in (figures.radar, figures.correlation, -excess):
+        cost -= margin if margin < -TOLERANCE_DB else 0.0
+    report.cost = cost
     report.reward_switching = -rules.switching_cost * turned / 10
     shortfalls = report.reward_users + report.reward_radar + report.reward_correlation + report.reward_cap
     report.reward = report.reward_power + shortfalls + report.reward_switching
@@ -201,17 +209,17 @@ def _advance_one(
     if task == START:
         state.raw_units[i] = np.sqrt(energy(W) / frame.beams.size) if energy(W) > 0 else 1.0
 
-    power, sinr, radar, cross = measure(seen, H, B, W)
-    figures = figures_of(setting, power, sinr, radar, cross)
-    observe_slopes(state.features[i], seen, frame, phases, v, setting)
-    observe_status(state.features[i, elements:], figures, state.steps[i])
-    if task == LOOK:
-        return
-    if rules.estimated:
+    if rules.observes:
+        measured = measure(seen, H, B, W)
+        figures = figures_of(setting, *measured)
+        observe_slopes(state.features[i], seen, frame, phases, v, setting)
+        observe_status(state.features[i, elements:], figures, state.steps[i])
+        if task != LOOK and not rules.estimated:
+            write_report(state, i, setting, rules, figures, measured, turned)
+    if task != LOOK and rules.estimated:
         H, B = cascade(truth, v, setting)
-        power, sinr, radar, cross = measure(truth, H, B, W)
-        figures = figures_of(setting, power, sinr, radar, cross)
-    write_report(state, i, setting, rules, figures, (power, sinr, radar, cross), turned)
+        measured = measure(truth, H, B, W)
+        write_report(state, i, setting, rules, figures_of(setting, *measured), measured, turned)
 
 
 @jit

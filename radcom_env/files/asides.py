@@ -18,6 +18,8 @@ from radcom_env.units import Array, to_dbm
 _UNITS = ("power", "amplitude", "dB")
 _FADING_RANGE = (0.1, 10.0)  # of the mean power of a link that has no path loss in it
 _MOST_MENTIONED = 12
+_MOST_USERS_OF_SEVERAL_ANTENNAS = 8
+_MOST_VALUES = 1_000_000  # of an array that is read only to be mentioned
 
 
 def _fitting(found: Candidates, reading: Reading, link: str, pool: Sequence[Variable]) -> list[Reading]:
@@ -155,7 +157,7 @@ def _guessed_unit(loss: Variable) -> tuple[str, ...]:
 def _link_of(loss: Variable) -> str | None:
     """From the rest of its name, as in `pl_r`, `Hr_pl`, `betaG` and `pathloss1`."""
     rest = re.sub(r"path_?(loss|gain)?|loss|gain|beta|pl|db|^l_", "_", loss.name.lower()).strip("_.")
-    numbered = {"1": "bs_irs", "2": "irs_user", "0": "bs_user"}
+    numbered = {"1": "bs_irs", "2": "irs_user", "0": "bs_user", "3": "bs_user", "t": "bs_irs"}
     return numbered.get(rest) or role_of(hint_of(rest) or f"h{rest}")
 
 
@@ -168,15 +170,29 @@ def _would_scale(loss: Variable, view: View) -> bool:
     return "beta" not in loss.name.lower() or loss.read().min() < 1
 
 
+def _is_small_or_in_db(variable: Variable) -> bool:
+    if variable.kind == "c" or variable.size > _MOST_VALUES or is_no_link(variable.name):
+        return False
+    return "db" in variable.name.lower() or bool(
+        ((values := variable.read()) > 0).all() and values.max() < 0.1
+    )
+
+
 def check_path_losses(
     found: Candidates, reading: Reading, arrays: Mapping[str, Array], left: Sequence[Variable], strict: bool
 ) -> None:
     """A link of about unit power, beside a path loss that fits it, is most likely fading alone."""
     losses = [one for one in left if one.kind != "c" and looks_like(one.name, "path loss")]
-    if not losses:
-        return
     low, high = _FADING_RANGE
     faded = [link for link in reading if low < np.mean(abs(arrays[link][:100].astype(complex)) ** 2) < high]
+    if not losses:
+        small = [one for one in left[:1000] if faded and _is_small_or_in_db(one)]
+        if small := [one for one in small if any(_would_scale(one, reading[link]) for link in faded)]:
+            found.doubts.append(
+                f"{', '.join(faded)} have about unit power, and {_some(small)} are not applied. "
+                "If one is a path loss that the links lack, pass path_loss (--path-loss)"
+            )
+        return
     faded *= strict and not found.are_settled_by_the_user
     pairs = [(link, loss) for link in faded for loss in losses[:100] if _would_scale(loss, reading[link])]
     said = f"{_some(losses)} may be path losses"
@@ -205,7 +221,7 @@ def _noise_dbm(name: str, value: float) -> list[float]:
 
 def check_noise(found: Candidates, left: Sequence[Variable], scenario: Scenario) -> None:
     """A file seldom says its noise's unit, so the scenario's noise stays."""
-    powers = [one for one in left if one.kind != "c" and one.size <= checks.MAX_USERS]
+    powers = [one for one in left if one.kind != "c" and one.size <= _MOST_VALUES]
     for one in [one for one in powers if looks_like(one.name, "noise")][:_MOST_MENTIONED]:
         value = float(one.read().flat[0])
         if any(abs(dbm - scenario.noise_dbm) < 0.05 for dbm in _noise_dbm(one.name.lower(), value)):
@@ -245,6 +261,17 @@ def check_other_links(found: Candidates, reading: Reading, left: Sequence[Variab
         found.doubts.append(
             f"the file may say that there are {stated} users, and it is read with K={size(reading, 'K')}"
         )
+
+
+def doubts_about_draws(users: int, bs_irs: Sequence[Array] | Array, pieces: str) -> list[str]:
+    """Files or cells of draws could as well be those of users. `bs_irs` has an entry for each."""
+    most = checks.MAX_USERS if users == 1 else _MOST_USERS_OF_SEVERAL_ANTENNAS
+    if 1 < len(bs_irs) <= most and all(np.array_equal(bs_irs[0], one) for one in bs_irs):
+        return [
+            f"the {len(bs_irs)} {pieces} are taken as draws, but they share G_t and so may be users; "
+            "if they are, stack their rows in one array"
+        ]
+    return []
 
 
 def _some(variables: Sequence[Variable]) -> str:

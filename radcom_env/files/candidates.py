@@ -8,7 +8,7 @@ import numpy as np
 from radcom_env import checks
 from radcom_env.files.joining import joined, whole_arrays
 from radcom_env.files.matching import Pools, Reading, Stated, readings, size
-from radcom_env.files.refusals import NAMES_HINT, Options, labels, options_of, refusal
+from radcom_env.files.refusals import NAMES_HINT, Options, labels, options_of, refusal, spellings
 from radcom_env.files.roles import is_no_link, link_names, looks_like
 from radcom_env.files.variable import Variable
 from radcom_env.files.views import AXES, DRAWS, PARTS, WITH_DIRECT
@@ -65,7 +65,7 @@ class Candidates:
     def find(self, name: str, purpose: str) -> list[Variable]:
         """The numeric arrays that the user may mean: also a cell's entry, a part, or two parts as `a+jb`."""
         for among in (self.arrays, self._variables):
-            exact = [one for one in among if name in (one.name, f"{one.path.name}:{one.name}")]
+            exact = [one for one in among if name in spellings(one)]
             found = exact or [one for one in among if one.name.split(".")[-1] == name]
             if numeric := [one for one in found if one.is_numeric]:
                 return numeric

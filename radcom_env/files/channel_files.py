@@ -12,6 +12,7 @@ import numpy as np
 from radcom_env import checks
 from radcom_env.channels import LAYOUT, REQUIRED, Channels
 from radcom_env.files.arrays import list_variables, own_format, save_arrays
+from radcom_env.files.asides import doubts_about_draws
 from radcom_env.files.channel_set import ChannelSet, stacked
 from radcom_env.files.foreign_files import TABLES, Loaded, doubts_about_cascades, read_foreign
 from radcom_env.files.ray_files import read_ray_folder
@@ -114,6 +115,10 @@ def _join(parts: list[Loaded]) -> Loaded:
     if all(part.notes == parts[0].notes for part in parts):
         notes = [f"in each of {len(parts):,} files:", *parts[0].notes]
     doubts = list(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
+    if all(part.options for part in parts):  # our own files hold draws
+        doubts += doubts_about_draws(
+            joined["irs_user"].shape[1], [part.arrays["bs_irs"] for part in parts], "files"
+        )
     alike = all(part.options == parts[0].options for part in parts)
     cascaded = any(part.cascaded for part in parts)
     return Loaded(joined, notes, doubts, parts[0].options if alike else {}, cascaded)

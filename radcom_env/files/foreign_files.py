@@ -13,7 +13,7 @@ from radcom_env.files.matching import Reading
 from radcom_env.files.reading import users_links
 from radcom_env.files.refusals import options_of
 from radcom_env.files.variable import Variable
-from radcom_env.files.views import WITH_DIRECT, View
+from radcom_env.files.views import DRAWS, WITH_DIRECT, View
 from radcom_env.propagation.fading import bs_irs_amplitude
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
@@ -126,6 +126,11 @@ def read_foreign(
         left.remove(one)
     asides.check_noise(found, left, scenario)
     asides.check_other_links(found, reading, left)
+    if (view := reading.get("irs_user")) and view.variable.cell_axes == 1 and view.axes[-1] == DRAWS:
+        each = np.broadcast_to(arrays["bs_irs"], (view.size(DRAWS), *arrays["bs_irs"].shape[1:]))
+        found.doubts += asides.doubts_about_draws(view.size("K"), each, "cells") * (
+            "irs_user" not in tables["axes"]
+        )
     for name in ("axes", "conjugate"):
         found.doubts += [
             f"{name} has {link}, which is not read" for link in tables[name] if link not in reading

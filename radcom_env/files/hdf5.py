@@ -8,6 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from radcom_env.files.roles import looks_like, role_of
 from radcom_env.files.variable import MAX_DEPTH, Variable, check_size, dense, unread, within
 from radcom_env.units import Array
 
@@ -51,11 +52,26 @@ def _load_sparse(path: Path, place: str, name: str, shape: tuple[int, int]) -> A
     return dense(shape, parts.get("data", np.zeros(0)), parts.get("ir", np.zeros(0)), parts["jc"])
 
 
+def _inside(name: str, key: str) -> str:
+    return f"{name}.{key}" if name else key
+
+
+def _attributes(path: Path, name: str, node: Any, grid: tuple[int, ...]) -> Iterator[Variable]:
+    """Those that may bear on the channels."""
+    for key in node.attrs:
+        if looks_like(key, "noise", "path loss", "number of users") or role_of(key):
+            values = np.asarray(node.attrs[key])
+            if values.dtype.kind in "iufc":
+                yield Variable(_inside(name, key), values.shape, values.dtype.kind, path, values.copy, grid)
+
+
 def _walk(
     path: Path, name: str, node: Any, matlab: bool, depth: int, grid: tuple[int, ...]
 ) -> Iterator[Variable]:
     if "OCTAVE_NEW_FORMAT" in node.attrs:
         raise ValueError(OCTAVE_ADVICE)
+    if not matlab:
+        yield from _attributes(path, name, node, grid)
     if depth > MAX_DEPTH or "MATLAB_empty" in node.attrs:
         yield unread(name, path)
     elif "MATLAB_sparse" in node.attrs:
@@ -64,8 +80,12 @@ def _walk(
         kind = "c" if "data" in parts and _is_complex(parts["data"]) else "f"
         yield Variable(name, shape, kind, path, partial(_load_sparse, path, node.name, name, shape), grid)
     elif isinstance(node, h5py.Group):
-        for key, member in _members(node).items():
-            yield from _walk(path, f"{name}.{key}" if name else key, member, matlab, depth + 1, grid)
+        members = _members(node)
+        for key in (key for key in node if not key.startswith("#")):
+            if key in members:
+                yield from _walk(path, _inside(name, key), members[key], matlab, depth + 1, grid)
+            else:
+                yield unread(_inside(name, key), path, "a link, which is not followed")
     elif not isinstance(node, h5py.Dataset) or node.shape is None:
         yield unread(name, path)
     elif h5py.check_ref_dtype(node.dtype):

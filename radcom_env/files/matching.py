@@ -35,6 +35,8 @@ def _hops_fit(G: View, Hr: View, stated: Stated) -> bool:
         return False
     if "irs_user" in stated:
         return True
+    if Hr.has_draws_in_cells and (shared or G.squeezed):
+        return False
     if G.squeezed and not shared and "bs_irs" not in stated:
         return Hr.squeezed and DRAWS in Hr.axes
     if UNIT in Hr.axes and DRAWS not in Hr.axes:

@@ -15,7 +15,7 @@ from radcom_env.files.matching import (
     with_direct_last,
 )
 from radcom_env.files.refusals import NAMES_HINT
-from radcom_env.files.roles import is_no_link, looks_like, plain, role_of
+from radcom_env.files.roles import is_group_of_draws, is_no_link, looks_like, plain, role_of
 from radcom_env.files.variable import Variable
 from radcom_env.files.views import DRAWS, PARTS, UNIT, WITH_DIRECT, views_of
 
@@ -50,6 +50,7 @@ def _is_far_fetched(reading: Reading) -> bool:
 
 def _narrowed(file: Candidates, found: list[Reading]) -> list[Reading]:
     """Of several readings, those that the file's other evidence supports."""
+    found = _preferring(found, lambda one: not any(view.has_draws_in_cells for view in one.values()))
     found = distinct(_preferring(found, draws_on_one_side))
     if len(found) > 1 and len(counts := file.user_counts()) == 1:
         found = _preferring(found, lambda one: size(one, "K") in counts)
@@ -62,40 +63,68 @@ def _narrowed(file: Candidates, found: list[Reading]) -> list[Reading]:
     return found
 
 
+def _taken_as_stored(file: Candidates, stored: list[Reading]) -> list[Reading]:
+    if stored and all(size(one, "K") > size(one, "Nt") for one in stored):
+        file.doubts.append(
+            f"the arrays are taken as they are stored, with more users than antennas; {_CHECK}"
+        )
+    return stored
+
+
 def _of_unnamed_hops(file: Candidates, found: list[Reading]) -> list[Reading]:
     stored = [one for one in found if as_stored(one)]
     # Users' columns also fit as they are stored, with the surface's elements taken for users.
     if stored and not any(map(_has_room, stored)) and (large := list(filter(_is_large, found))):
         raise file.refuse_several(distinct([*stored, *large]))
-    if stored and all(size(one, "K") > size(one, "Nt") for one in stored):
-        file.doubts.append(
-            f"the arrays are taken as they are stored, with more users than antennas; {_CHECK}"
-        )
-    return stored or found
+    return _taken_as_stored(file, stored) or found
 
 
 def _with_g_as_either_hop(file: Candidates, found: list[Reading], spare: Sequence[Variable]) -> list[Reading]:
-    """Many authors call the second hop G. So that name needs the shapes on its side."""
-    bare = [one for one in file.named["bs_irs"] if file.roles.get(one, ("", ""))[1] == "g"]
+    """Many authors call the second hop or the beams G. So that name needs the shapes on its side."""
+    bare = [one for one in file.named["bs_irs"] if file.roles.get(one, ("", ""))[1] in ("g", "gt")]
     mirrored = _narrowed(file, file.fitting({"bs_irs": spare, "irs_user": bare})) if bare else []
+    if bare and not any(map(_has_room, found + mirrored)):
+        without = _narrowed(file, file.fitting(dict.fromkeys(HOPS, spare)))
+        if without := list(filter(_has_room, without)):
+            cause = f"{bare[0]} may be a link or the beams: say which are the links with {NAMES_HINT}"
+            raise file.refuse(cause, [*without, *found, *mirrored])
     if any(map(as_stored, mirrored)):
         return found + mirrored
     if stored := [one for one in found if as_stored(one)]:
-        return stored
+        return _taken_as_stored(file, stored)
     if mirrored and found and all(size(one, "K") < size(one, "Nt") for one in found):
         file.doubts.append(f"{bare[0].name} is taken as the first hop, since then K < Nt; {_CHECK}")
         return found
     return found + mirrored
 
 
+def _check_for_exchanged_hops(file: Candidates, reading: Reading) -> None:
+    """One name does not outweigh arrays that fit as they are stored, with fewer users than antennas."""
+    G, Hr = (reading[link] for link in HOPS)
+    stated = any(link in (*file.names, *file.axes) for link in HOPS)
+    if stated or not (G.transposed and Hr.transposed and size(reading, "K") > size(reading, "Nt")):
+        return
+    if not all(link in file.named for link in HOPS):
+        exchanged = file.fitting({"bs_irs": [Hr.variable], "irs_user": [G.variable]})
+        if exchanged := distinct(list(filter(as_stored, exchanged))):
+            raise file.refuse_several([*exchanged, reading])
+    elif plain(G.variable.name) == "g":
+        file.doubts.append(
+            f"{G.variable.name} is taken as the first hop, which gives more users than antennas; {_CHECK}"
+        )
+
+
 def _of_hops(file: Candidates) -> list[Reading]:
-    if "bs_irs" not in file.named and "irs_bs" in file.named and "irs_bs" not in file.names:
-        file.named["bs_irs"] = file.named.pop("irs_bs")  # as an uplink names it
+    is_uplink = "bs_irs" not in file.named and {"irs_bs", "irs_user"} <= file.named.keys()
+    if is_uplink and "irs_bs" not in file.names:
+        file.named["bs_irs"] = file.named.pop("irs_bs")
     spare = [one for one in file.spare() if one.size > 1]
     unnamed = [link for link in HOPS if link not in file.named]
     found = file.fitting({link: file.named.get(link, spare) for link in HOPS})
     if not unnamed:
-        return _narrowed(file, found)
+        if len(found := _narrowed(file, found)) == 1:
+            _check_for_exchanged_hops(file, found[0])
+        return found
     if not found:
         spare = [one for one in file.spare(unlikely=True) if one.size > 1]
         found = file.fitting({link: file.named.get(link, spare) for link in HOPS})
@@ -105,6 +134,8 @@ def _of_hops(file: Candidates) -> list[Reading]:
     elif unnamed == ["irs_user"] and "bs_irs" not in file.names:
         found = _with_g_as_either_hop(file, _narrowed(file, found), spare)
     if len(found := _narrowed(file, found)) == 1:
+        if len(unnamed) == 1:
+            _check_for_exchanged_hops(file, found[0])
         used = [view.variable for view in found[0].values()]
         doubtful = [found[0][link].variable for link in unnamed if is_no_link(found[0][link].variable.name)]
         if "bs_user" not in (*found[0], *file.names):
@@ -174,7 +205,7 @@ def _check_for_a_lost_direct_link(file: Candidates, reading: Reading) -> None:
     others = [
         {**reading, "bs_user": view}
         for one in file.arrays
-        if one.is_numeric and one not in used and (plain(one.name) == "w" or not is_no_link(one.name))
+        if one.is_numeric and one not in used and (plain(one.name) in ("w", "wd") or not is_no_link(one.name))
         for view in views_of("bs_user", one, file.axes)
         if all(view.size(axis) == size(reading, axis) for axis in sizes)
         and (one.kind == "c" or (PARTS in view.axes and one.size > 2) or role_of(one.name) == "bs_user")
@@ -216,12 +247,12 @@ def _with_checked_direct_link(file: Candidates, reading: Reading) -> Reading:
     return reading
 
 
-def _check_real_hops(file: Candidates, reading: Reading) -> None:
+def _check_real_links(file: Candidates, reading: Reading) -> None:
     """Channels are complex, so a real array is more likely a part of one, or something else."""
     used = [view.variable for view in reading.values()]
-    for link in [link for link in HOPS if link in reading and link not in file.names]:
+    for link in [link for link in (*HOPS, "bs_user") if link in reading and link not in file.names]:
         array = reading[link].variable
-        if array.kind == "c" or PARTS in reading[link].axes:
+        if array.kind == "c" or PARTS in reading[link].axes or not array.read().any():
             continue
         cause = f"{array} is real, and may be a part of a channel or none at all"
         twins = [
@@ -242,7 +273,7 @@ def _note_users_that_may_be_draws(file: Candidates, reading: Reading) -> None:
         f"{view.variable.name} is taken as {K:,} users, since there is one G_t; "
         f"for draws of one user, pass axes (--axes irs_user={axes})"
     )
-    if K > _MANY_USERS and size(reading, "Nt") <= K:
+    if (K > _MANY_USERS and size(reading, "Nt") <= K) or (K > 1 and is_group_of_draws(view.variable.name)):
         file.doubts.append(note)
     elif view.variable.cell_axes:
         file.notes.append(note)
@@ -259,6 +290,6 @@ def users_links(file: Candidates) -> Reading:
         raise file.refuse(f"too many variables could be the channels: say which with {NAMES_HINT}") from None
     if len(found) != 1:
         raise file.refuse_several(found) if found else file.refuse(_NO_FIT)
-    _check_real_hops(file, found[0])
+    _check_real_links(file, found[0])
     _note_users_that_may_be_draws(file, found[0])
     return _with_checked_direct_link(file, found[0])

@@ -15,10 +15,18 @@ NAMES_HINT = "names (--names bs_irs=G irs_user=Hr bs_user=Hd; bs_user=none for n
 _MOST_LISTED, _MOST_OFFERED = 500, 24
 
 
+def spellings(variable: Variable) -> tuple[str, ...]:
+    name, path = variable.name, variable.path
+    return name, f"{path.name}:{name}", f"{path.parent.name}/{path.name}:{name}", f"{path.as_posix()}:{name}"
+
+
 def labels(variables: Sequence[Variable]) -> dict[Variable, str]:
-    """What `names` calls each. The file's name is added where that is needed."""
-    counts = Counter(one.name for one in variables)
-    return {one: one.name if counts[one.name] == 1 else f"{one.path.name}:{one.name}" for one in variables}
+    """What `names` calls each. As much of the file's path is added as is needed."""
+    called = {one: spellings(one) for one in variables}
+    counts = Counter(name for names in called.values() for name in set(names))
+    return {
+        one: next((name for name in names if counts[name] == 1), names[-1]) for one, names in called.items()
+    }
 
 
 def options_of(reading: Reading, called: Mapping[Variable, str]) -> Options:

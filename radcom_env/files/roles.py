@@ -11,7 +11,7 @@ _START, _TO = "(?:channels?|ch|h|g)?", "(?:2|to)?"
 _LINKS = {
     "bs_irs": rf"g|gt|hsr|{_START}{_BS}{_TO}{_IRS}",
     "irs_user": rf"hrk?|hrd|{_START}(?:{_IRS}{_TO}{_USER}|(?:user|ue|u){_TO}{_IRS}|reflect(?:ed)?)",
-    "bs_user": rf"hdk?|hsd|{_START}(?:{_BS}{_TO}{_USER}|(?:user|ue|u){_TO}(?:bs|ap|b|a)|direct)",
+    "bs_user": rf"[hg]dk?|hsd|{_START}(?:{_BS}{_TO}{_USER}|(?:user|ue|u){_TO}(?:bs|ap|b|a)|direct)",
     "irs_target": rf"{_START}{_IRS}{_TO}(?:t|tar|tgt|targets?)",
     "irs_bs": rf"gr|{_START}{_IRS}{_TO}{_BS}",
     "cascaded": r".*casc.*|[hg]?cas",
@@ -29,7 +29,8 @@ _OTHERS = {
     "positions": r"\b(loc|pos|coord|dist)",
     "path loss": r"^(?!.*(exp|rician|factor|train))(.*(loss|gain|large ?scale|attenuat|\blsf|\bbeta|\bpath\b"
     r"|\bpl(?!ot|an|ac|us))|l (r|d|g|[a-z]{2})$)",
-    "noise": r"noise|sigma|awgn|\b(sig ?2|sig n|n0|no|pn|var ?n|n ?var|delta ?2)( ?d ?b.*)?$",
+    "noise": r"noise(?!less| ?free)|sigma|awgn"
+    r"|\b(si?gm? ?2( n)?|sig n|n ?0|no|p ?n|var ?n|n ?(var|power)|delta ?2)( ?(d ?b.*|m? ?w|lin\w*))?$",
     "number of users": r"\b(k|(n|num|no|number) ?(of ?)?(u|ues?|users?)|users? ?(num|count))$",
     "no link of ours": r"\beve|eaves|\btar|jam|clutter|interf|\berr|pilot|steer|\b[hg] ?[abd]?e$",
     # These may have the direct link's shape.
@@ -64,6 +65,15 @@ def looks_like(name: str, *things: str) -> bool:
 
 def is_no_link(name: str) -> bool:
     return looks_like(name.split(".")[-1], *_NO_LINKS)
+
+
+def is_group_of_draws(name: str) -> bool:
+    """As in `sample.hr`, which `sample_0/hr` and its like become."""
+    return bool(
+        re.search(
+            r"sample|draw|reali[sz]ation|trial|snapshot|iter|slot|\bmc", name.lower().rpartition(".")[0]
+        )
+    )
 
 
 def hint_of(name: str) -> str | None:

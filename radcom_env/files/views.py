@@ -58,6 +58,11 @@ class View:
         return own.index(first) > own.index(second) and own[:3] != (UNIT, second, "K")
 
     @property
+    def has_draws_in_cells(self) -> bool:
+        """Whether each user has a cell, with a column for each draw."""
+        return self.variable.cell_axes == 1 and self.axes[-2:] == (DRAWS, "K")
+
+    @property
     def meaning(self) -> tuple[object, ...]:
         """Equal for views that give the same link."""
         long = tuple(axis for axis, length in zip(self.axes, self.shape, strict=True) if length > 1)
@@ -171,5 +176,5 @@ def views_of(link: str, variable: Variable, stated: Mapping[str, str]) -> list[V
         for axes in found
         if set(axes[len(axes) - variable.cell_axes :]) <= {DRAWS, "K", "L", PARTS}
         and not (variable.cell_axes and axes[0] == DRAWS)
-        and (variable.cell_axes == 2 or [axis for axis in axes if axis != PARTS][-2:] != [DRAWS, "K"])
+        and (variable.cell_axes or [axis for axis in axes if axis != PARTS][-2:] != [DRAWS, "K"])
     ]

@@ -7,6 +7,7 @@ import numpy as np
 from radcom_env.channels import LINK_NAMES, Channels
 from radcom_env.propagation.fading import Seed, generator
 from radcom_env.scenario import CSI_ERROR_FIELDS, Scenario
+from radcom_env.units import Array
 
 _ESTIMATE_STREAM = 1
 
@@ -19,12 +20,19 @@ def estimate_channels(scenario: Scenario, channels: Channels, seed: Seed = None)
     """
     if not scenario.has_csi_error:
         return channels
-    rng = generator(seed, _ESTIMATE_STREAM)
-    estimates = {}
+    count = 2 * sum(getattr(channels, name).size for name in LINK_NAMES)
+    return with_errors(scenario, channels, generator(seed, _ESTIMATE_STREAM).standard_normal(count))
+
+
+def with_errors(scenario: Scenario, channels: Channels, normals: Array) -> Channels:
+    """`estimate_channels`, from a pair of standard normal numbers for each entry of each link."""
+    if not scenario.has_csi_error:
+        return channels
+    estimates, errors = {}, normals.view(complex)
     for name in LINK_NAMES:
         link = getattr(channels, name)
         power = (np.abs(link) ** 2).mean(axis=1 if name.endswith("user") else None, keepdims=True)
-        error = rng.standard_normal((*link.shape, 2)).view(complex)[..., 0]
+        error, errors = errors[: link.size].reshape(link.shape), errors[link.size :]
         estimates[name] = link + error * np.sqrt(getattr(scenario, f"csi_error_{name}") * power / 2)
     return channels.replace(**estimates)
 

@@ -1,5 +1,6 @@
 """The paper's geometry and fading: Rician links to and from the surface, a Rayleigh direct link."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -141,17 +142,20 @@ def _distances(offsets: Array) -> Array:
 
 
 def user_links(
-    geometry: Geometry, positions: Array, normals: list[Array], sight_phases: Array | float = 0.0
+    geometry: Geometry, positions: Array, normals: Sequence[Array], sight_phases: Array | float = 0.0
 ) -> dict[str, Array]:
-    """The Rician rows h_rᴴ and the Rayleigh rows h_dᴴ. `sight_phases` (K, 1) turns each line of sight."""
+    """The Rician rows h_rᴴ and the Rayleigh rows h_dᴴ, from the normal numbers of each.
+
+    `sight_phases` (K, 1) turns each line of sight.
+    """
     users, from_irs = len(positions), positions - geometry.irs
     near, far = _distances(from_irs), _distances(positions - geometry.bs)
     sight = np.exp(1j * (sight_phases - (from_irs / near) @ geometry.element_offsets.T))
-    rician = geometry.sight_share * sight + geometry.scatter_share * _scattered(normals[1], users)
+    rician = geometry.sight_share * sight + geometry.scatter_share * _scattered(normals[0], users)
     direct = geometry.reference_amplitude * geometry.direct_link * far ** (-geometry.bs_user_exponent / 2)
     return {
         "irs_user": rician * (geometry.reference_amplitude * near ** (-geometry.irs_user_exponent / 2)),
-        "bs_user": _scattered(normals[2], users) * direct,
+        "bs_user": _scattered(normals[1], users) * direct,
     }
 
 
@@ -183,7 +187,7 @@ def draw_channels(scenario: Scenario, seed: Seed = None) -> Channels:
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
     geometry, (positions, normals) = geometry_of(scenario), draw_randomness(scenario, generator(seed))
-    links = still_links(geometry, normals) | user_links(geometry, positions, normals)
+    links = still_links(geometry, normals) | user_links(geometry, positions, normals[1:3])
     return Channels(
         **links, user_positions_m=positions, irs_target=target_links(scenario, scenario.target_angles_deg)
     )

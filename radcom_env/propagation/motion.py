@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from radcom_env.propagation.fading import (
     user_links,
 )
 from radcom_env.scenario import Scenario
+from radcom_env.units import Array
 
 LIGHT_SPEED_MPS = 299_792_458.0
 
@@ -34,34 +36,52 @@ def fading_correlation(scenario: Scenario) -> float:
     return float(j0(2 * np.pi * doppler_hz * scenario.slot_ms / 1000))
 
 
-def _true_channels(scenario: Scenario, rng: np.random.Generator) -> Iterator[Channels]:
+def ageing_weights(scenario: Scenario) -> tuple[float, float]:
+    """Of the last slot's fading and of fresh fading."""
+    kept = fading_correlation(scenario)
+    return kept, float(np.sqrt(1 - kept**2))
+
+
+class Walk(NamedTuple):
+    """What stays the same through an episode."""
+
+    start: Array  # the users' positions, shape (K, 3)
+    directions: Array  # shape (K, 3)
+    turning_deg: Array  # of each target in a slot, shape (L,)
+    still: dict[str, Array]  # the links that end at no user, and the targets' gains
+
+
+def start_walk(scenario: Scenario, rng: np.random.Generator) -> tuple[Walk, Array]:
+    """A new episode, and the normal numbers behind the users' two links in its first slot."""
     start, normals = draw_randomness(scenario, rng)
-    slot_s = scenario.slot_ms / 1000
     headings = 2 * np.pi * rng.random(scenario.num_users)
     directions = np.stack([np.cos(headings), np.sin(headings), np.zeros_like(headings)], axis=1)
-    turning = rng.choice([-1.0, 1.0], scenario.num_targets) * scenario.target_speed_dps * slot_s
+    signs = rng.choice([-1.0, 1.0], scenario.num_targets)
+    turning = signs * scenario.target_speed_dps * (scenario.slot_ms / 1000)
+    still = still_links(geometry_of(scenario), normals)
+    return Walk(start, directions, turning, still), np.concatenate(normals[1:3])
+
+
+def aged(scenario: Scenario, fading: Array, rng: np.random.Generator) -> Array:
+    """The next slot's normal numbers."""
+    kept, fresh = ageing_weights(scenario)
+    return fading * kept + fresh * rng.standard_normal(len(fading))
+
+
+def channels_at(scenario: Scenario, walk: Walk, fading: Array, slot: int) -> Channels:
     geometry = geometry_of(scenario)
-    still = still_links(geometry, normals)
-    kept = fading_correlation(scenario)
-    surface = np.array(scenario.surface_position_m)
-    first_distances = np.linalg.norm(start - surface, axis=1)
-    for slot in count():
-        positions = start + directions * (scenario.user_speed_mps * slot_s * slot)
-        extra_path = np.linalg.norm(positions - surface, axis=1) - first_distances
-        angles = scenario.target_angles_deg + turning * slot
-        moving = user_links(
-            geometry, positions, normals, -2 * np.pi * extra_path[:, None] / wavelength_m(scenario)
-        )
-        yield Channels(
-            **still,
-            **moving,
-            target_angles_deg=angles,
-            user_positions_m=positions,
-            irs_target=target_links(scenario, angles),
-        )
-        for ageing in normals[1:3]:  # the two links that end at a user
-            ageing *= kept
-            ageing += np.sqrt(1 - kept**2) * rng.standard_normal(len(ageing))
+    positions = walk.start + walk.directions * (scenario.user_speed_mps * (scenario.slot_ms / 1000) * slot)
+    now, first = (np.linalg.norm(one - geometry.irs, axis=1) for one in (positions, walk.start))
+    sight_phases = -2 * np.pi * (now - first)[:, None] / wavelength_m(scenario)
+    normals = np.split(fading, [2 * scenario.num_users * scenario.num_elements])
+    angles = scenario.target_angles_deg + walk.turning_deg * slot
+    return Channels(
+        **walk.still,
+        **user_links(geometry, positions, normals, sight_phases),
+        target_angles_deg=angles,
+        user_positions_m=positions,
+        irs_target=target_links(scenario, angles),
+    )
 
 
 def trajectory(scenario: Scenario, seed: Seed = None) -> Iterator[tuple[Channels, Channels]]:
@@ -72,7 +92,9 @@ def trajectory(scenario: Scenario, seed: Seed = None) -> Iterator[tuple[Channels
     """
     rng = generator(seed)
     recent: deque[Channels] = deque(maxlen=scenario.csi_delay_slots + 1)
-    for truth in _true_channels(scenario, rng):
-        recent.append(truth)
+    walk, fading = start_walk(scenario, rng)
+    for slot in count():
+        recent.append(channels_at(scenario, walk, fading, slot))
         if len(recent) == recent.maxlen:
-            yield truth, estimate_channels(scenario, recent[0], rng)
+            yield recent[-1], estimate_channels(scenario, recent[0], rng)
+        fading = aged(scenario, fading, rng)

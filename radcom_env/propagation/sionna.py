@@ -15,7 +15,6 @@ from radcom_env.propagation.rays import RayPaths, channels_from_paths
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
-_RECEIVERS_AT_ONCE = 100
 _TARGET_STREAM = 5
 
 
@@ -83,13 +82,15 @@ def _directions(zenith: Any, azimuth: Any) -> Array:
     return np.degrees(np.stack([azimuth.numpy(), np.pi / 2 - zenith.numpy().astype(float)], axis=-1))[:, 0]
 
 
-def _trace(rt: Any, scene: Any, source: Any, places: Array, options: dict[str, Any]) -> list[RayPaths]:
+def _trace(
+    rt: Any, scene: Any, source: Any, places: Array, at_once: int, options: dict[str, Any]
+) -> list[RayPaths]:
     """The paths from one point to each of the others."""
     found = []
-    for first in range(0, len(places), _RECEIVERS_AT_ONCE):
+    for first in range(0, len(places), at_once):
         _clear(scene)
         scene.add(rt.Transmitter("radcom-source", position=list(source)))
-        for i, place in enumerate(some := places[first : first + _RECEIVERS_AT_ONCE].tolist()):
+        for i, place in enumerate(some := places[first : first + at_once].tolist()):
             scene.add(rt.Receiver(f"radcom-place-{i}", position=place))
         paths = rt.PathSolver()(scene, **options)
         if paths.tau.shape[-1] == 0:
@@ -121,7 +122,13 @@ def _positions(scenario: Scenario, given: Any) -> Array:
 
 
 def channels_from_sionna(
-    scene: Any, scenario: Scenario, user_positions_m: Any = None, *, seed: int = 0, **solver_options: Any
+    scene: Any,
+    scenario: Scenario,
+    user_positions_m: Any = None,
+    *,
+    seed: int = 0,
+    users_at_once: int = 1,
+    **solver_options: Any,
 ) -> list[Channels]:
     """A draw for each placing of the users. Elements are isotropic and vertically polarised.
 
@@ -132,19 +139,22 @@ def channels_from_sionna(
         scenario: gives the centres of base station and surface, the arrays' sizes and axes, and the carrier.
         user_positions_m: shape (K, 3) or (draws, K, 3); by default the scenario's.
         seed: of the rays, and of the targets' gains, which are drawn and not traced.
+        users_at_once: how many are traced in one call. Many are far faster, but then they lose paths: Sionna
+            tells paths apart by their places in one hash table, which all receivers of a call share.
         solver_options: for `sionna.rt.PathSolver`, such as `max_depth` and `diffraction`.
     """
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
     if not solver_options.get("synthetic_array", True):
         raise ValueError("synthetic_array=False does not apply: paths are traced between the arrays' centres")
+    at_once = checks.integer("users_at_once", users_at_once)
     positions, rt = _positions(scenario, user_positions_m), _library()
     scene = _scene_at_carrier(rt, scene, scenario.carrier_ghz)
     options = {**solver_options, "seed": checks.integer("seed", seed, 0, 2**31)}
     bs, irs, users = scenario.bs_position_m, scenario.surface_position_m, positions.reshape(-1, 3)
     with _borrowed(rt, scene):
-        between, *direct = _trace(rt, scene, bs, np.vstack([irs, users]), options)
-        reflected = _trace(rt, scene, irs, users, options)
+        (between,) = _trace(rt, scene, bs, np.array([irs]), 1, options)
+        direct, reflected = (_trace(rt, scene, source, users, at_once, options) for source in (bs, irs))
     if not len(between.gains):
         warnings.warn(
             "no path leads from the base station to the surface: is one inside a wall?", stacklevel=2

@@ -131,6 +131,12 @@ SETTLED = {
         FIRST,
     ),
     "one G for rows of draws": ({"G": G[0], "Hr": last(HR), "Hd": last(HD)}, (G[[0] * 5], HR, HD)),
+    "Gr as the second hop": ({"H": G[0], "Gr": HR[0], "Gd": HD[0]}, FIRST),
+    "noiseless links": ({f"{name}_noiseless": array for name, array in ONE.items()}, FIRST),
+    "a cell of draws for each user": (
+        {"G": last(G), "hr": cell(*HR.transpose(1, 2, 0).conj()), "hd": cell(*HD.transpose(1, 2, 0).conj())},
+        (G, HR, HD),
+    ),
     "a grid of cells": ({"G": last(G), "hr": cell(*HR.reshape(15, 1, 12)).reshape(5, 3).T}, (G, HR, 0 * HD)),
 }
 
@@ -154,6 +160,8 @@ def test_layouts_that_are_settled_load_without_a_warning(tmp_path, layout):
         ({"H_eve": HD[1]}, "may be links: H_eve"),
         ({"noise_dBW": -80.0}, "noise_dBW = -80 may be the noise"),
         ({"PL_RIS_user_dB": 50.0}, "not applied"),
+        ({"N_0": 1e-13}, "N_0 = 1e-13 may be the noise"),
+        ({"noise_power": np.full(200, 1e-13)}, "may be the noise"),
         ({"K": 7}, "7 users"),
     ],
 )
@@ -175,6 +183,9 @@ def test_nothing_is_passed_over_without_a_word(tmp_path, variables, said):
         {"index": RNG.integers(0, 8, (3, 1)) * 1.0, "bits": RNG.integers(0, 2, (40, 3)) * 1.0},
         ONE | {"H_rt": G[1].T},
         {"H": G[0]},
+        {"H_1": G[0], "H_2": adjoint(HR[0]), "G": adjoint(HD[0])},
+        {"Hr": G[0], "H": HR[0]},
+        {"G": G[0], "Hr": HR[0], "Hd_abs": abs(HD[0]), "Hd_angle": np.angle(HD[0])},
         {"G": G[0], "theta": np.exp(1j * G[0, :, :1].real)},
         {"G": abs(G[0]), "G_phase": np.angle(G[0]), "Hr": abs(HR[0]), "Hr_phase": np.angle(HR[0])},
         {"H_AR": G[0], "H_RU": HR[0], "H_AI": HD[0]},
@@ -194,6 +205,41 @@ def test_once_names_settle_the_links_other_arrays_only_warn(tmp_path):
         loaded = load_channels(path, {"bs_irs": "G", "irs_user": "Hr", "bs_user": "Hd"})
     assert_links(loaded, G[:1], HR[:1] / 3e-3, HD[:1])
     assert all(any(f"{name} (" in str(one.message) for one in caught) for name in others)
+
+
+def test_the_attributes_and_links_of_an_hdf5_file_are_named(tmp_path):
+    with h5py.File(path := tmp_path / "c.h5", "w") as file:
+        file["G"], file["Hr"], file["Hd"] = G[0], 2 * HR[0], h5py.ExternalLink("other.h5", "/Hd")
+        file.attrs["noise_power"], file["Hr"].attrs["path_loss"] = 1e-14, 0.25
+    with pytest.warns(UserWarning) as caught:
+        load_channels(path)
+    said = " ".join(str(one.message) for one in caught)
+    assert all(words in said for words in ("noise_power = 1e-14", "Hr.path_loss", "Hd (0, 0) [a link"))
+    with pytest.warns(UserWarning):
+        assert_links(load_channels(path, path_loss={"irs_user": "Hr.path_loss"}), G[:1], HR[:1], 0 * HD[:1])
+
+
+def test_a_small_number_beside_a_link_of_unit_power_is_named(tmp_path):
+    with pytest.warns(UserWarning, match=r"irs_user have about unit power, and alpha_r"):
+        load_channels(write(tmp_path / "c", ONE | {"Hr": HR[0] / 3e-3, "alpha_r": 9e-6}))
+
+
+def test_files_and_cells_that_may_be_users_are_warned_of(tmp_path):
+    files = [write(tmp_path / f"user{k}", {"G": G[0], "hr": HR[0, k : k + 1]}) for k in range(3)]
+    for given in (files, write(tmp_path / "c", {"G": G[0], "Hr": cell(*HR[:4, :2])})):
+        with pytest.warns(UserWarning, match="taken as draws, but they share G_t"):
+            load_channels(given)
+
+
+def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):
+    for i, folder in enumerate(("train", "test")):
+        (tmp_path / folder).mkdir()
+        np.save(tmp_path / folder / "G.npy", G[: 3 + 2 * i])
+        np.save(tmp_path / folder / "Hr.npy", HR[: 3 + 2 * i])
+    with pytest.raises(ValueError, match=r"bs_irs=test/G\.npy:G") as refusal:
+        load_channels(files := sorted(tmp_path.glob("*/*.npy")))
+    with pytest.warns(UserWarning, match="not read"):
+        assert {len(load_channels(files, **options)) for options in refusal.value.readings} == {3, 5}
 
 
 def test_draws_of_one_antenna_and_one_user(tmp_path):

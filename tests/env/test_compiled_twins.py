@@ -1,5 +1,7 @@
 """The compiled code equals the model."""
 
+from itertools import islice
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,11 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import random_design
 
-from radcom_env import Scenario, draw_channels, evaluate, signals_of
+from radcom_env import Scenario, draw_channels, evaluate, scenario_of, signals_of, trajectory
 from radcom_env.envs.batch import Batch
 from radcom_env.envs.options import Options
 from radcom_env.fast.physics import is_feasible, measure
-from radcom_env.fast.problem import problem_of
+from radcom_env.fast.problem import empty_links, fill_links, problem_of
+from radcom_env.scenario import CSI_ERROR_FIELDS
 
 
 @st.composite
@@ -90,3 +93,29 @@ def test_the_step(scenario, fields):
         assert same_reward == pytest.approx(reward)
         for key, value in info.items():
             np.testing.assert_allclose(more[key], value, rtol=1e-6, atol=1e-9, err_msg=key)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"csi_delay_slots": 0},
+        {"csi_delay_slots": 3, "direct_link": False, "reciprocal_return": True},
+        dict.fromkeys(CSI_ERROR_FIELDS, 0.0),
+        {"sensing": "both", "target_speed_dps": 900.0},
+    ],
+    ids=str,
+)
+def test_a_moving_environment_plays_the_slots_of_trajectory(fields):
+    scenario = scenario_of("IRSRadcomTracking-v0", num_elements=7, user_speed_mps=9.0, **fields)
+    env, slots = gym.make("IRSRadcom-v0", scenario=scenario).unwrapped, trajectory(scenario, 5)
+    env.reset(seed=5)
+    for truth, seen in islice(slots, 7):
+        assert env.seen_channels == seen
+        for stack, channels in ((env._batch.truth, truth), (env._batch.seen, seen)):
+            fill_links(expected := empty_links(scenario), scenario, channels)
+            for found, wanted in zip(stack, expected, strict=True):
+                np.testing.assert_allclose(found[0], wanted, rtol=1e-9, atol=1e-12 * abs(wanted).max())
+        info = env.step(np.full(env.action_space.shape, 0.1))[-1]
+        assert env.channels == truth
+        assert info["radar_sinr"] == pytest.approx(evaluate(scenario, truth, env.design).radar_sinr)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support import complex_normal
 
+from radcom_env.fast import normals
 from radcom_env.fast.linalg import add_to, product, scaled
 from radcom_env.fast.physics import phasor
 
@@ -34,14 +35,28 @@ def test_phasor_is_exact_to_rounding():
     assert abs(phasor(1e30)) == pytest.approx(1)
 
 
-def test_a_second_process_compiles_nothing(tmp_path):
-    code = (
-        "import numpy as np; from radcom_env.fast.linalg import gram;"
-        "gram(np.eye(2) + 0j); print(len(gram.stats.cache_misses))"
+def compiling(cache):
+    code = "from radcom_env.fast.linalg import abs2; assert abs2(2j) == 4"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    return subprocess.run(
+        [sys.executable, "-c", code], env=environment, text=True, capture_output=True, check=True
     )
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    runs = [
-        subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) for _ in range(2)
-    ]
-    assert [int(run) for run in runs] == [1, 0]
-    assert list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.parametrize(("suffix", "content"), [("nbi", b""), ("nbc", b"\x80\x04damaged")])
+def test_a_damaged_cache_heals_itself(tmp_path, suffix, content):
+    assert "compiling numerical kernels" in compiling(tmp_path).stderr
+    for file in tmp_path.rglob(f"*.{suffix}"):
+        file.write_bytes(content)
+    assert [bool(compiling(tmp_path).stderr) for _ in range(2)] == [True, False]
+
+
+@pytest.mark.parametrize("source", [np.random.PCG64, np.random.MT19937, np.random.Philox])
+def test_compiled_normal_numbers_are_numpy_s_own(source):
+    assert normals._table() is not None
+    ours, theirs = ([np.random.Generator(source(seed)) for seed in range(2)] for _ in range(2))
+    generators, out = normals.Generators(2), np.empty((2, 200_000))
+    generators.adopt([0, 1], ours)
+    generators.normals(np.array([1, 0]), out, np.arange(2))
+    assert (out[::-1] == [rng.standard_normal(200_000) for rng in theirs]).all()
+    assert ours[0].random() == theirs[0].random()

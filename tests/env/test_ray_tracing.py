@@ -85,7 +85,7 @@ def test_free_space_gives_the_loss_of_friis_and_the_scene_keeps_its_devices(rt):
     scene.add(rt.Transmitter("mine", position=[1, 2, 3]))
     scene.tx_array = array = rt.PlanarArray(num_rows=2, num_cols=2, pattern="dipole", polarization="V")
     positions = USERS + np.arange(60)[:, None, None] * [1.0, 0, 0]
-    draws = channels_from_sionna(scene, STREET, positions, samples_per_src=1000)
+    draws = channels_from_sionna(scene, STREET, positions, users_at_once=100, samples_per_src=1000)
     assert (len(draws), list(scene.transmitters), scene.receivers, scene.tx_array) == (
         60,
         ["mine"],
@@ -102,6 +102,16 @@ def test_free_space_gives_the_loss_of_friis_and_the_scene_keeps_its_devices(rt):
         friis = WAVELENGTH_M / (4 * np.pi * np.linalg.norm(offsets, axis=1, keepdims=True))
         assert abs(link) / friis == pytest.approx(1, rel=1e-4)
     assert (last.user_positions_m == positions[-1]).all() and last.target_gains[0] != draws[0].target_gains[0]
+
+
+def test_a_user_s_channel_does_not_depend_on_the_other_users(rt):
+    places = USERS + np.arange(3)[:, None, None] * [0.5, 0, 0]
+    first, second = (
+        channels_from_sionna("simple_street_canyon", STREET, one, samples_per_src=20_000)[-1]
+        for one in (places, places[-1])
+    )
+    for link in ("bs_irs", "irs_user", "bs_user"):
+        np.testing.assert_allclose(getattr(first, link), getattr(second, link), rtol=1e-3)
 
 
 def test_places_with_no_path_are_warned_of(rt):

@@ -92,7 +92,7 @@ class ModelFreeLearner:
         )
         env.seed(training_seed(run.seed, steps_done))
         self._model.set_logger(logger)
-        self.network: torch.nn.Module = self._model.policy
+        self.network: torch.nn.Module = self._model.policy.float()
         owners = [self.network] if run.algorithm == "ppo" else [self._model.actor, self._model.critic]
         self.optimisers: Sequence[torch.optim.Optimizer] = [owner.optimizer for owner in owners]
 
@@ -159,7 +159,7 @@ class ModelFreePolicy(EnvPolicy, Trained):
             with torch.random.fork_rng([]):
                 built = policy_class(
                     observation_space(options), action_space(options), lambda _: 0.0, **arguments
-                )
+                ).float()
             try:
                 built.load_state_dict(self.weights)
             except RuntimeError as error:

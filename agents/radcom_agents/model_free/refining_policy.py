@@ -57,7 +57,7 @@ def _slope_weights(view: _View, logs: Tensor) -> Tensor:
     turn, beam, reach, radar_aim, radar_share, limit_aim, limit_share = logs.exp().unbind(-1)
     scale = torch.stack([turn * view.elements / 50, 2 * beam], -1)
     overlaps = (scale[..., None, None] * view.overlaps).sum(2)
-    units = torch.eye(3, device=logs.device)
+    units = torch.eye(3).to(logs)
     weights = (12 * _SHRINKING**view.step)[:, None] * units[0]
     for row, lack in (
         (2, limit_share * (limit_aim - view.correlation_db).clamp(-30, 8)),
@@ -118,8 +118,10 @@ class _AlongSlopes:
 class RefiningPPOPolicy(ActorCriticPolicy):
     """For PPO and A2C. Pass `policy_kwargs={"num_elements": M}`."""
 
-    def __init__(self, *args: Any, num_elements: int, **kwargs: Any) -> None:
-        observations, actions = args[:2]
+    def __init__(
+        self, observation_space: Any, action_space: Any, *args: Any, num_elements: int, **kwargs: Any
+    ) -> None:
+        observations, actions = observation_space, action_space
         entries = actions.shape[0] if isinstance(actions, spaces.Box) else 0
         users = observations.shape[0] - _ROWS * entries - 4 if isinstance(observations, spaces.Box) else 0
         if users < 1 or entries - num_elements not in {2 * n * (users + n) for n in range(users, 257)}:
@@ -128,14 +130,20 @@ class RefiningPPOPolicy(ActorCriticPolicy):
                 f"no more users than antennas, and the environment's num_elements (got {num_elements})"
             )
         self._sizes = num_elements, entries
-        super().__init__(*args, **{"log_std_init": -0.7, **kwargs, "net_arch": []})
+        super().__init__(observations, actions, *args, **{"log_std_init": -0.7, **kwargs, "net_arch": []})
+        self.float()  # whatever PyTorch's default, observations arrive as float32
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        """Stable-Baselines3's hook for what `save` stores."""
+        return super()._get_constructor_parameters() | {"num_elements": self._sizes[0]}
 
     def _build(self, lr_schedule: Schedule) -> None:
         self._build_mlp_extractor()
         self.action_net = mlp(_POOLED, _WIDTH, _WIDTH, _WEIGHTS, output_scale=0.1)
         self.value_net = mlp(_POOLED, _WIDTH, _WIDTH, 1, output_scale=0.1)  # type: ignore[assignment]
         self.log_std = nn.Parameter(torch.full((_WEIGHTS,), float(self.log_std_init)))
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
+        options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _judge(self, observations: Any) -> tuple[Any, Tensor]:
         view = _View(observations, *self._sizes)

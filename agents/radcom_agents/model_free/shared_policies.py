@@ -71,12 +71,32 @@ class _LiveGaussian(DiagGaussianDistribution):
         return self.layout.expand(super().mode())
 
 
-class SharedPPOPolicy(ActorCriticPolicy):
+class _SharedPolicy(BasePolicy):
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        *args: Any,
+        num_users: int,
+        discount: float = 0.5,
+        **kwargs: Any,
+    ) -> None:
+        self._layout, self._discount = _Layout.of(observation_space, action_space, num_users), discount
+        super().__init__(observation_space, action_space, *args, **kwargs)
+        self.float()  # whatever PyTorch's default, observations arrive as float32
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        """Stable-Baselines3's hook for what `save` stores."""
+        own = {"num_users": self._layout.users, "discount": self._discount}
+        return super()._get_constructor_parameters() | own
+
+
+class SharedPPOPolicy(_SharedPolicy, ActorCriticPolicy):
     """For PPO and A2C. `discount` should be the algorithm's gamma; it only sets the critic's start."""
 
     def __init__(self, *args: Any, num_users: int, discount: float = 0.5, **kwargs: Any) -> None:
-        self._layout, self._discount = _Layout.of(args[0], args[1], num_users), discount
-        super().__init__(*args, **{"log_std_init": -2.0, **kwargs, "net_arch": []})
+        kwargs = {"log_std_init": -2.0, **kwargs, "net_arch": []}
+        super().__init__(*args, num_users=num_users, discount=discount, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
         self._build_mlp_extractor()
@@ -84,7 +104,8 @@ class SharedPPOPolicy(ActorCriticPolicy):
         self.action_net = SharedActor(self._layout.users)
         self.value_net = SharedValue(self._layout.users, self._discount)  # type: ignore[assignment]
         self.log_std = nn.Parameter(torch.full((2,), float(self.log_std_init)))
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
+        options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
 
 
 class _OffPolicyActor(BasePolicy):
@@ -130,12 +151,8 @@ class _OffPolicyCritic(nn.Module):
         self.train(mode)
 
 
-class _SharedOffPolicy(BasePolicy):
+class _SharedOffPolicy(_SharedPolicy):
     critic_kwargs: dict[str, Any]
-
-    def __init__(self, *args: Any, num_users: int, discount: float = 0.5, **kwargs: Any) -> None:
-        self._layout, self._discount = _Layout.of(args[0], args[1], num_users), discount
-        super().__init__(*args, **kwargs)
 
     def make_actor(self, features_extractor: Any = None) -> Any:
         return _OffPolicyActor(self, self._layout, stochastic=isinstance(self, SACPolicy))

@@ -7,6 +7,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from radcom_env.envs.entry import require_settable
 from radcom_env.envs.registry import DEFAULT_ID
 from radcom_env.envs.spaces import row_of
 from radcom_env.envs.vector import RadcomVectorEnv
@@ -27,7 +28,8 @@ class RadcomVecEnv(VecEnv):
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
 
     def reset(self) -> Any:
-        options: dict[str, Any] = {name: [one[name] for one in self._options] for name in self._options[0]}
+        names = {name for one in self._options for name in one}
+        options: dict[str, Any] = {name: [one.get(name) for one in self._options] for name in names}
         observations, _ = self.native.reset(seed=self._seeds, options=options)
         self._reset_seeds()
         self._reset_options()
@@ -49,7 +51,8 @@ class RadcomVecEnv(VecEnv):
                 info["terminal_observation"] = row_of(observations, i)
         if ended.any():
             observations, _ = self.native.reset(options={"reset_mask": ended})
-            self.reset_infos = self._infos()
+            for i in np.flatnonzero(ended).tolist():
+                self.reset_infos[i] = batch.outcome(i)[1]
         return observations, rewards, ended, infos
 
     def close(self) -> None:
@@ -59,9 +62,10 @@ class RadcomVecEnv(VecEnv):
         return self.native.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.native, attr_name) for _ in self._get_indices(indices)]
+        return [self.native.attribute(attr_name, i) for i in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        require_settable(attr_name)
         if indices is not None:
             raise ValueError("the environments share their attributes, so set_attr takes no indices")
         setattr(self.native, attr_name, value)
@@ -69,7 +73,9 @@ class RadcomVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        raise ValueError(f"cannot call {method_name!r} on one entry of a batch: use DummyVecEnv for that")
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0], indices)
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

@@ -102,7 +102,7 @@ class TrackingPolicy(NetworkPolicy[TrackingNetwork]):
 
     @staticmethod
     def build(run: Run) -> TrackingNetwork:
-        return TrackingNetwork(run.settings["taps"])
+        return TrackingNetwork(run.settings["taps"]).float()
 
     def check(self, scenario: Scenario) -> None:
         require_the_papers_problem(self.name, scenario)

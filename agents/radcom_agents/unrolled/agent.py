@@ -105,7 +105,8 @@ class UnrolledPolicy(NetworkPolicy[UnrolledNetwork]):
 
     @staticmethod
     def build(run: Run) -> UnrolledNetwork:
-        return UnrolledNetwork(*(run.settings[name] for name in ("updates", "width", "correlation_rounds")))
+        sizes = (run.settings[name] for name in ("updates", "width", "correlation_rounds"))
+        return UnrolledNetwork(*sizes).float()
 
     def check(self, scenario: Scenario) -> None:
         require_the_papers_problem(self.name, scenario)

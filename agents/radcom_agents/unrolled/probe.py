@@ -36,7 +36,7 @@ def _zero_forcing(channels: ChannelBatch, v: Tensor) -> tuple[Tensor, Tensor]:
     gram = H @ H.mH
     ridge = torch.diag_embed(1e-10 * gram.detach().diagonal(dim1=1, dim2=2) + 1e-30)
     Z = torch.linalg.solve_ex(gram + ridge, H)[0].mH
-    return Z, torch.eye(H.shape[2], device=H.device) - Z @ H
+    return Z, torch.eye(H.shape[2]).to(H.real) - Z @ H
 
 
 def _pull_back(channels: ChannelBatch, outgoing: Tensor, sensitivity: Tensor, v: Tensor) -> Tensor:
@@ -72,7 +72,7 @@ def _bend(
     demand: float, A: Tensor, B: Tensor | None, start: Tensor, null_space: Tensor
 ) -> tuple[Tensor, Tensor]:
     """The least bend of `start` that meets the radar demand, and its multiplier μ."""
-    W, eye = start, torch.eye(start.shape[1], device=start.device)
+    W, eye = start, torch.eye(start.shape[1]).to(start.real)
     for _ in range(_LINEARISATIONS):
         sinr, Q, _ = _linearise(A, B, W)
         goal, pull, curvature = (

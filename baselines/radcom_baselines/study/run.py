@@ -122,7 +122,7 @@ def benchmark(
         out: a folder that keeps each trial as it ends. The same call resumes there, and runs again
             any method whose code or data has changed.
         workers: local processes; by default one for each core.
-        scheduler: the address of a Dask scheduler, or a Dask cluster, to run on.
+        scheduler: a Dask client, a Dask cluster or the address of its scheduler, to run on.
     """
     channels = [channels] if isinstance(channels, Channels) else channels
     if channels is not None and not (len(channels) and isinstance(channels[0], Channels)):

@@ -7,8 +7,9 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import islice
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 import joblib
@@ -48,6 +49,19 @@ def _serve(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+class _Pool(loky.ProcessPoolExecutor):
+    def submit(self, *arguments: Any, **options: Any) -> Any:
+        """Workers start here and inherit the blocked signal, so Ctrl-C cannot hit one before `_serve`."""
+        if os.name != "posix":
+            return super().submit(*arguments, **options)
+        resource_tracker.ensure_running()  # its start would unblock the signal
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return super().submit(*arguments, **options)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def worker_count(workers: int | None) -> int:
     return int(joblib.cpu_count()) if workers is None else checks.integer("workers", workers, 1, 4096)
 
@@ -56,7 +70,7 @@ def worker_count(workers: int | None) -> int:
 def local_pool(workers: int | None) -> Iterator[tuple[Any, int]]:
     """An executor of processes with one BLAS thread each, and their number."""
     count = worker_count(workers)
-    pool = loky.ProcessPoolExecutor(count, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),))
+    pool = _Pool(count, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),))
     try:
         yield pool, count
     finally:
@@ -113,11 +127,16 @@ def _run_on_cluster(
         import distributed
     except ImportError as error:
         raise ValueError("a scheduler needs Dask: install irs-radcom with its [cluster] extra") from error
-    try:
-        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"no Dask scheduler answers at {scheduler}: {error}") from error
-    with client:
+    if isinstance(scheduler, distributed.Client):
+        if scheduler.status != "running":
+            raise ValueError(f"the Dask client is {scheduler.status}")
+        connection: Any = nullcontext(scheduler)  # it is the user's to close
+    else:
+        try:
+            connection = distributed.Client(scheduler, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ValueError(f"no Dask scheduler answers at {scheduler}: {error}") from error
+    with connection as client:
         remaining = iter(tasks)
         running: dict[Any, Task] = {}
         finished, capacity, counted = distributed.as_completed(loop=client.loop), 0, -float("inf")

@@ -1,0 +1,127 @@
+"""A Stable-Baselines3 model that the user trained, as a solver."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common import vec_env
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from radcom_agents.env_policy import Act, EnvPolicy
+from radcom_agents.learner import digest
+from radcom_env.envs.options import Options
+from radcom_env.envs.spaces import action_space, observation_space
+
+# The wrappers that leave observations and actions alone, and the one whose work is repeated here.
+_KNOWN = (vec_env.VecMonitor, vec_env.VecCheckNan, vec_env.VecVideoRecorder, vec_env.VecNormalize)
+_CHANGING = (gym.ObservationWrapper, gym.ActionWrapper)
+_ADVICE = "write a function that does the same to each observation and action, and pass it to EnvPolicy"
+
+
+def _layers(env: Any) -> list[Any]:
+    """The environment's wrappers, from the outside in. The first entry of a DummyVecEnv stands for all."""
+    layers = [env]
+    while True:
+        if isinstance(env, vec_env.VecEnvWrapper | gym.Wrapper):
+            env = env.venv if isinstance(env, vec_env.VecEnvWrapper) else env.env
+        elif isinstance(env, vec_env.DummyVecEnv):
+            env = env.envs[0]
+        else:
+            return layers
+        layers.append(env)
+
+
+def _require_plain(layers: list[Any]) -> None:
+    for layer in layers:
+        unknown = isinstance(layer, vec_env.VecEnvWrapper) and not isinstance(layer, _KNOWN)
+        if unknown or (isinstance(layer, _CHANGING) and not isinstance(layer, gym.wrappers.ClipAction)):
+            raise ValueError(f"from_sb3 cannot repeat what {type(layer).__name__} does: {_ADVICE}")
+    if isinstance(layers[-1], vec_env.SubprocVecEnv) and any(
+        layers[-1].env_is_wrapped(kind)[0] for kind in _CHANGING
+    ):
+        raise ValueError(f"from_sb3 cannot repeat a wrapper of observations or actions: {_ADVICE}")
+
+
+def _episodes_of(env: vec_env.VecEnv) -> tuple[str, str, int | None]:
+    """Its modes, and the length of its episodes."""
+    if not env.has_attr("obs_mode"):
+        raise ValueError("from_sb3 needs a model that was trained on an irs-radcom environment")
+    action_mode, obs_mode, spec = (env.get_attr(name, 0)[0] for name in ("action_mode", "obs_mode", "spec"))
+    if env.has_attr("max_episode_steps"):
+        return action_mode, obs_mode, env.get_attr("max_episode_steps", 0)[0]
+    return action_mode, obs_mode, spec and spec.max_episode_steps
+
+
+def _shape(space: gym.Space[Any]) -> object:
+    return {name: one.shape for name, one in space.items()} if isinstance(space, Mapping) else space.shape
+
+
+class _Normaliser:
+    """A VecNormalize's running statistics, without the environments that could not travel to a worker."""
+
+    def __init__(self, wrapper: vec_env.VecNormalize) -> None:
+        self._moments, self._epsilon, self._bound = wrapper.obs_rms, wrapper.epsilon, wrapper.clip_obs
+
+    def _scaled(self, values: Any, moments: Any) -> Any:
+        scaled = (values - moments.mean) / np.sqrt(moments.var + self._epsilon)
+        return scaled.clip(-self._bound, self._bound).astype(np.float32)
+
+    def __call__(self, seen: Any) -> Any:
+        if isinstance(self._moments, dict):
+            return seen | {name: self._scaled(seen[name], one) for name, one in self._moments.items()}
+        return self._scaled(seen, self._moments)
+
+    def state(self) -> object:
+        every = self._moments.values() if isinstance(self._moments, dict) else [self._moments]
+        return self._epsilon, self._bound, [(one.mean, one.var) for one in every]
+
+
+class ModelPolicy(EnvPolicy):
+    """See `EnvPolicy.from_sb3`. It keeps the model's own policy, so it follows further training."""
+
+    def __init__(self, model: BaseAlgorithm, name: str, env: Any) -> None:
+        if not isinstance(model, BaseAlgorithm):
+            raise ValueError(f"from_sb3 takes a Stable-Baselines3 model, got {type(model).__name__}")
+        if (env := model.get_env() if env is None else env) is None:
+            raise ValueError(
+                "the model has no environment, so its modes are unknown: pass env=, "
+                "in its VecNormalize if it was trained with one"
+            )
+        if isinstance(env, gym.Env):
+            env = vec_env.DummyVecEnv([lambda given=env: given])  # type: ignore[misc]
+        if not isinstance(env, vec_env.VecEnv):
+            raise ValueError(f"env must be a Gymnasium environment or a VecEnv, got {type(env).__name__}")
+        _require_plain(layers := _layers(env))
+        super().__init__(None, name, *_episodes_of(env))
+        self._policy = model.policy
+        self._normalisers = [
+            _Normaliser(one) for one in layers[::-1] if isinstance(one, vec_env.VecNormalize) and one.norm_obs
+        ]
+
+    def ingredients(self) -> object:
+        weights = {name: tensor.cpu() for name, tensor in self._policy.state_dict().items()}
+        normalisers = [one.state() for one in self._normalisers]
+        return digest(weights), normalisers, self.action_mode, self.obs_mode, self.episode_steps
+
+    def actor(self, options: Options) -> Act:
+        for kind, own, asked in (
+            ("observations", self._policy.observation_space, observation_space(options)),
+            ("actions", self._policy.action_space, action_space(options)),
+        ):
+            if _shape(own) != _shape(asked):
+                raise ValueError(
+                    f"{self.name} was trained on {kind} of shape {_shape(own)}, "
+                    f"and this scenario's have shape {_shape(asked)}"
+                )
+        memory = None  # of a recurrent policy. Each episode asks for a new actor, and so starts without one
+
+        def act(observation: Any) -> Any:
+            nonlocal memory
+            for normalise in self._normalisers:
+                observation = normalise(observation)
+            starts = np.array([memory is None])
+            action, memory = self._policy.predict(observation, memory, starts, deterministic=True)
+            return action
+
+        return act

@@ -1,0 +1,52 @@
+"""What one environment offers beside `reset` and `step`, whether it stands alone or in a batch."""
+
+from typing import Any
+
+from radcom_env.channels import Channels
+from radcom_env.design import Design
+from radcom_env.envs.batch import Batch
+from radcom_env.envs.encoding import encode
+from radcom_env.envs.options import ARGUMENTS
+from radcom_env.envs.viewer import Viewer
+from radcom_env.units import Array
+
+_FIXED = (*ARGUMENTS, "render_mode", "design", "seen_channels", "action_space", "observation_space")
+
+
+def require_settable(name: str) -> None:
+    """Setting one of these would change nothing in the episodes."""
+    if name in _FIXED:
+        raise ValueError(f"{name} is fixed once the environment is made: make another environment")
+
+
+class Entry:
+    """One row of a batch."""
+
+    def __init__(self, batch: Batch, index: int, viewer: Viewer) -> None:
+        self._batch, self._index, self._viewer = batch, index, viewer
+        self.scenario = batch.scenario
+        self.action_mode, self.obs_mode = batch.options.action_mode, batch.options.obs_mode
+        self.action_space: Any = batch.action_space
+        self.observation_space: Any = batch.observation_space
+
+    def encode(self, design: Design) -> Array:
+        """The action that plays `design` now. Modes without beams play only its phases; "mix" has none."""
+        return encode(self._batch, self._index, design)
+
+    @property
+    def design(self) -> Design:
+        """The design that was played last."""
+        return self._batch.design(self._index)
+
+    @property
+    def channels(self) -> Channels:
+        """The true channels on which `design` was judged."""
+        return self._batch.channels(self._index)
+
+    @property
+    def seen_channels(self) -> Channels:
+        """The channels that the agent knows for its next action."""
+        return self._batch.seen_channels(self._index)
+
+    def render(self) -> Any:
+        return self._viewer.show(self._batch, self._index)

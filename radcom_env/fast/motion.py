@@ -1,0 +1,95 @@
+"""The compiled twin of `propagation.motion`, for the next slot of many environments at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from radcom_env.fast.fading import distance_between, write_user_links
+from radcom_env.fast.intrinsics import borrowed
+from radcom_env.fast.jit import exact, jit
+from radcom_env.fast.linalg import abs2
+from radcom_env.fast.physics import Links, fill_response, pick
+from radcom_env.propagation.fading import Geometry
+from radcom_env.units import Array
+
+
+class Motion(NamedTuple):
+    """What kernels need of a moving scenario."""
+
+    stride_m: float  # of a user in a slot
+    wavenumber: float
+    kept: float  # of the scattered amplitudes, from one slot to the next
+    fresh: float
+    delay: int
+    errors: tuple[float, ...]  # the `csi_error_*` fields
+
+
+class Walks(NamedTuple):
+    """A row for each environment."""
+
+    starts: Array  # shape (K, 3)
+    directions: Array  # shape (K, 3)
+    turning_deg: Array  # of each target in a slot, shape (L,)
+    slots: Array  # the present one
+    fading: Array  # the normal numbers behind the users' links in the last slots, as a ring
+    noise: Array  # the normal numbers of the last move: for the fading, and then for the estimate's errors
+
+
+@exact
+def _age(now: Array, before: Array, noise: Array, kept: float, fresh: float) -> None:
+    """`motion.aged`, to the last bit."""
+    for n in range(len(now)):
+        now[n] = before[n] * kept + fresh * noise[n]
+
+
+@jit
+def _write_slot(geometry: Geometry, motion: Motion, walks: Walks, i: int, slot: int, links: Links) -> None:
+    """`motion.channels_at`, but for the links that stand still."""
+    starts, angles = walks.starts[i], np.empty(len(geometry.target_angles))
+    positions, sight_phases = np.empty(starts.shape), np.empty(len(starts))
+    for k in range(len(starts)):
+        for axis in range(3):
+            positions[k, axis] = starts[k, axis] + walks.directions[i, k, axis] * (motion.stride_m * slot)
+        extra_path = distance_between(positions[k], geometry.irs) - distance_between(starts[k], geometry.irs)
+        sight_phases[k] = -motion.wavenumber * extra_path
+    write_user_links(geometry, positions, sight_phases, walks.fading[i, slot % walks.fading.shape[1]], links)
+    for target in range(len(angles)):
+        angles[target] = geometry.target_angles[target] + np.deg2rad(walks.turning_deg[i, target] * slot)
+    fill_response(links, angles, geometry.spacing, geometry.noise_gain)
+
+
+@jit
+def _add_errors(out: Array, link: Array, share: float, normals: Array, used: int) -> int:
+    """`estimation.with_errors` for each row. Returns where the unused numbers start."""
+    for row in range(len(link)):
+        power = 0.0
+        for n in range(link.shape[1]):
+            power += abs2(link[row, n])
+        size, own = np.sqrt(share * power / (2 * link.shape[1])), normals[used:]
+        for n in range(link.shape[1]):
+            out[row, n] = link[row, n] + complex(own[2 * n] * size, own[2 * n + 1] * size)
+        used += 2 * link.shape[1]
+    return used
+
+
+@jit
+def move_on(
+    geometry: Geometry, motion: Motion, walks: Walks, truth: Links, seen: Links, slots: int, indices: Array
+) -> None:
+    """Go on by 0 or 1 `slots`, and write the true links and the late, noisy ones."""
+    geometry, walks, truth, seen = borrowed((geometry, walks, truth, seen))
+    _, depth, ageing = walks.fading.shape
+    for i in indices:
+        now, noise, ring = walks.slots[i] + slots, walks.noise[i], walks.fading[i]
+        walks.slots[i] = now
+        if slots:
+            _age(ring[now % depth], ring[(now - 1) % depth], noise, motion.kept, motion.fresh)
+        true, known = pick(truth, i), pick(seen, i)
+        _write_slot(geometry, motion, walks, i, now, true)
+        _write_slot(geometry, motion, walks, i, now - motion.delay, known)
+        if len(noise) > ageing:
+            forth, reflected, direct, back = motion.errors
+            used = _add_errors(known.bs_irs.reshape(1, -1), true.bs_irs.reshape(1, -1), forth, noise, ageing)
+            used = _add_errors(known.irs_user, known.irs_user, reflected, noise, used)
+            used = _add_errors(known.bs_user, known.bs_user, direct, noise, used)
+            _add_errors(known.irs_bs.reshape(1, -1), true.irs_bs.reshape(1, -1), back, noise, used)

@@ -1,0 +1,107 @@
+"""`Generator.standard_normal`, number for number, at a third of the cost.
+
+NumPy's ziggurat branches on each number's sign, which no processor can predict. This is the same method
+(Marsaglia and Tsang, 2000) without that branch. It takes its bits from the generator's `ctypes` interface,
+so the generator goes on exactly as if NumPy had drawn the numbers.
+"""
+
+import ctypes
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from radcom_env.fast.intrinsics import call_for_bits, call_for_uniform
+from radcom_env.fast.jit import exact
+from radcom_env.units import Array
+
+_LAYERS = 256
+_TAIL, _INVERSE_TAIL = 3.6541528853610087963519472518, 0.27366123732975827203338247596
+_WIDTH, _CORE, _HEIGHT = range(3)  # the rows of the table
+_STATE, _BITS, _UNIFORM = range(3)  # a generator's addresses
+
+
+@exact
+def _tail(source: Array) -> float:
+    while True:
+        x = -_INVERSE_TAIL * np.log1p(-call_for_uniform(source[_UNIFORM], source[_STATE]))
+        y = -np.log1p(-call_for_uniform(source[_UNIFORM], source[_STATE]))
+        if y + y > x * x:
+            return float(_TAIL + x)
+
+
+@exact
+def _fill(table: Array, sources: Array, indices: Array, out: Array, rows: Array) -> None:
+    for j in range(len(indices)):
+        source, row, filled = sources[indices[j]], out[rows[j]], 0
+        state, next_bits = source[_STATE], source[_BITS]
+        while filled < len(row):
+            bits = call_for_bits(next_bits, state)
+            layer, whole = bits & (_LAYERS - 1), (bits >> 9) & (2**52 - 1)
+            x = whole * table[_WIDTH, layer]
+            row[filled] = x * (1 - ((bits >> 7) & 2))
+            if whole < table[_CORE, layer]:
+                filled += 1
+            elif layer == 0:
+                row[filled] = _tail(source) * (1 - ((whole >> 7) & 2))
+                filled += 1
+            else:
+                low, high = table[_HEIGHT, layer], table[_HEIGHT, layer - 1]
+                height = (high - low) * call_for_uniform(source[_UNIFORM], state) + low
+                filled += height < np.exp(-0.5 * x * x)
+
+
+def _addresses(rng: np.random.Generator) -> list[Any]:
+    interface: Any = rng.bit_generator.ctypes
+    functions = interface.next_uint64, interface.next_double
+    return [interface.state_address, *(ctypes.cast(one, ctypes.c_void_p).value for one in functions)]
+
+
+@cache
+def _table() -> Array | None:
+    """NumPy's own layers, or None if it no longer draws in this way.
+
+    SFC64's next output is the first word of its state if the others are zero, so each width can be asked for.
+    """
+    rng, widths = np.random.Generator(np.random.SFC64(0)), np.empty(_LAYERS)
+    state: Any = rng.bit_generator.state
+    for layer in range(_LAYERS):
+        state["state"]["state"] = np.array([1 << 9 | layer, 0, 0, 0], np.uint64)
+        rng.bit_generator.state = state
+        widths[layer] = rng.standard_normal()
+    edges = widths * 2**52
+    with np.errstate(all="ignore"):
+        table = np.array([widths, np.floor(np.r_[_TAIL, 0, edges[1:-1]] / widths), np.exp(-0.5 * edges**2)])
+    table[_HEIGHT, 0] = 1
+    rng, tried, first = np.random.default_rng(0), np.empty((1, 20_000)), np.arange(1)
+    _fill(table, np.array([_addresses(rng)], np.intp), first, tried, first)
+    return table if (tried == np.random.default_rng(0).standard_normal(tried.shape)).all() else None
+
+
+class Generators:
+    """The random generator of each environment of a batch."""
+
+    def __init__(self, size: int) -> None:
+        self.rngs: list[Any] = [None] * size
+        self._sources = np.zeros((size, 3), np.intp)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has generators of its own, at other addresses."""
+        return Generators, (len(self.rngs),), self.rngs
+
+    def __setstate__(self, rngs: list[Any]) -> None:
+        self.adopt(range(len(rngs)), rngs)
+
+    def adopt(self, indices: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
+        for i in indices:
+            if self.rngs[i] is not rngs[i]:
+                self.rngs[i], self._sources[i] = rngs[i], _addresses(rngs[i])
+
+    def normals(self, indices: Array, out: Array, rows: Array) -> None:
+        """Fill those rows of `out`, each from the generator of the matching index."""
+        if (table := _table()) is not None:
+            _fill(table, self._sources, indices, out, rows)
+            return
+        for i, row in zip(indices, rows, strict=True):
+            self.rngs[i].standard_normal(out=out[row])
