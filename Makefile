@@ -9,7 +9,7 @@ ifneq ($(LLVM),)
 export DRJIT_LIBLLVM_PATH ?= $(LLVM)
 endif
 
-.PHONY: install demo test lock
+.PHONY: install demo test pytest lint docs lock
 
 install: $(VENV)/installed
 
@@ -25,12 +25,21 @@ demo: install
 	$(BIN)/radcom benchmark $(SENSING) --draws 20 --methods runs/demo descent sdr-ao
 	$(BIN)/radcom solve $(SENSING) --method runs/demo --plot runs/demo/design.png --overwrite
 
+# The checks run while pytest compiles the kernels.
 test: install
+	$(MAKE) --jobs 2 pytest lint docs
+
+pytest: install
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+docs: install
+	$(BIN)/mkdocs build
 
 # Pins what is installed. The build of PyTorch is left open, so that a CUDA build also fits.
 lock:

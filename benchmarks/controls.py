@@ -63,7 +63,7 @@ def tuned(
             info = envs.step(np.tile(action, (DRAWS, 1)))[-1]
         outside = np.square(np.maximum(abs(tried) - 1, 0)).sum()
         costs = -info["objective"] if "objective" in info else 10 * np.log10(info["power_w"])
-        if variety:  # where few designs are feasible, silence would otherwise cost the least
+        if variety or "objective" in info:  # where few are feasible, giving up a demand would cost the least
             costs = costs - 10 * (info["reward_users"] + info["reward_radar"])
         return np.mean(costs + outage_cost_db * ~info["is_success"]) + outside
 

@@ -14,7 +14,7 @@ from reports import DRAWS, readme_example
 
 from radcom_agents import load
 from radcom_agents.validation import OUTAGE_COST_DB
-from radcom_baselines import Result, Solver, benchmark
+from radcom_baselines import Method, Result, Solver, benchmark
 from radcom_baselines.lagrangian.method import first_angles
 from radcom_baselines.lagrangian.multipliers import Budget
 from radcom_baselines.lagrangian.searches import Start, search
@@ -71,7 +71,8 @@ def shipped() -> None:
 
 def no_radar(*guo_file: str) -> None:
     """The problem that published RL code for surfaces solves."""
-    methods = {"wmmse": "wmmse", "ppo-rate": load("ppo-rate"), **fixed_actions(RATE, "ppo-rate", OUT)}
+    methods: dict[str, Any] = {"wmmse": "wmmse", "wmmse, 4 starts": Method("wmmse", restarts=3)}
+    methods |= {"ppo-rate": load("ppo-rate"), **fixed_actions(RATE, "ppo-rate", OUT)}
     print(benchmark(RATE.replace(radar_sinr_db=None), methods, DRAWS, out=OUT / "no-radar").markdown())
     for scenario, draws in map(guo_problem, guo_file):
         print(benchmark(scenario, methods, channels=draws, out=OUT / "guo-policy").markdown())

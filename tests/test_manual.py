@@ -34,6 +34,7 @@ def blocks(page, language):
 def workplace(tmp_path, monkeypatch):
     """A folder with small stand-ins for the published files that examples name."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
     draws = [draw_channels(Scenario(num_users=4, num_tx=6, num_elements=16), seed) for seed in range(10)]
     for name, link in (("H_BI_ALL", "bs_irs"), ("H_IU_ALL", "irs_user"), ("H_BU_ALL", "bs_user")):
         arrays = [getattr(draw, link) if link == "bs_irs" else getattr(draw, link).conj().T for draw in draws]
@@ -72,6 +73,9 @@ def test_examples_run(page, workplace, monkeypatch):
     if page.name == "own-problem.md":
         assert namespace["found_w"] == pytest.approx(namespace["closed_form_w"], rel=2e-3)
         check_secrecy_rate(**{name: namespace[name] for name in ("secret", "channels", "guarded", "rates")})
+    if page.name == "libraries.md":
+        assert all(episode.infos["is_success"][-1] for episode in namespace["dataset"])
+        assert namespace["dataset"].recover_environment().unwrapped.scenario == namespace["base"].scenario
     monkeypatch.undo()
     monkeypatch.chdir(workplace)
     for line in "".join(blocks(page, "bash")).replace("\\\n", " ").splitlines():

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ COMMANDS = {
     "train": "train a policy",
     "reproduce": "redraw the paper's experiments and check its claims",
 }
+_NEGATIVE = re.compile(r"^-(?=\d|\.\d|inf)")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,12 +42,13 @@ def _run(words: Sequence[str]) -> None:
     if not words:
         parser.print_help()
         return
-    arguments, unknown = parser.parse_known_args(words)
+    # With a space in front, values such as -1e-3, -inf and -40,0,40 are not taken for flags.
+    arguments, unknown = parser.parse_known_args([_NEGATIVE.sub(" -", word) for word in words])
     if unknown:
         from radcom_env import checks
 
-        flags = [flag for action in chosen._actions for flag in action.option_strings]
-        checks.one_of("argument", unknown[0].split("=")[0], flags)
+        flags = re.findall(r"(?m)(?:^  |, )(--[\w-]+)", chosen.format_help())
+        checks.one_of("argument", unknown[0].strip().split("=")[0], flags)
     module.run(arguments)
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import re
 from typing import Any
 
 from radcom_cli.functions import parse_functions
@@ -16,8 +15,6 @@ from radcom_env.scenario import FIELD_NAMES, FUNCTION_FIELDS
 
 
 def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
-    # So that values such as -1e-3, -inf and -40,0,40 are not taken for flags.
-    parser._negative_number_matcher = re.compile(r"-(\d|\.\d|inf)")
     parser.usage = "%(prog)s [options]"
     group = parser.add_argument_group("scenario", "A flag wins over --scenario, and that over --env.")
     group.add_argument("--env", default=DEFAULT_ID, metavar="ID", help=f"start from {', '.join(PRESETS)}")

@@ -3,7 +3,7 @@
 import csv
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from radcom_env.units import Array
 
 Cells = list[list[str]]
 
+_MARKDOWN = re.compile(r"[\\`*|<>&$~]|(?<![^\W_])_|_(?![^\W_])|\](?=[(\[])")
+# pandas' own escapes leave out the last five, and a row that starts with [ or * would join the \\ before it.
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -114,31 +116,23 @@ def cells(summary: pd.DataFrame, swept: Sequence[str]) -> tuple[Cells, str]:
     )
 
 
+def _frame(table: Cells, escape: Callable[[str], str] = str) -> pd.DataFrame:
+    header, *rows = ([escape(cell) for cell in row] for row in table)
+    return pd.DataFrame(rows, columns=header)
+
+
 def plain(table: Cells, caption: str) -> str:
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = [table[0], ["-" * width for width in widths], *table[1:]]
-    return "\n".join([*("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines), caption])
+    return f"{_frame(table).to_markdown(index=False, tablefmt='simple', disable_numparse=True)}\n{caption}"
 
 
 def markdown(table: Cells, caption: str = "") -> str:
-    special = re.compile(r"[\\`*|<>&$~]|(?<![^\W_])_|_(?![^\W_])|\](?=[(\[])")
-    lines = [[special.sub(lambda match: "\\" + match[0], cell) for cell in row] for row in table]
-    lines.insert(1, ["---"] * len(table[0]))
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines) + (f"\n{caption}\n" if caption else "")
+    frame = _frame(table, lambda cell: _MARKDOWN.sub(lambda match: "\\" + match[0], cell))
+    return f"{frame.to_markdown(index=False, disable_numparse=True)}\n" + f"\n{caption}\n" * bool(caption)
 
 
 def latex(table: Cells, caption: str) -> str:
-    header, *body = (
-        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in table
-    )
-    opening = [
-        f"% {caption}",
-        rf"\begin{{tabular}}{{{'l' * len(table[0])}}}",
-        r"\toprule",
-        header,
-        r"\midrule",
-    ]
-    return "\n".join([*opening, *body, r"\bottomrule", r"\end{tabular}", ""])
+    frame = _frame(table, lambda cell: cell.translate(str.maketrans(_LATEX)))
+    return f"% {caption}\n{frame.to_latex(index=False, escape=False)}"
 
 
 def _csv_cell(value: Any) -> Any:
