@@ -4,6 +4,7 @@ import h5py
 import hdf5storage
 import numpy as np
 import scipy.io
+from support import complex_normal
 
 
 def adjoint(array):
@@ -41,3 +42,13 @@ def links_of(loaded):
 def assert_links(loaded, *expected):
     for found, wanted in zip(links_of(loaded), expected, strict=True):
         np.testing.assert_allclose(found, wanted, rtol=1e-6)
+
+
+# Five draws of known links, and the first of them.
+RNG = np.random.default_rng(0)
+G, HR, HD = (
+    scale * complex_normal(RNG, 5, *shape)
+    for scale, shape in ((3e-3, (12, 4)), (3e-3, (3, 12)), (1e-5, (3, 4)))
+)
+ONE = {"G": G[0], "Hr": HR[0], "Hd": HD[0]}
+FIRST = G[:1], HR[:1], HD[:1]

@@ -11,19 +11,25 @@ from hypothesis import settings  # noqa: E402
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
-_WARM_UP = """
+_SOLVERS = """
 from radcom_baselines import solve
 from radcom_env import Scenario, draw_channels
-for method in ("descent", "random-phases"):
-    solve(Scenario(), draw_channels(Scenario(), 0), method)
+for method in ("descent", "random-phases", "penalty"):
+    solve(Scenario().case_i(), draw_channels(Scenario(), 0), method)
+"""
+_ENVIRONMENTS = """
+import gymnasium as gym
+for name in ("", "Sensing", "Tracking"):
+    gym.make(f"radcom_env:IRSRadcom{name}-v0").reset()
 """
 
 
 def pytest_sessionstart(session):
-    """Compile the solver once, before any test.
+    """Compile the kernels once, before any test.
 
     Code that a process has just compiled can round otherwise than its cached form, and some tests ask
     several processes for the same rows.
     """
     if not hasattr(session.config, "workerinput"):
-        subprocess.run([sys.executable, "-c", _WARM_UP], check=True)
+        processes = [subprocess.Popen([sys.executable, "-c", code]) for code in (_SOLVERS, _ENVIRONMENTS)]
+        assert [process.wait() for process in processes] == [0, 0]

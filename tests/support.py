@@ -5,13 +5,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from radcom_env import Design, Scenario, db
+from radcom_baselines import solve
+from radcom_env import Design, Scenario, db, draw_channels, evaluate, least_power_beams
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "tests" / "samples"
 PUBLISHED = ROOT.parent / "shared" / "data"
 needs_published = pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published channel sets are absent")
 
+CASE_I = Scenario().case_i()
 SMALL = Scenario(num_users=2, num_elements=8, num_tx=4, num_rx=4)
 HERE = {"workers": 1, "progress": False}
 HARDWARE = {"phase_bits": 2, "amplitude_min": 0.3, "direct_link": False, "max_power_dbm": 40.0, "irs_rows": 2}
@@ -55,3 +57,15 @@ def random_design(scenario, seed=0):
         amplitudes=None if largest is None else rng.uniform(0.1, 0.9, scenario.num_elements) * largest,
         transmit_phases=rng.uniform(-np.pi, np.pi, scenario.num_elements) if largest == 1 else None,
     )
+
+
+def powers(scenario, method, draws, **options):
+    results = [
+        solve(scenario, draw_channels(scenario, seed), method, seed, **options) for seed in range(draws)
+    ]
+    assert all(result.feasible for result in results)
+    return np.array([result.metrics.power_dbm for result in results])
+
+
+def fixed_power(scenario, channels, phases):
+    return evaluate(scenario, channels, least_power_beams(scenario, channels, phases).design).power_dbm

@@ -10,11 +10,11 @@ import numpy as np
 from radcom_env.channels import Channels
 from radcom_env.design import Design
 from radcom_env.envs import spaces
+from radcom_env.envs.linearisation import Lineariser
 from radcom_env.envs.moving import MovingChannels, kept_numbers
 from radcom_env.envs.options import ACTION_MODES, Options
 from radcom_env.envs.progress import Progress
 from radcom_env.envs.scoring import ModelScoring, Rows
-from radcom_env.envs.surroundings import Surveyor
 from radcom_env.envs.threads import SMALLEST_SHARE, share_out
 from radcom_env.fast.fading import draw_many
 from radcom_env.fast.local_step import advance_locally
@@ -86,7 +86,7 @@ class Batch:
         self.scoring = (
             ModelScoring(options, self.state, physics) if physics or beyond_the_paper(scenario) else None
         )
-        self.surveyor = Surveyor(options, setting, seen, self.state, physics) if options.sloped else None
+        self.lineariser = Lineariser(options, setting, seen, self.state, physics) if options.sloped else None
         self._added_info = dict(self.scoring.info) if self.scoring else {}
         self._progress = None
         if options.reward_mode == "progress":
@@ -199,10 +199,10 @@ class Batch:
         """Fresh arrays with a row for each environment."""
         features, mode = self.state.features, self.options.obs_mode
         added = [] if self.scoring is None else [self.scoring.features]
-        if self.surveyor is not None and mode == "summary":
-            return self.surveyor.around.summaries.copy()
-        if self.surveyor is not None and mode == "slopes":
-            slopes, status = self.surveyor.around.slopes, features[:, self.options.num_angles :]
+        if self.lineariser is not None and mode == "summary":
+            return self.lineariser.local.summaries.copy()
+        if self.lineariser is not None and mode == "slopes":
+            slopes, status = self.lineariser.local.slopes, features[:, self.options.num_angles :]
             observations = np.concatenate([slopes.reshape(self.size, -1), status, *added], axis=1)
             bound_observed(observations, *slopes.shape[1:])
             return observations
@@ -306,34 +306,36 @@ class Batch:
             return False
         if self.scoring is not None and len(indices):
             self._score(self.scoring, slice(None) if len(indices) == self.size else indices, task)
-        if self.surveyor is not None and len(indices):
-            self._survey(self.surveyor, indices, actions, task)
+        if self.lineariser is not None and len(indices):
+            self._linearise(self.lineariser, indices, actions, task)
         if self._progress is not None and task != LOOK:
             self._progress.pay(indices)
         return True
 
     def _advance_locally(self, indices: Array, actions: Array, task: int) -> bool:
-        assert self.surveyor is not None
-        plan, around = self.surveyor.plan, self.surveyor.around
+        assert self.lineariser is not None
+        plan, local = self.lineariser.plan, self.lineariser.local
         setting, truth, seen = self._compiled
-        arguments = setting, self.rules, plan, truth, seen, self.state, around, actions, task
+        arguments = setting, self.rules, plan, truth, seen, self.state, local, actions, task
         if len(indices) < 2 * SMALLEST_SHARE:
             return advance_locally(*arguments, indices)
         share_out(partial(advance_locally, *arguments), indices)
         return True
 
-    def _survey(self, surveyor: Surveyor, indices: Array, actions: Array, task: int) -> None:
+    def _linearise(self, lineariser: Lineariser, indices: Array, actions: Array, task: int) -> None:
         if not self._moves:
             self._advance_locally(indices, actions, task)
-        if surveyor.modelled:
-            surveyor.add_modelled(self._signals(SEEN, surveyor.around.beams, indices), indices)
-        if surveyor.plan.summary:
-            surveyor.summarise(indices)
+        if lineariser.modelled:
+            lineariser.add_modelled(self._signals(SEEN, lineariser.local.beams, indices), indices)
+        if lineariser.plan.summary:
+            lineariser.summarise(indices)
 
     def _score(self, scoring: ModelScoring, rows: Rows, task: int) -> None:
         scoring.keep_to_cap(rows)
         beams = (
-            self.surveyor.around.beams if self.surveyor and self._moves and task == LOOK else self.state.beams
+            self.lineariser.local.beams
+            if self.lineariser and self._moves and task == LOOK
+            else self.state.beams
         )
         seen = self._signals(SEEN, beams, rows)
         if task == LOOK or not self.rules.estimated:

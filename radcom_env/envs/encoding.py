@@ -53,18 +53,18 @@ def _joint_beam_action(frame: Frame, beams: Array, H: Array, thresholds: Array) 
 
 def _refining_action(batch: Batch, index: int, wanted: Array, beams: Array) -> Array:
     """The inverse of `refine.moved_beams`, and of the turns before it."""
-    assert batch.surveyor is not None
-    around, floors = batch.surveyor.around, batch.surveyor.plan.floors
-    origin = Origin(around.beams[index], around.received[index], around.unheard[index], around.units[index])
-    turns = _invert(_turn, np.angle(np.exp(1j * (wanted - around.angles[index]))))
+    assert batch.lineariser is not None
+    local, floors = batch.lineariser.local, batch.lineariser.plan.floors
+    origin = Origin(local.beams[index], local.received[index], local.null_part[index], local.units[index])
+    turns = _invert(_turn, np.angle(np.exp(1j * (wanted - local.angles[index]))))
     H = batch.user_channels(index, wanted)
     basis, (count, size) = basis_of(batch.links(index), H), H.shape
     users, own = np.arange(count), np.diagonal(H @ beams)
     beams[:, users] *= np.exp(-1j * np.angle(own))
     if not (basis.zero_forcing and origin.units[size] > 0):
         return np.append(turns, _narrow((beams - origin.beams) / origin.units[size - 1]))
-    change = np.linalg.solve(basis.columns, beams - origin.unheard)
-    change[:count] += H @ origin.unheard - origin.received
+    change = np.linalg.solve(basis.columns, beams - origin.null_part)
+    change[:count] += H @ origin.null_part - origin.received
     change /= origin.units[:size, None]
     for k in range(count):
         now, level = level_of(origin, k), abs(own[k]) / np.sqrt(disturbance(H @ beams, k))

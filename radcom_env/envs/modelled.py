@@ -59,9 +59,9 @@ class ModelledBatch(Batch):
             return angles
         played = actions[indices].astype(float)
         played = played if mode == DISCRETE else played.clip(-1, 1)
-        if self.surveyor is not None and self.options.moves:
+        if self.lineariser is not None and self.options.moves:
             preview_phases(
-                mode, self.surveyor.plan, self.surveyor.around, self.levels, played, indices, angles
+                mode, self.lineariser.plan, self.lineariser.local, self.levels, played, indices, angles
             )
         else:
             for row, action in zip(angles, played, strict=True):

@@ -4,7 +4,7 @@ import numpy as np
 
 from radcom_env.envs.options import Options
 from radcom_env.fast.physics import Links, Setting
-from radcom_env.fast.progress import TERMS, Ledger, pay_progress
+from radcom_env.fast.progress import TERMS, Totals, pay_progress
 from radcom_env.fast.step import State
 from radcom_env.model.objectives import objective_of
 from radcom_env.units import Array
@@ -22,8 +22,8 @@ class Progress:
     ) -> None:
         size, self._state = len(state.steps), state
         surcharged = not objective_of(options.scenario).maximised
-        ledger = Ledger(np.zeros((size, TERMS)), np.zeros(size), options.outage_weight, surcharged)
-        self.info, self._arguments = {"reward_outage": ledger.outage_terms}, (setting, truth, state, ledger)
+        totals = Totals(np.zeros((size, TERMS)), np.zeros(size), options.outage_weight, surcharged)
+        self.info, self._arguments = {"reward_outage": totals.outage_terms}, (setting, truth, state, totals)
         self._added = [(terms, np.zeros(size)) for name, terms in added.items() if name.startswith("reward_")]
 
     def pay(self, indices: Array) -> None:

@@ -42,7 +42,7 @@ class Dual(NamedTuple):
 
 
 _STIFFNESS = 1e8  # ρ over the scale
-_LAST_GOAL, _LARGEST_GAP = 1e-6, 3e-3
+_LAST_TOLERANCE, _LARGEST_GAP = 1e-6, 3e-3
 
 
 @jit
@@ -157,8 +157,10 @@ def _newton_step(dual: Dual, y: Array, state: Uplink, t: float) -> tuple[Array, 
 
 
 @jit
-def _centre(dual: Dual, y: Array, state: Uplink, t: float, goal: float, steps: int) -> tuple[bool, Uplink]:
-    """Damped Newton steps on y, in place, until the decrement is below goal · t.
+def _centre(
+    dual: Dual, y: Array, state: Uplink, t: float, tolerance: float, steps: int
+) -> tuple[bool, Uplink]:
+    """Damped Newton steps on y, in place, until the decrement is below tolerance · t.
 
     The slope towards y = 0 is the duality gap that the barrier does not account for. The last centring
     has succeeded only if that is small too.
@@ -180,8 +182,8 @@ def _centre(dual: Dual, y: Array, state: Uplink, t: float, goal: float, steps: i
             continue
         if decrement != decrement:
             return False, state
-        closed = goal > _LAST_GOAL or abs(inwards) < _LARGEST_GAP * max(dual.scale, value)
-        if closed and (decrement < goal * t or previous <= decrement < 1e-3 * t):  # the latter: rounding
+        closed = tolerance > _LAST_TOLERANCE or abs(inwards) < _LARGEST_GAP * max(dual.scale, value)
+        if closed and (decrement < tolerance * t or previous <= decrement < 1e-3 * t):  # the latter: rounding
             return True, state
         length = min(1.0, -0.95 * y[0] / step[0]) if dual.radar_count and step[0] < 0 else 1.0
         for attempt in range(31):
@@ -229,7 +231,7 @@ def maximise(dual: Dual, y: Array, guess: Array, accuracy: float) -> tuple[bool,
         state = _enter(dual, y, guess)
         if state.ok:
             t = accuracy * max(dual.scale, lower_bound(dual, y, state))
-            done, state = _centre(dual, y, state, t, _LAST_GOAL, 12)
+            done, state = _centre(dual, y, state, t, _LAST_TOLERANCE, 12)
             if done:
                 return True, state, t
     share = 0.1
@@ -242,7 +244,7 @@ def maximise(dual: Dual, y: Array, guess: Array, accuracy: float) -> tuple[bool,
         return False, state, t
     for _ in range(60):
         last = share <= accuracy
-        done, state = _centre(dual, y, state, t, _LAST_GOAL if last else 0.3, 60 if last else 8)
+        done, state = _centre(dual, y, state, t, _LAST_TOLERANCE if last else 0.3, 60 if last else 8)
         if last:
             return done, state, t
         if done:

@@ -15,11 +15,11 @@ from radcom_env.fast.mixing import (
     OBJECTIVE,
     RADAR,
     USERS,
-    Landscape,
+    Linearisation,
     mixed_move,
     summarise,
 )
-from radcom_env.fast.objectives import FUNCTION, Goal, write_objective
+from radcom_env.fast.objectives import FUNCTION, NamedObjective, write_objective
 from radcom_env.fast.physics import Links, Setting, cascade, measure, pick, quantise, reflection, wrap
 from radcom_env.fast.refine import (
     Basis,
@@ -30,7 +30,7 @@ from radcom_env.fast.refine import (
     settle,
     with_radar_beams,
 )
-from radcom_env.fast.slopes import Gradient, Place, write_slopes
+from radcom_env.fast.slopes import Gradient, OperatingPoint, write_slopes
 from radcom_env.fast.step import (
     LOOK,
     MIX,
@@ -57,17 +57,17 @@ class Plan(NamedTuple):
 
     floors: Array  # the root of each user's demand, or zeros
     maximised: bool  # whether the objective is; the beams then keep to the cap
-    goal: Goal
+    objective: NamedObjective
     features: bool  # whether the released modes' slopes are observed
     summary: bool
 
 
-class Surroundings(NamedTuple):
-    """The arrays of an `Origin` and of a `Landscape`, and more, with a row for each environment."""
+class Linearisations(NamedTuple):
+    """The arrays of an `Origin` and of a `Linearisation`, and more, with a row for each environment."""
 
     beams: Array
     received: Array
-    unheard: Array
+    null_part: Array
     units: Array
     slopes: Array
     figures: Array
@@ -79,23 +79,23 @@ class Surroundings(NamedTuple):
 
 
 @inline
-def origin_of(around: Surroundings, i: int) -> Origin:
-    return Origin(around.beams[i], around.received[i], around.unheard[i], around.units[i])
+def origin_of(local: Linearisations, i: int) -> Origin:
+    return Origin(local.beams[i], local.received[i], local.null_part[i], local.units[i])
 
 
 @inline
-def _landscape(around: Surroundings, i: int) -> Landscape:
-    return Landscape(
-        around.slopes[i], around.figures[i], around.earlier_figures[i], around.last_moves[i], around.levels[i]
+def _linearisation(local: Linearisations, i: int) -> Linearisation:
+    return Linearisation(
+        local.slopes[i], local.figures[i], local.earlier_figures[i], local.last_moves[i], local.levels[i]
     )
 
 
 @jit
-def _move_of(mode: int, plan: Plan, around: Surroundings, i: int, action: Array) -> Array:
+def _move_of(mode: int, plan: Plan, local: Linearisations, i: int, action: Array) -> Array:
     """The move of `fast.refine` that a "refine" or "mix" action stands for."""
-    move, elements, size = np.empty(around.last_moves.shape[1]), around.angles.shape[1], around.beams.shape[1]
+    move, elements, size = np.empty(local.last_moves.shape[1]), local.angles.shape[1], local.beams.shape[1]
     if mode == MIX:
-        mixed = mixed_move(_landscape(around, i), action, elements, size, plan.floors, plan.maximised)
+        mixed = mixed_move(_linearisation(local, i), action, elements, size, plan.floors, plan.maximised)
         for j in range(len(move)):
             move[j] = mixed[j]
         return move
@@ -137,34 +137,36 @@ def _first_beams(links: Links, H: Array, basis: Basis, setting: Setting, plan: P
 
 
 @jit
-def _survey(place: Place, plan: Plan, land: Landscape) -> tuple[Figures, float, Array, float, float]:
-    """Fill `land` for the paper's figures. Returns them in dB, and then as `physics.measure` does."""
-    origin, setting, (users, size) = place.origin, place.setting, place.H.shape
+def _linearise(
+    point: OperatingPoint, plan: Plan, linear: Linearisation
+) -> tuple[Figures, float, Array, float, float]:
+    """Fill `linear` for the paper's figures. Returns them in dB, and then as `physics.measure` does."""
+    origin, setting, (users, size) = point.origin, point.setting, point.H.shape
     power, sinr = energy(origin.beams), np.empty(users)
     for k in range(users):
         level = level_of(origin, k)
-        sinr[k], land.levels[k, 0], land.levels[k, 1] = level * level, level, origin.units[size + k]
-    radar_gradient, radar = slope.radar_gradient(place)
-    correlation_gradient, cross = slope.correlation_gradient(place)
+        sinr[k], linear.levels[k, 0], linear.levels[k, 1] = level * level, level, origin.units[size + k]
+    radar_gradient, radar = slope.radar_gradient(point)
+    correlation_gradient, cross = slope.correlation_gradient(point)
     figures = figures_of(setting, power, sinr, radar, cross)
-    land.figures[: CORRELATION + 1].fill(ABSENT_MARGIN_DB)
+    linear.figures[: CORRELATION + 1].fill(ABSENT_MARGIN_DB)
     saving = CAP if plan.maximised else OBJECTIVE
-    write_slopes(place, slope.power_gradient(place), land.slopes[saving])
-    land.figures[saving] = -figures.power_dbw
+    write_slopes(point, slope.power_gradient(point), linear.slopes[saving])
+    linear.figures[saving] = -figures.power_dbw
     if plan.maximised:
-        land.figures[CAP] = slope.DB * np.log(setting.max_power / max(power, 1e-10 * setting.max_power))
-        if plan.goal.kind != FUNCTION:
-            rows = land.slopes[CAP], land.slopes[OBJECTIVE]
-            land.figures[OBJECTIVE] = write_objective(place, plan.goal, power, sinr, *rows)
+        linear.figures[CAP] = slope.DB * np.log(setting.max_power / max(power, 1e-10 * setting.max_power))
+        if plan.objective.kind != FUNCTION:
+            rows = linear.slopes[CAP], linear.slopes[OBJECTIVE]
+            linear.figures[OBJECTIVE] = write_objective(point, plan.objective, power, sinr, *rows)
     if plan.floors[0] > 0:
-        land.figures[USERS] = figures.users.min()
-        slope.write_users_slopes(place, slope.least_weights(figures.users), land.slopes[USERS])
+        linear.figures[USERS] = figures.users.min()
+        slope.write_users_slopes(point, slope.least_weights(figures.users), linear.slopes[USERS])
     if setting.radar_threshold > 0:
-        land.figures[RADAR] = figures.radar
-        write_slopes(place, radar_gradient, land.slopes[RADAR])
+        linear.figures[RADAR] = figures.radar
+        write_slopes(point, radar_gradient, linear.slopes[RADAR])
     if setting.correlation_limit < np.inf:
-        land.figures[CORRELATION] = figures.correlation
-        write_slopes(place, correlation_gradient, land.slopes[CORRELATION])
+        linear.figures[CORRELATION] = figures.correlation
+        write_slopes(point, correlation_gradient, linear.slopes[CORRELATION])
     return figures, power, sinr, radar, cross
 
 
@@ -176,21 +178,21 @@ def _advance_one(
     truth: Links,
     seen: Links,
     state: State,
-    around: Surroundings,
+    local: Linearisations,
     i: int,
     action: Array,
     task: int,
 ) -> None:
-    phases, origin, land = state.phases[i], origin_of(around, i), _landscape(around, i)
+    phases, origin, linear = state.phases[i], origin_of(local, i), _linearisation(local, i)
     elements, moves = len(phases), rules.action_mode >= REFINE
-    move, turned = np.zeros(len(land.last_move)), 0.0
+    move, turned = np.zeros(len(linear.last_move)), 0.0
     if moves and task == PLAY:
-        move = _move_of(rules.action_mode, plan, around, i, action)
-        turned = _turn_phases(around.angles[i], phases, move, setting.levels)
+        move = _move_of(rules.action_mode, plan, local, i, action)
+        turned = _turn_phases(local.angles[i], phases, move, setting.levels)
         state.steps[i] += 1
     elif moves and task == START:
         phases.fill(0)
-        around.angles[i].fill(0)
+        local.angles[i].fill(0)
         state.steps[i] = 0
     v = reflection(phases, setting)
     H, B = cascade(seen, v, setting)
@@ -209,12 +211,12 @@ def _advance_one(
     least = _users_power(basis, setting.user_thresholds) if basis.zero_forcing else first_power / 4
     settle(origin, basis, H, W, setting.max_power if plan.maximised else min(least / 4, _MOST_POWER))
     if task != LOOK:
-        for c in range(len(land.figures)):
-            land.earlier_figures[c] = land.figures[c]
+        for c in range(len(linear.figures)):
+            linear.earlier_figures[c] = linear.figures[c]
         for j in range(len(move)):
-            land.last_move[j] = move[j]
-    place = Place(seen, setting, phases, v, H, B, basis, origin)
-    figures, power, sinr, radar, cross = _survey(place, plan, land)
+            linear.last_move[j] = move[j]
+    point = OperatingPoint(seen, setting, phases, v, H, B, basis, origin)
+    figures, power, sinr, radar, cross = _linearise(point, plan, linear)
     if not moves:
         return
     observe_status(state.features[i, elements:], figures, state.steps[i])
@@ -240,34 +242,34 @@ def advance_locally(
     truth: Links,
     seen: Links,
     state: State,
-    around: Surroundings,
+    local: Linearisations,
     actions: Array,
     task: int,
     indices: Array,
 ) -> bool:
-    """`step.advance` for "refine" and "mix". After another action, it only surveys the design.
+    """`step.advance` for "refine" and "mix". After another action, it only finds the slopes of the design.
 
     On a LOOK at new channels, the next move starts from beams that have followed them.
     """
     if task == PLAY and not all_finite(actions, indices):
         return False
-    setting, plan, truth, seen, state, around = borrowed((setting, plan, truth, seen, state, around))
+    setting, plan, truth, seen, state, local = borrowed((setting, plan, truth, seen, state, local))
     action = np.zeros(actions.shape[1])
     for i in indices:
         if task == PLAY:
             for j in range(len(action)):
                 action[j] = min(max(actions[i, j], -1.0), 1.0)
-        _advance_one(setting, rules, plan, pick(truth, i), pick(seen, i), state, around, i, action, task)
+        _advance_one(setting, rules, plan, pick(truth, i), pick(seen, i), state, local, i, action, task)
     return True
 
 
 @jit
 def preview_phases(
-    mode: int, plan: Plan, around: Surroundings, levels: int, actions: Array, indices: Array, out: Array
+    mode: int, plan: Plan, local: Linearisations, levels: int, actions: Array, indices: Array, out: Array
 ) -> None:
     """The phases that these clipped actions would lead to. Here `actions` and `out` follow `indices`."""
     for n, i in enumerate(indices):
-        _turn_phases(around.angles[i].copy(), out[n], _move_of(mode, plan, around, i, actions[n]), levels)
+        _turn_phases(local.angles[i].copy(), out[n], _move_of(mode, plan, local, i, actions[n]), levels)
 
 
 @jit
@@ -275,30 +277,30 @@ def add_slopes(
     setting: Setting,
     seen: Links,
     phases: Array,
-    around: Surroundings,
+    local: Linearisations,
     rows: Array,
     gradients: Gradient,
     indices: Array,
 ) -> None:
     """Write the given `rows` of slopes, from gradients with the leading axes (rows, indices)."""
-    setting, seen, around = borrowed((setting, seen, around))
+    setting, seen, local = borrowed((setting, seen, local))
     for n, i in enumerate(indices):
         links, v = pick(seen, i), reflection(phases[i], setting)
         H, B = cascade(links, v, setting)
-        place = Place(links, setting, phases[i], v, H, B, basis_of(links, H), origin_of(around, i))
+        point = OperatingPoint(links, setting, phases[i], v, H, B, basis_of(links, H), origin_of(local, i))
         for r, row in enumerate(rows):
             gradient = Gradient(gradients.beams[r, n], gradients.reflection[r, n])
-            write_slopes(place, gradient, around.slopes[i, row])
+            write_slopes(point, gradient, local.slopes[i, row])
 
 
 @jit
-def summarise_all(around: Surroundings, steps: Array, maximised: bool, indices: Array) -> None:
-    around = borrowed(around)
+def summarise_all(local: Linearisations, steps: Array, maximised: bool, indices: Array) -> None:
+    local = borrowed(local)
     for i in indices:
-        land = _landscape(around, i)
+        linear = _linearisation(local, i)
         if steps[i] == 0:
-            for c in range(len(land.figures)):
-                land.earlier_figures[c] = land.figures[c]
+            for c in range(len(linear.figures)):
+                linear.earlier_figures[c] = linear.figures[c]
         summarise(
-            land, around.angles.shape[1], around.beams.shape[1], steps[i], maximised, around.summaries[i]
+            linear, local.angles.shape[1], local.beams.shape[1], steps[i], maximised, local.summaries[i]
         )

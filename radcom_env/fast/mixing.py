@@ -13,7 +13,7 @@ from radcom_env.fast.slopes import DB
 from radcom_env.units import Array
 
 OBJECTIVE, USERS, RADAR, CORRELATION = range(4)
-# The entries of a "mix" action. An aim and a pull for each constraint follow them.
+# The entries of a "mix" action. A setpoint and a pull for each constraint follow them.
 PHASE_STEP, BEAM_STEP, PHASE_MOMENTUM, BEAM_MOMENTUM, RADAR_BEAM_STEP, REACH, COMMON_WEIGHTS = range(7)
 SUMMARY_BOUND = 5.0
 ABSENT_MARGIN_DB = 30.0
@@ -24,7 +24,7 @@ _LARGEST_PULL_DB = 4.0
 _DAMPING = 1e-3  # keeps the weight of a slope that is nearly zero finite
 
 
-class Landscape(NamedTuple):
+class Linearisation(NamedTuple):
     """What is known around one design."""
 
     slopes: Array  # shape (figures, entries of a move), float32
@@ -61,14 +61,14 @@ def _objective_scale(slopes: Array, elements: int, maximised: bool) -> float:
 
 
 @inline
-def _aim_db(weight: float) -> float:
+def _setpoint_db(weight: float) -> float:
     return float(0.05 * 100.0**weight)
 
 
 @jit
-def _needed_db(figure: int, margin: float, aim: float, pull: float) -> float:
-    """The rise that the slope must promise to reach `aim`. Amplitudes are nearer to linear than dB are."""
-    ratio = np.exp((aim - margin) / (2 * DB))
+def _needed_db(figure: int, margin: float, setpoint: float, pull: float) -> float:
+    """The rise that a slope must promise to reach `setpoint`. Amplitudes are more nearly linear than dB."""
+    ratio = np.exp((setpoint - margin) / (2 * DB))
     needed = 2 * DB * (ratio - 1)
     if figure > RADAR or figure == USERS:
         needed /= ratio
@@ -97,10 +97,10 @@ def _multipliers(gram: Array, needed: Array, pulls: Array) -> Array:
 
 @jit
 def _free_move(
-    land: Landscape, weights: Array, elements: int, size: int, scale: float
+    linear: Linearisation, weights: Array, elements: int, size: int, scale: float
 ) -> tuple[Array, Array]:
     """The objective's slope and the last move, mixed; and the step size of each entry."""
-    entries, users = len(land.last_move), len(land.levels)
+    entries, users = len(linear.last_move), len(linear.levels)
     steps, move, streams = np.empty(entries, np.float32), np.empty(entries, np.float32), users + size
     steps[:elements].fill(_NEWTON_PHASE_STEP * elements * np.exp(3.5 * weights[PHASE_STEP] - 1.5))
     beam_step = _NEWTON_BEAM_STEP * np.exp(3.5 * weights[BEAM_STEP] - 1.5)
@@ -112,7 +112,9 @@ def _free_move(
     for first, end, entry in ((0, elements, PHASE_MOMENTUM), (elements, entries, BEAM_MOMENTUM)):
         momentum = np.float32(1 / (1 + np.exp(-4 * weights[entry])))
         for j in range(first, end):
-            move[j] = np.float32(scale) * steps[j] * land.slopes[OBJECTIVE, j] + momentum * land.last_move[j]
+            move[j] = (
+                np.float32(scale) * steps[j] * linear.slopes[OBJECTIVE, j] + momentum * linear.last_move[j]
+            )
     turn = np.sqrt(_dot(move[:elements], move[:elements]) / elements)
     shrink = np.float32(1 / max(1.0, turn / (0.5 * np.exp(weights[REACH]))))
     for m in range(elements):
@@ -123,20 +125,22 @@ def _free_move(
 
 @jit
 def mixed_move(
-    land: Landscape, weights: Array, elements: int, size: int, floors: Array, maximised: bool
+    linear: Linearisation, weights: Array, elements: int, size: int, floors: Array, maximised: bool
 ) -> Array:
     """The move for a "mix" action: a step up the objective, plus as much of each constraint's slope as
-    brings its margin, to first order, to the action's aim.
+    brings its margin, to first order, to the action's setpoint.
 
-    Under zero-forcing each user's own entry does that for the users, and goes no lower than their aim.
+    Under zero-forcing each user's own entry does that for the users, and goes no lower than their setpoint.
     """
-    slopes, users, count = land.slopes, len(land.levels), len(land.slopes) - 1
-    free, steps = _free_move(land, weights, elements, size, _objective_scale(slopes, elements, maximised))
-    aims, pulls = weights[COMMON_WEIGHTS::2], weights[COMMON_WEIGHTS + 1 :: 2]
-    floored = users if land.levels[0, 1] > 0 and floors[0] > 0 else 0
+    slopes, users, count = linear.slopes, len(linear.levels), len(linear.slopes) - 1
+    free, steps = _free_move(linear, weights, elements, size, _objective_scale(slopes, elements, maximised))
+    setpoints, pulls = weights[COMMON_WEIGHTS::2], weights[COMMON_WEIGHTS + 1 :: 2]
+    floored = users if linear.levels[0, 1] > 0 and floors[0] > 0 else 0
     lowest = np.empty(floored)
     for k in range(floored):
-        lack = (floors[k] * np.exp(_aim_db(aims[0]) / (2 * DB)) - land.levels[k, 0]) / land.levels[k, 1]
+        lack = (
+            floors[k] * np.exp(_setpoint_db(setpoints[0]) / (2 * DB)) - linear.levels[k, 0]
+        ) / linear.levels[k, 1]
         lowest[k] = lack * 2.0 ** pulls[0] if lack > 0 else lack
     directions = np.empty((count, len(free)), np.float32)
     gram, needed = np.empty((count, count)), np.empty(count)
@@ -145,7 +149,7 @@ def mixed_move(
             directions[c, j] = steps[j] * slopes[c + 1, j]
         for d in range(c + 1):
             gram[c, d] = gram[d, c] = _dot(directions[c], slopes[d + 1])
-        needed[c] = _needed_db(c + 1, land.figures[c + 1], _aim_db(aims[c]), pulls[c])
+        needed[c] = _needed_db(c + 1, linear.figures[c + 1], _setpoint_db(setpoints[c]), pulls[c])
         needed[c] -= _dot(slopes[c + 1], free)
     if floored:
         needed[0] = -np.inf
@@ -186,18 +190,21 @@ def _squashed(decibels: float) -> float:
 
 
 @jit
-def summarise(land: Landscape, elements: int, size: int, step: int, maximised: bool, out: Array) -> None:
+def summarise(
+    linear: Linearisation, elements: int, size: int, step: int, maximised: bool, out: Array
+) -> None:
     """For the turns and then the beams: the log size of each slope and of the last move, and the cosine of
     each pair. Then each figure's last change, each least margin on two scales, and the step."""
-    count, users, place = len(land.slopes), len(land.levels), 0
-    vectors = np.empty((count + 1, len(land.last_move)), np.float32)
-    scale = np.float32(_objective_scale(land.slopes, elements, maximised))
+    count, users, point = len(linear.slopes), len(linear.levels), 0
+    vectors = np.empty((count + 1, len(linear.last_move)), np.float32)
+    scale = np.float32(_objective_scale(linear.slopes, elements, maximised))
     for j in range(vectors.shape[1]):
-        vectors[OBJECTIVE, j], vectors[count, j] = scale * land.slopes[OBJECTIVE, j], land.last_move[j]
+        vectors[OBJECTIVE, j], vectors[count, j] = scale * linear.slopes[OBJECTIVE, j], linear.last_move[j]
     for c in range(1, count):
         for j in range(vectors.shape[1]):
-            vectors[c, j] = land.slopes[c, j]
-    if land.levels[0, 1] > 0:  # own entries mostly rest on their floors, and their slopes would hide the rest
+            vectors[c, j] = linear.slopes[c, j]
+    # Own entries mostly rest on their floors, and their slopes would hide the rest.
+    if linear.levels[0, 1] > 0:
         for k in range(users):
             vectors[:, own_entry(elements, users + size, k)] = 0
     norms, root = np.empty(count + 1), np.sqrt(elements)
@@ -205,23 +212,23 @@ def summarise(land: Landscape, elements: int, size: int, step: int, maximised: b
         for c in range(count + 1):
             norms[c] = np.sqrt(_dot(vectors[c, first:end], vectors[c, first:end]))
             unit = 1.0 if first else (4 / root if c == count else root / 10)
-            out[place] = np.log(norms[c] * unit + 0.003) / 2 + 0.5
-            place += 1
+            out[point] = np.log(norms[c] * unit + 0.003) / 2 + 0.5
+            point += 1
             for d in range(c):
                 overlap = _dot(vectors[c, first:end], vectors[d, first:end])
-                out[place] = overlap / (norms[c] * norms[d] + 1e-9)  # zero for rounding errors
-                place += 1
+                out[point] = overlap / (norms[c] * norms[d] + 1e-9)  # zero for rounding errors
+                point += 1
     for c in range(count):
-        change = land.figures[c] - land.earlier_figures[c]
-        out[place] = _squashed(change * scale if c == OBJECTIVE else change)
-        place += 1
+        change = linear.figures[c] - linear.earlier_figures[c]
+        out[point] = _squashed(change * scale if c == OBJECTIVE else change)
+        point += 1
         if c != OBJECTIVE:
-            out[place], out[place + 1] = _squashed(land.figures[c]), min(land.figures[c] / 10, 1.0)
-            place += 2
+            out[point], out[point + 1] = _squashed(linear.figures[c]), min(linear.figures[c] / 10, 1.0)
+            point += 2
     slack = 0.0
     for k in range(users):
-        slack += land.levels[k, 0] / users
-    out[place], out[place + 1] = np.log(slack + 1) - 2, 2 * users / size - 1
-    out[place + 2], out[place + 3] = 2 * step / (step + 4) - 1, min(step, 32) / 8 - 2
+        slack += linear.levels[k, 0] / users
+    out[point], out[point + 1] = np.log(slack + 1) - 2, 2 * users / size - 1
+    out[point + 2], out[point + 3] = 2 * step / (step + 4) - 1, min(step, 32) / 8 - 2
     for j in range(len(out)):
         out[j] = min(max(out[j], -SUMMARY_BOUND), SUMMARY_BOUND)

@@ -8,7 +8,7 @@ from radcom_env.fast.jit import jit
 from radcom_env.fast.slopes import (
     DB,
     STEEPEST,
-    Place,
+    OperatingPoint,
     keep_within,
     radar_gradient,
     write_slopes,
@@ -20,7 +20,7 @@ POWER, SUM_RATE, MIN_RATE, RADAR_SINR, ENERGY_EFFICIENCY, FUNCTION = range(6)  #
 PART_SHARPNESS = 40.0  # in the slope of the least of several parts, each counts as its power of minus this
 
 
-class Goal(NamedTuple):
+class NamedObjective(NamedTuple):
     kind: int
     user_weights: Array
     static_power: float
@@ -39,24 +39,29 @@ def _shares_of_least(rates: Array) -> Array:
 
 @jit
 def write_objective(
-    place: Place, goal: Goal, power: float, sinr: Array, saving_slopes: Array, out: Array
+    point: OperatingPoint,
+    objective: NamedObjective,
+    power: float,
+    sinr: Array,
+    saving_slopes: Array,
+    out: Array,
 ) -> float:
     """Write the objective's slopes, and return its value. `saving_slopes` are those of −power in dB."""
-    if goal.kind == RADAR_SINR:
-        gradient, radar = radar_gradient(place)
-        write_slopes(place, gradient, out)
+    if objective.kind == RADAR_SINR:
+        gradient, radar = radar_gradient(point)
+        write_slopes(point, gradient, out)
         return float(DB * np.log(max(radar, 1e-10)))
     rates, weights, value = np.empty(len(sinr)), np.empty(len(sinr)), 0.0
     for k in range(len(sinr)):
         rates[k] = np.log1p(sinr[k]) / np.log(2.0)
-    shares = _shares_of_least(rates) if goal.kind == MIN_RATE else goal.user_weights
-    drawn = power + goal.static_power if goal.kind == ENERGY_EFFICIENCY else 1.0
+    shares = _shares_of_least(rates) if objective.kind == MIN_RATE else objective.user_weights
+    drawn = power + objective.static_power if objective.kind == ENERGY_EFFICIENCY else 1.0
     for k in range(len(sinr)):
         value += shares[k] * rates[k] / drawn
         weights[k] = shares[k] * sinr[k] / ((1 + sinr[k]) * DB * np.log(2.0) * drawn)
-    write_users_slopes(place, weights, out)
-    if goal.kind == ENERGY_EFFICIENCY:
+    write_users_slopes(point, weights, out)
+    if objective.kind == ENERGY_EFFICIENCY:
         for j in range(len(out)):
             out[j] += value * power / (DB * drawn) * saving_slopes[j]
         keep_within(out, STEEPEST)
-    return float(rates.min()) if goal.kind == MIN_RATE else value
+    return float(rates.min()) if objective.kind == MIN_RATE else value

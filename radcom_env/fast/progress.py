@@ -17,7 +17,7 @@ FULL_FINE_STEP = 32  # the fine for an infeasible design grows until this step, 
 TERMS = 6
 
 
-class Ledger(NamedTuple):
+class Totals(NamedTuple):
     scores: Array  # the reward's terms at the last step, shape (environments, TERMS)
     outage_terms: Array  # "reward_outage", which a report has no place for
     outage_weight: float
@@ -62,12 +62,12 @@ def _surcharges(setting: Setting, links: Links, state: State, i: int) -> tuple[f
 
 
 @jit
-def pay_progress(setting: Setting, truth: Links, state: State, ledger: Ledger, indices: Array) -> None:
+def pay_progress(setting: Setting, truth: Links, state: State, totals: Totals, indices: Array) -> None:
     """Turn each of the reward's terms into its change since the last step."""
-    setting, truth, state, ledger = borrowed((setting, truth, state, ledger))
+    setting, truth, state, totals = borrowed((setting, truth, state, totals))
     for i in indices:
-        report, score, users, radar = state.reports[i], ledger.scores[i], 0.0, 0.0
-        if ledger.surcharged:
+        report, score, users, radar = state.reports[i], totals.scores[i], 0.0, 0.0
+        if totals.surcharged:
             users, radar = _surcharges(setting, pick(truth, i), state, i)
         lateness = min(state.steps[i] / FULL_FINE_STEP, 1.0) ** 4
         now = (
@@ -76,14 +76,14 @@ def pay_progress(setting: Setting, truth: Links, state: State, ledger: Ledger, i
             report.reward_radar - radar / 10,
             report.reward_correlation,
             report.reward_cap,
-            -ledger.outage_weight * lateness * (not report.is_success) / 10,
+            -totals.outage_weight * lateness * (not report.is_success) / 10,
         )
         if state.steps[i] == 0:
             for term in range(TERMS):
                 score[term] = now[term]
         report.reward_power, report.reward_users = now[0] - score[0], now[1] - score[1]
         report.reward_radar, report.reward_correlation = now[2] - score[2], now[3] - score[3]
-        report.reward_cap, ledger.outage_terms[i] = now[4] - score[4], now[5] - score[5]
+        report.reward_cap, totals.outage_terms[i] = now[4] - score[4], now[5] - score[5]
         report.reward = report.reward_switching
         for term in range(TERMS):
             report.reward += now[term] - score[term]

@@ -39,7 +39,7 @@ class Origin(NamedTuple):
 
     beams: Array  # W
     received: Array  # X, shape (K, K + Nt)
-    unheard: Array  # N
+    null_part: Array  # N
     units: Array  # of each row of a move, and then of each user's own entry; zeros without zero-forcing
 
 
@@ -102,8 +102,8 @@ def settle(origin: Origin, basis: Basis, H: Array, W: Array, least_power: float)
     for k in range(users):
         scale_row(origin.received, X, k, 1 + 0j)
     for n in range(size):
-        scale_row(origin.unheard, origin.beams, n, 1 + 0j)
-    add_to(origin.unheard, product(basis.inverse, X), -1.0)
+        scale_row(origin.null_part, origin.beams, n, 1 + 0j)
+    add_to(origin.null_part, product(basis.inverse, X), -1.0)
     unit = BEAM_UNIT * np.sqrt(max(energy(W), least_power))
     origin.units[:size].fill(unit)
     origin.units[size:].fill(0)
@@ -148,7 +148,7 @@ def moved_beams(origin: Origin, basis: Basis, H: Array, change: Array, floors: A
         own = change[k, k] * origin.units[size + k]
         level = complex(stopped_at(floors[k], level_of(origin, k), own.real), own.imag)
         weights[k, k] = level * np.sqrt(disturbance(weights, k))
-    add_to(weights, product(H, origin.unheard), -1.0)
+    add_to(weights, product(H, origin.null_part), -1.0)
     W = product(basis.columns, weights)
-    add_to(W, origin.unheard, 1.0)
+    add_to(W, origin.null_part, 1.0)
     return W

@@ -23,7 +23,7 @@ class Gradient(NamedTuple):
     reflection: Array
 
 
-class Place(NamedTuple):
+class OperatingPoint(NamedTuple):
     """Where slopes are taken."""
 
     links: Links
@@ -37,10 +37,10 @@ class Place(NamedTuple):
 
 
 @jit
-def power_gradient(place: Place) -> Gradient:
+def power_gradient(point: OperatingPoint) -> Gradient:
     """Of minus `objectives.power_dbm`."""
-    W = place.origin.beams
-    return Gradient(scaled(W, -DB / energy(W)), np.zeros(len(place.v), np.complex128))
+    W = point.origin.beams
+    return Gradient(scaled(W, -DB / energy(W)), np.zeros(len(point.v), np.complex128))
 
 
 @jit
@@ -56,23 +56,23 @@ def least_weights(margins: Array) -> Array:
 
 
 @jit
-def _users_gradient(place: Place, weights: Array) -> Gradient:
+def _users_gradient(point: OperatingPoint, weights: Array) -> Gradient:
     """Of the weighted sum of `constraints.user_margins`."""
-    X = place.origin.received
+    X = point.origin.received
     pulls = np.empty(X.shape, np.complex128)
     for k in range(len(X)):
         scale_row(pulls, X, k, complex(-DB * weights[k] / disturbance(X, k)))
         pulls[k, k] = X[k, k] * (DB * weights[k] / max(abs2(X[k, k]), 1e-20))
-    z, phi = np.zeros(len(place.v), np.complex128), product(place.origin.beams, adjoint(pulls))
-    pull_back(place.links, place.links.irs_user, phi, place.setting.noise_gain, z)
-    return Gradient(product(adjoint(place.H), pulls), z)
+    z, phi = np.zeros(len(point.v), np.complex128), product(point.origin.beams, adjoint(pulls))
+    pull_back(point.links, point.links.irs_user, phi, point.setting.noise_gain, z)
+    return Gradient(product(adjoint(point.H), pulls), z)
 
 
 @jit
-def radar_gradient(place: Place) -> tuple[Gradient, float]:
+def radar_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
     """Of `constraints.radar_margin`; and `signals.radar_sinr`."""
-    links, B, W = place.links, place.B, place.origin.beams
-    wanted, z = product(links.response, W), np.zeros(len(place.v), np.complex128)
+    links, B, W = point.links, point.B, point.origin.beams
+    wanted, z = product(links.response, W), np.zeros(len(point.v), np.complex128)
     if len(B) == 0:
         sinr = energy(wanted)
         return Gradient(scaled(product(adjoint(links.response), wanted), DB / sinr), z), sinr
@@ -83,21 +83,21 @@ def radar_gradient(place: Place) -> tuple[Gradient, float]:
     leaking = product(gram(filtered), unwanted)
     beams = product(adjoint(links.response), filtered)
     add_to(beams, product(adjoint(B), leaking), -1.0)
-    pull_back(links, links.irs_bs, product(W, adjoint(leaking)), -place.setting.noise_gain * DB / sinr, z)
+    pull_back(links, links.irs_bs, product(W, adjoint(leaking)), -point.setting.noise_gain * DB / sinr, z)
     return Gradient(scaled(beams, DB / sinr), z), sinr
 
 
 @jit
-def correlation_gradient(place: Place) -> tuple[Gradient, float]:
+def correlation_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
     """Of `constraints.correlation_margin`; and `signals.cross_correlation`."""
-    steering = place.links.steering
-    probes = product(steering, place.origin.beams)
+    steering = point.links.steering
+    probes = product(steering, point.origin.beams)
     cross = gram(probes)
     for target in range(len(cross)):
         cross[target, target] = 0
     total = energy(cross) / 2
     beams = product(adjoint(steering), product(scaled(cross, -DB / total), probes))
-    return Gradient(beams, np.zeros(len(place.v), np.complex128)), total
+    return Gradient(beams, np.zeros(len(point.v), np.complex128)), total
 
 
 @jit
@@ -123,18 +123,18 @@ def bound_observed(observations: Array, rows: int, entries: int) -> None:
 
 
 @jit
-def write_slopes(place: Place, gradient: Gradient, out: Array) -> None:
+def write_slopes(point: OperatingPoint, gradient: Gradient, out: Array) -> None:
     """The chain rule through `refine.moved_beams`. It adds to `gradient.reflection`."""
-    basis, origin, (users, size) = place.basis, place.origin, place.H.shape
-    G, X, elements = gradient.beams, origin.received, len(place.v)
+    basis, origin, (users, size) = point.basis, point.origin, point.H.shape
+    G, X, elements = gradient.beams, origin.received, len(point.v)
     pulls = product(adjoint(basis.columns), G)
     if basis.zero_forcing:
         # dW = (I − Z H) dHᴴ Zᴴ W − Z dH W, as the beams follow the channel.
-        unheard = G.copy()
-        add_to(unheard, product(adjoint(place.H), pulls[:users]), -1.0)
-        phi = product(product(unheard, adjoint(origin.beams)), basis.inverse)
+        null_part = G.copy()
+        add_to(null_part, product(adjoint(point.H), pulls[:users]), -1.0)
+        phi = product(product(null_part, adjoint(origin.beams)), basis.inverse)
         add_to(phi, product(origin.beams, adjoint(pulls[:users])), -1.0)
-        pull_back(place.links, place.links.irs_user, phi, place.setting.noise_gain, gradient.reflection)
+        pull_back(point.links, point.links.irs_user, phi, point.setting.noise_gain, gradient.reflection)
     for row in range(size):
         if basis.zero_forcing and row < users:
             own, noise = pulls[row, row], disturbance(X, row)
@@ -144,7 +144,7 @@ def write_slopes(place: Place, gradient: Gradient, out: Array) -> None:
             pulls[row, row] = own * (2 * np.sqrt(noise) * origin.units[size + row])
         else:
             scale_row(pulls, pulls, row, complex(2 * origin.units[row]))
-    turning = phase_slopes(gradient.reflection, place.phases, place.v, place.setting)
+    turning = phase_slopes(gradient.reflection, point.phases, point.v, point.setting)
     for m in range(elements):
         out[m] = turning[m]
     for j in range(pulls.size):
@@ -153,14 +153,14 @@ def write_slopes(place: Place, gradient: Gradient, out: Array) -> None:
 
 
 @jit
-def write_users_slopes(place: Place, weights: Array, out: Array) -> None:
+def write_users_slopes(point: OperatingPoint, weights: Array, out: Array) -> None:
     """Of the weighted sum of the users' margins. Under zero-forcing, only their own entries change it."""
-    if not place.basis.zero_forcing:
-        write_slopes(place, _users_gradient(place, weights), out)
+    if not point.basis.zero_forcing:
+        write_slopes(point, _users_gradient(point, weights), out)
         return
-    (users, size), origin = place.H.shape, place.origin
+    (users, size), origin = point.H.shape, point.origin
     out.fill(0)
     for k in range(users):
         slope = 2 * DB * weights[k] * origin.units[size + k] / max(level_of(origin, k), 1e-10)
-        out[own_entry(len(place.v), users + size, k)] = slope
+        out[own_entry(len(point.v), users + size, k)] = slope
     keep_within(out, STEEPEST)

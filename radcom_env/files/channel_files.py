@@ -12,9 +12,9 @@ import numpy as np
 from radcom_env import checks
 from radcom_env.channels import LAYOUT, REQUIRED, Channels
 from radcom_env.files.arrays import list_variables, own_format, save_arrays
-from radcom_env.files.asides import doubts_about_draws
 from radcom_env.files.channel_set import ChannelSet, stacked
 from radcom_env.files.foreign_files import TABLES, Loaded, doubts_about_cascades, read_foreign
+from radcom_env.files.leftovers import doubts_about_draws
 from radcom_env.files.ray_files import read_ray_folder
 from radcom_env.files.storage import PathLike, reading
 from radcom_env.files.variable import Variable

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from radcom_env.files import asides
+from radcom_env.files import leftovers
 from radcom_env.files.candidates import Candidates
 from radcom_env.files.cascades import factors
 from radcom_env.files.matching import Reading
+from radcom_env.files.path_losses import apply_path_losses, check_path_losses
+from radcom_env.files.radar_links import with_return_link, with_target_link
 from radcom_env.files.reading import users_links
 from radcom_env.files.refusals import options_of
 from radcom_env.files.variable import Variable
@@ -111,24 +113,24 @@ def read_foreign(
         if not isinstance(value, bool):
             raise ValueError(f"conjugate must say true or false for {link}, got {value!r}")
     found = Candidates(variables, tables["names"], tables["axes"])
-    reading = asides.with_target_link(found, asides.with_return_link(found, users_links(found)), scenario)
+    reading = with_target_link(found, with_return_link(found, users_links(found)), scenario)
     conjugated = {link: tables["conjugate"].get(link, view.transposed) for link, view in reading.items()}
     arrays = {link: view.array(conjugated[link]) for link, view in reading.items()}
     used = [view.variable for view in reading.values()]
-    used += asides.apply_path_losses(found, reading, arrays, tables["path_loss"])
+    used += apply_path_losses(found, reading, arrays, tables["path_loss"])
     left = [one for one in found.arrays if one.is_numeric and one not in used]
-    asides.check_path_losses(found, reading, arrays, left, strict=not (normalised or tables["path_loss"]))
+    check_path_losses(found, reading, arrays, left, strict=not (normalised or tables["path_loss"]))
     if "cascaded" in reading:
         _factorise(found, reading["cascaded"], arrays, scenario)
     for one, gains in _target_gains(left, len(arrays["irs_user"])).items():
         arrays["target_gains"] = gains
         found.notes.append(f"target_gains = {one}")
         left.remove(one)
-    asides.check_noise(found, left, scenario)
-    asides.check_other_links(found, reading, left)
+    leftovers.check_noise(found, left, scenario)
+    leftovers.check_other_links(found, reading, left)
     if (view := reading.get("irs_user")) and view.variable.cell_axes == 1 and view.axes[-1] == DRAWS:
         each = np.broadcast_to(arrays["bs_irs"], (view.size(DRAWS), *arrays["bs_irs"].shape[1:]))
-        found.doubts += asides.doubts_about_draws(view.size("K"), each, "cells") * (
+        found.doubts += leftovers.doubts_about_draws(view.size("K"), each, "cells") * (
             "irs_user" not in tables["axes"]
         )
     for name in ("axes", "conjugate"):

@@ -43,8 +43,8 @@ def run(arguments: argparse.Namespace) -> None:
     try:
         scenario, draws = problem.problem_from(arguments, verbose=False)
     except ChannelFileError as error:
-        for words, offer in error.offers:
-            print(f"{words}:\n  {offer}", flush=True)
+        for title, offer in error.offers:
+            print(f"{title}:\n  {offer}", flush=True)
         raise ValueError(error.cause) from None
     assert draws is not None
     power = np.mean([implied_power_dbm(scenario, draw) for draw in draws[:_DRAWS]])

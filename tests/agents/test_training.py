@@ -1,4 +1,6 @@
+import os
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -131,3 +133,10 @@ def test_bad_training_arguments_are_refused(tmp_path, options, cause):
     with pytest.raises(ValueError, match=cause):
         train(tmp_path, **options)
     assert not (tmp_path / "policy.json").exists()
+
+
+def test_a_killed_training_process_is_one_line_with_the_way_to_resume(tmp_path, monkeypatch):
+    monkeypatch.setattr("radcom_agents.training._Job", lambda folder, *_: SimpleNamespace(folder=folder))
+    monkeypatch.setattr("radcom_agents.training._train_one", lambda job: os._exit(1))
+    with pytest.raises(ChildProcessError, match="The same call resumes"):
+        train(tmp_path, scenario=SMALL, seeds=[0, 1], workers=2, progress=False)

@@ -54,14 +54,14 @@ def _slope_weights(view: _View, logs: Tensor) -> Tensor:
     A constraint's weight is in units that undo what the rest of the move does to its margin, and that
     close a share of its shortfall.
     """
-    turn, beam, reach, radar_aim, radar_share, limit_aim, limit_share = logs.exp().unbind(-1)
+    turn, beam, reach, radar_setpoint, radar_share, limit_setpoint, limit_share = logs.exp().unbind(-1)
     scale = torch.stack([turn * view.elements / 50, 2 * beam], -1)
     overlaps = (scale[..., None, None] * view.overlaps).sum(2)
     units = torch.eye(3).to(logs)
     weights = (12 * _SHRINKING**view.step)[:, None] * units[0]
     for row, lack in (
-        (2, limit_share * (limit_aim - view.correlation_db).clamp(-30, 8)),
-        (1, radar_share * (0.1 * radar_aim - view.radar_db).clamp(-30, 8)),
+        (2, limit_share * (limit_setpoint - view.correlation_db).clamp(-30, 8)),
+        (1, radar_share * (0.1 * radar_setpoint - view.radar_db).clamp(-30, 8)),
     ):
         drift = (weights * overlaps[:, :, row]).sum(2)
         weights = (

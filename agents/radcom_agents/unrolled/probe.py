@@ -120,12 +120,12 @@ def _correlation_cost(
     """
     Z, null_space = _zero_forcing(channels, v)
     W, steering = Z * roots + null_space @ beams, channels.steering
-    cross, probes, unheard = twin.cross_terms(steering, W), steering @ W, steering @ null_space
+    cross, probes, null_space = twin.cross_terms(steering, W), steering @ W, steering @ null_space
     size = (energy(cross) + _TINY).sqrt()
     excess = (size - limit**0.5).clamp(min=0)
-    reach = (energy(unheard) / steering.shape[1] + 0.3) / 2
+    reach = (energy(null_space) / steering.shape[1] + 0.3) / 2
     left = direction = cross * _each(excess / size)
-    cost, freedom, sent = torch.zeros_like(size), unheard @ unheard.mH, probes @ probes.mH
+    cost, freedom, sent = torch.zeros_like(size), null_space @ null_space.mH, probes @ probes.mH
     for _ in range(rounds):
         moved = freedom @ (direction + direction.mH) @ sent
         moved = (moved + moved.mH).triu(1) + _each(excess * reach) * direction

@@ -174,12 +174,12 @@ class _Searches:
         changes = torch.stack([self._figures(self.points + probe) - here for probe in self._probes])
         return (changes / _PROBE_STEP).square().mean(0).nan_to_num(0, 0)
 
-    def run_round(self, steps: int, repairing: bool = False, aim_dbm: Tensor | None = None) -> Array:
+    def run_round(self, steps: int, repairing: bool = False, setpoint_dbm: Tensor | None = None) -> Array:
         """Minimise, and then update λ. Returns the fall in value plus Σ |λ_i g_i|, or NaN with no gradient.
 
         Each ρ_i is divided by its constraint's squared slope, so that all are about equally stiff.
         A repair drops the cost, and so finds feasible designs near the present ones.
-        With `aim_dbm`, the cost is the power's squared distance from that.
+        With `setpoint_dbm`, the cost is the power's squared distance from that.
         """
         weights = 1 / (self._squared_slopes()[:, 2:] + _LEAST_SQUARED_SLOPE)
         rho = weights if repairing else weights * self.stiffness[:, None]
@@ -190,8 +190,8 @@ class _Searches:
             with torch.enable_grad():
                 variables = torch.from_numpy(points).requires_grad_()
                 costs, margins = measure(self.coordinates.decode(variables)[1], self._soft_least)
-                if aim_dbm is not None:
-                    costs = (costs - aim_dbm).square() / (2 * _STAGE_DB)
+                if setpoint_dbm is not None:
+                    costs = (costs - setpoint_dbm).square() / (2 * _STAGE_DB)
                 pressed = (multipliers + rho * _shortfalls(margins)).relu()
                 values = scale * costs + (pressed.square() / (2 * rho)).sum(1)
                 (gradients,) = torch.autograd.grad(values.sum(), variables)
@@ -223,7 +223,7 @@ def approached_from_above(designs: Designs) -> Designs:
         power_dbm, margins = measure(designs.signals())
         held = torch.from_numpy(_violation_db(margins) < 0.5)
         searches.centre_on(designs)
-        searches.run_round(_STAGE_STEPS, aim_dbm=power_dbm - _STAGE_DB * held)
+        searches.run_round(_STAGE_STEPS, setpoint_dbm=power_dbm - _STAGE_DB * held)
         designs = searches.coordinates.designs(searches.points)
     return designs
 

@@ -55,8 +55,8 @@ def _schemes(lab: Lab, point: Mapping[str, Any]) -> Iterator[Labelled]:
         },
         ECHOING: {name: lab.slow(method, echoing) for name, method in _with_echo(lab).items()},
     }
-    for case, posed in ((CLEAN, clean), (ECHOING, echoing)):
-        ours = {name: lab.fast(solver, posed) for name, solver in lab.ours.items()}
+    for case, problem in ((CLEAN, clean), (ECHOING, echoing)):
+        ours = {name: lab.fast(solver, problem) for name, solver in lab.ours.items()}
         for name, series in (papers[case] | ours).items():
             yield {**point, "case": case, "method": name}, series
 

@@ -145,15 +145,15 @@ def optimise_covariances(problem: Problem, v: Array, radar_beams: bool = True) -
         program.listeners.value = np.stack([coordinates(np.outer(row.conj(), row)) for row in listeners])
         stretched = T * program.stretch
 
-        def posed(matrix: Array) -> Array:
+        def transformed(matrix: Array) -> Array:
             return coordinates(stretched.conj().T @ matrix @ stretched)
 
-        program.cost.value = posed(np.eye(size)) / np.linalg.norm(stretched) ** 2
-        program.radar.value, program.need.value = posed(Q) / abs(need), np.sign(need)
+        program.cost.value = transformed(np.eye(size)) / np.linalg.norm(stretched) ** 2
+        program.radar.value, program.need.value = transformed(Q) / abs(need), np.sign(need)
         outers = [np.outer(second.conj(), first) * unit for first, second in pairs for unit in (0.5, 0.5j)]
         if pairs:
             program.pairs.value = (
-                np.stack([posed(x + x.conj().T) for x in outers]) / setting.correlation_limit**0.5
+                np.stack([transformed(x + x.conj().T) for x in outers]) / setting.correlation_limit**0.5
             )
         for status in attempts(program.problem):
             if status == cp.INFEASIBLE:

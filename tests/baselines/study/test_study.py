@@ -79,7 +79,7 @@ def test_a_run_resumes_repeats_nothing_and_refuses_other_settings(tmp_path):
 
 
 def test_a_cluster_survives_the_loss_of_a_worker(tmp_path):
-    from distributed import LocalCluster
+    from distributed import Client, LocalCluster
 
     marker = tmp_path / "killed"
 
@@ -102,6 +102,9 @@ def test_a_cluster_survives_the_loss_of_a_worker(tmp_path):
         try:
             cluster.wait_for_workers(2, timeout=120)
             spread = benchmark(SMALL, [killer], 30, scheduler=cluster.scheduler_address)
+            with Client(cluster) as client:
+                assert figures(benchmark(SMALL, [killer], 2, scheduler=client)).equals(figures(spread)[:2])
+                assert client.status == "running"
             time.sleep(0.1)
             assert sorted(worker.poll() is None for worker in workers) == [False, True]
         finally:

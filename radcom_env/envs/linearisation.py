@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from radcom_env.envs.options import Options
-from radcom_env.fast.local_step import Plan, Surroundings, add_slopes, summarise_all
+from radcom_env.fast.local_step import Linearisations, Plan, add_slopes, summarise_all
 from radcom_env.fast.mixing import CORRELATION, OBJECTIVE, summary_size
-from radcom_env.fast.objectives import FUNCTION, PART_SHARPNESS, Goal
+from radcom_env.fast.objectives import FUNCTION, PART_SHARPNESS, NamedObjective
 from radcom_env.fast.physics import Links, Setting
 from radcom_env.fast.slopes import SOFTNESS_DB, Gradient
 from radcom_env.fast.step import RANGE_DB, State
@@ -22,10 +22,10 @@ from radcom_env.units import Array, to_watts
 Figure = Callable[[Signals], tuple[Tensor, Tensor]]
 
 
-def _goal(scenario: Scenario) -> Goal:
+def _named_objective(scenario: Scenario) -> NamedObjective:
     kind = OBJECTIVE_NAMES.index(scenario.objective) if isinstance(scenario.objective, str) else FUNCTION
     weights = np.array(scenario.user_weights or [1.0] * scenario.num_users)
-    return Goal(kind, weights, float(to_watts(scenario.static_power_dbm)))
+    return NamedObjective(kind, weights, float(to_watts(scenario.static_power_dbm)))
 
 
 def _objective(objective: Objective, signals: Signals) -> tuple[Tensor, Tensor]:
@@ -44,7 +44,7 @@ def _least(margins_db: Callable[[Signals], Tensor], signals: Signals) -> tuple[T
     return bounded.amin(1), (margins * (-bounded / SOFTNESS_DB).softmax(1)).sum(1)
 
 
-class Surveyor:
+class Lineariser:
     """The compiled step finds the slopes of the paper's figures and the named objectives, under the paper's
     physics. All others come from PyTorch."""
 
@@ -57,14 +57,14 @@ class Surveyor:
         self.plan = Plan(
             floors=np.sqrt(scenario.user_thresholds),
             maximised=objective.maximised,
-            goal=_goal(scenario),
+            objective=_named_objective(scenario),
             features=options.obs_mode == "features",
             summary=options.obs_mode == "summary",
         )
-        self.around = Surroundings(
+        self.local = Linearisations(
             beams=np.zeros((size, Nt, K + Nt), complex),
             received=np.zeros((size, K, K + Nt), complex),
-            unheard=np.zeros((size, Nt, K + Nt), complex),
+            null_part=np.zeros((size, Nt, K + Nt), complex),
             units=np.zeros((size, Nt + K)),
             slopes=np.zeros((size, figures, entries), np.float32),
             figures=np.zeros((size, figures)),
@@ -91,16 +91,16 @@ class Surveyor:
 
         rows, figures = np.array(list(self.modelled)), list(self.modelled.values())
         if self._physics:
-            angles, follows = self._state.phases[indices], self.around.units[indices, -1] > 0
+            angles, follows = self._state.phases[indices], self.local.units[indices, -1] > 0
             values, beams, turns = following_gradients(signals, figures, angles, follows)
             reflection = -0.5j * turns * np.exp(-1j * angles)  # the z from which `phase_slopes` gives them
         else:
             values, beams, reflection = gradients_of(signals, figures)
-        self.around.figures[indices[:, None], rows] = np.nan_to_num(
+        self.local.figures[indices[:, None], rows] = np.nan_to_num(
             values.T, posinf=RANGE_DB, neginf=-RANGE_DB
         )
         gradients = Gradient(np.ascontiguousarray(beams), np.ascontiguousarray(reflection))
-        add_slopes(self._setting, self._seen, self._state.phases, self.around, rows, gradients, indices)
+        add_slopes(self._setting, self._seen, self._state.phases, self.local, rows, gradients, indices)
 
     def summarise(self, indices: Array) -> None:
-        summarise_all(self.around, self._state.steps, self.plan.maximised, indices)
+        summarise_all(self.local, self._state.steps, self.plan.maximised, indices)
