@@ -69,6 +69,9 @@ def geometry_of(scenario: Scenario) -> Geometry:
     rician = float(from_db(scenario.rician_factor_db))
     sight, scatter = (rician / (1 + rician)) ** 0.5, (1 + rician) ** -0.5
     path = bs_irs_amplitude(scenario)
+    # A target's echo retraces its path, so the surface must have the same phases both ways. Where only the
+    # surface's own echo comes back, seeds keep their released draws, which have the conjugate.
+    retraced = scenario.sensing != "direct" and not np.allclose(surface.imag, 0)
     fixed = scenario.user_positions_m
     return Geometry(
         bs=bs,
@@ -77,7 +80,7 @@ def geometry_of(scenario: Scenario) -> Geometry:
         user_radius=0.0 if fixed else scenario.user_radius_m,
         element_offsets=elements,
         bs_irs_sight=path * sight * np.outer(surface, transmit.conj()),
-        irs_bs_sight=path * sight * np.outer(receive, surface.conj()),
+        irs_bs_sight=path * sight * np.outer(receive, surface if retraced else surface.conj()),
         bs_irs_scatter=path * scatter,
         sight_share=sight,
         scatter_share=scatter,

@@ -179,6 +179,12 @@ class Plan:
             raise ValueError(f"the study has {trials:,} trials; the limit is {MAX_TRIALS:,}")
         if channels is not None and (idle := [name for name in self.points[0] if name in DRAWING_FIELDS]):
             raise ValueError(f"sweeping {idle[0]} changes nothing when the channels are given")
+        if channels is not None and "target_angles_deg" in self.points[0]:
+            through_surface = any(one.sensing != "direct" for one in self.scenarios)
+            if through_surface or channels[0].target_angles_deg is not None:
+                raise ValueError(
+                    "these channels fix where the targets are, so target_angles_deg cannot be swept"
+                )
         for one in self.scenarios:
             Options(one, channels)
             check_functions(one)

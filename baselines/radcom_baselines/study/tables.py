@@ -57,7 +57,7 @@ def _note(row: Any) -> str:
     )
     notes += ["trained on these draws"] * bool(row.seen_in_training)
     if np.isnan(row.power_dbm):
-        notes.append("too few feasible draws for a mean")
+        notes.append("too few feasible draws for a mean" if row.feasible < 1 else "no finite mean")
     elif row.common_draws < row.draws:
         notes.append(f"mean of {row.common_draws} common draws")
     return "; ".join(notes)

@@ -165,6 +165,13 @@ def test_stored_samples_of_version_1_open():
         ({"sweep": {"num_element": [4]}}, "did you mean 'num_elements'"),
         ({"sweep": {"num_elements": 4}}, "list of values"),
         ({"channels": [draw_channels(SMALL, 0)], "sweep": {"irs_distance_m": [5, 6]}}, "changes nothing"),
+        (
+            {
+                "channels": [draw_channels(SMALL.replace(sensing="both"), 0)],
+                "sweep": {"sensing": ["both"], "target_angles_deg": [(1, 2, 3)]},
+            },
+            "fix where the targets are",
+        ),
     ],
 )
 def test_bad_studies_are_refused_before_anything_is_written(tmp_path, arguments, cause):

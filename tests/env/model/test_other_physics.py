@@ -101,13 +101,15 @@ def test_each_effect_is_large_enough_for_that_test_to_see(name, without):
     assert abs(np.log(sinrs[0] / sinrs[1])) > 0.1
 
 
-def test_a_target_seen_only_through_the_surface_gains_the_fourth_power_of_its_size():
+@pytest.mark.parametrize("turned_deg", [0, 35])
+def test_a_target_seen_only_through_the_surface_gains_the_fourth_power_of_its_size(turned_deg):
     sinrs = []
     for elements in (8, 16, 64):
         scenario = Scenario(
             num_elements=elements,
             num_users=1,
             sensing="surface",
+            irs_axis_deg=90 + turned_deg,
             target_angles_deg=[25],
             target_fading=False,
             rician_factor_db=200,
