@@ -1,25 +1,29 @@
-"""Fixed "mix" actions, tuned by CMA-ES. They show what a policy gains by looking at its observation."""
+"""Fixed actions, tuned by CMA-ES. They show what a policy gains by looking at its observation."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 
 import cma
 import gymnasium as gym
 import numpy as np
+import torch
 
-from radcom_agents import EnvPolicy, load
+from radcom_agents import EnvPolicy, RefiningPPOPolicy, load
 from radcom_agents.model_free.episodes import neighbour
+from radcom_agents.run import tuned_settings
 from radcom_agents.validation import OUTAGE_COST_DB
 from radcom_env import Scenario
 from radcom_env.envs.options import Options
 from radcom_env.envs.registry import REFINING_STEPS
-from radcom_env.envs.spaces import action_space
+from radcom_env.envs.spaces import action_space, observation_space
 from radcom_env.files.storage import write_json
 from radcom_env.seeds import training_seed
 
 MIX = {"action_mode": "mix", "obs_mode": "summary"}
 KNOTS = (0, 12, 24, REFINING_STEPS - 1)  # the steps between which a schedule is linear
 DRAWS, POPULATION = 32, 16  # of a generation, whose draws are new
+SEARCH = {"popsize": POPULATION, "seed": 1, "verbose": -9}
 STEPS = 4_000_000  # of tuning on one scenario alone
 PROBLEMS = 3  # of a generation, each with its DRAWS, where they vary
 
@@ -67,8 +71,7 @@ def tuned(
             costs = costs - 10 * (info["reward_users"] + info["reward_radar"])
         return np.mean(costs + outage_cost_db * ~info["is_success"]) + outside
 
-    options = {"popsize": POPULATION, "seed": 1, "verbose": -9}
-    search, means = cma.CMAEvolutionStrategy(np.zeros(knots * weights), 0.2, options), []
+    search, means = cma.CMAEvolutionStrategy(np.zeros(knots * weights), 0.2, SEARCH), []
     problems, rng = PROBLEMS if variety else 1, np.random.default_rng(training_seed(0, 0))
     for generation in range(steps // (problems * DRAWS * POPULATION * REFINING_STEPS)):
         candidates, costs = search.ask(), np.zeros(POPULATION)
@@ -96,3 +99,32 @@ def fixed_actions(scenario: Scenario, policy: str, out: Path) -> dict[str, EnvPo
         "zero action": np.zeros((REFINING_STEPS, weights_of(scenario))),
     }
     return {name: schedule(one, name) for name, one in actions.items()}
+
+
+def refining_constants(scenario: Scenario) -> dict[str, EnvPolicy]:
+    """`RefiningPPOPolicy` whose network gives zeros, and the constants that are best after as many steps."""
+    modes = {"action_mode": "refine", "obs_mode": "slopes"}
+    options, trained = Options(scenario, None, **modes), tuned_settings("ppo", "shared", "refine")
+    spaces = observation_space(options), action_space(options)
+
+    def acting(outputs: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        policy = RefiningPPOPolicy(*spaces, lambda _: 0.0, num_elements=scenario.num_elements)
+        policy.action_net[-1].weight.data.zero_()
+        policy.action_net[-1].bias.data.copy_(torch.tensor(outputs))
+        return lambda seen: policy.predict(seen, deterministic=True)[0]
+
+    envs = gym.make_vec("IRSRadcom-v0", DRAWS, scenario=scenario, max_episode_steps=REFINING_STEPS, **modes)
+
+    def cost(outputs: np.ndarray, seed: int) -> float:
+        act, (seen, _) = acting(outputs), envs.reset(seed=seed)
+        for _ in range(REFINING_STEPS):
+            seen, *_, info = envs.step(act(seen))
+        return np.mean(10 * np.log10(info["power_w"]) + OUTAGE_COST_DB * ~info["is_success"])
+
+    search, means = cma.CMAEvolutionStrategy(zeros := np.zeros(7), 0.3, SEARCH), []
+    for generation in range(trained["steps"] // (DRAWS * POPULATION * REFINING_STEPS)):
+        tried = search.ask()
+        search.tell(tried, [cost(one, training_seed(0, generation * DRAWS)) for one in tried])
+        means.append(search.mean.copy())
+    found = {"best constants": np.mean(means[-len(means) // 10 :], axis=0), "zeros": zeros}
+    return {name: EnvPolicy(acting(outputs), name, **modes) for name, outputs in found.items()}

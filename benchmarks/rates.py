@@ -189,9 +189,7 @@ def demand() -> None:
     print(f"Solved: {rates[asked].notna().mean():.1%}. The demand binds on {binds.mean():.1%}.")
     print(f"Sum rate {rates[asked].mean():.2f}, and with no demand {rates[-np.inf].mean():.2f} bit/s/Hz.")
     print("Share of the rate that it costs:", mean_of((1 - rates[asked] / rates[-np.inf]).dropna(), ".1%"))
-    print(
-        f"At the margin a dB costs {prices.median():.2f} bit/s/Hz in the median, and at most {prices.max():.2f}."
-    )
+    print(f"At the margin a dB costs {prices.median():.2f} bit/s/Hz (median), at most {prices.max():.2f}.")
 
 
 if __name__ == "__main__":

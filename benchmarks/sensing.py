@@ -1,24 +1,21 @@
 """The figures of docs/sensing-results.md. Keeps its work in runs/sensing and results/sensing.
 
 Usage: sensing.py shipped [FILES OF THE ZHOU SET...] | algorithms [NAMES...]
-       sensing.py controls | readme | yardstick | film
+       sensing.py controls | refining | readme | yardstick | film
 """
 
 import sys
 from pathlib import Path
 from typing import Any
 
-import torch
-from controls import fixed_actions
+from controls import fixed_actions, refining_constants
 from PIL import Image
 from reports import DRAWS, FILE_TUNING_DRAWS, readme_example, three_seeds, transfer
 
-from radcom_agents import EnvPolicy, RefiningPPOPolicy, load
+from radcom_agents import load
 from radcom_baselines import Method, benchmark
 from radcom_env import Scenario, draw_channels, load_channels, scenario_of
-from radcom_env.envs.options import Options
 from radcom_env.envs.registry import REFINING_STEPS, SENSING_ID
-from radcom_env.envs.spaces import action_space, observation_space
 from radcom_env.pictures import design_figure, pixels
 
 OUT = Path("results/sensing")
@@ -72,19 +69,15 @@ def shipped(*files: str) -> None:
     )
 
 
-def untrained_refining() -> EnvPolicy:
-    options = Options(SENSING, None, "refine", "slopes")
-    torch.manual_seed(0)
-    spaces = observation_space(options), action_space(options)
-    policy = RefiningPPOPolicy(*spaces, lambda _: 0.0, num_elements=SENSING.num_elements)
-    return EnvPolicy(
-        lambda seen: policy.predict(seen, deterministic=True)[0], "untrained", "refine", "slopes"
-    )
-
-
 def algorithms(*names: str) -> None:
     three_seeds(SENSING, RUNS, names, Path("runs/sensing"), OUT)
-    print(benchmark(SENSING, ["descent", untrained_refining()], DRAWS, workers=1).markdown())
+
+
+def refining() -> None:
+    """The policy for "refine" with constants in place of its network."""
+    print(
+        benchmark(SENSING, {"descent": "descent", **refining_constants(SENSING)}, DRAWS, workers=1).markdown()
+    )
 
 
 def readme() -> None:
@@ -115,5 +108,7 @@ def film() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (controls, shipped, algorithms, readme, yardstick, film)}
+    parts = {
+        part.__name__: part for part in (controls, shipped, algorithms, refining, readme, yardstick, film)
+    }
     parts[sys.argv[1]](*sys.argv[2:])

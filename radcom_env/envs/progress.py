@@ -4,10 +4,30 @@ import numpy as np
 
 from radcom_env.envs.options import Options
 from radcom_env.fast.physics import Links, Setting
-from radcom_env.fast.progress import TERMS, Totals, pay_progress
+from radcom_env.fast.progress import MOST_SURCHARGE_DB, TERMS, Totals, pay_progress
 from radcom_env.fast.step import State
+from radcom_env.model.arrays import steering_vectors
 from radcom_env.model.objectives import objective_of
-from radcom_env.units import Array
+from radcom_env.scenario import Scenario
+from radcom_env.units import Array, to_db
+
+_COVERED_DB = 3.0  # of that cost, by the weight and the fine
+
+
+def _separation_db(scenario: Scenario) -> float:
+    """The most that it costs to send the targets different signals, less what is covered anyway.
+
+    That is the condition number of their steering vectors' Gram matrix, which is large where they lie
+    within a beamwidth. Through the surface there is no such bound.
+    """
+    if scenario.sensing != "direct":
+        return MOST_SURCHARGE_DB
+    steering = steering_vectors(
+        np.array(scenario.target_angles_deg), scenario.num_tx, scenario.spacing_wavelengths
+    )
+    return float(
+        np.clip(to_db(np.linalg.cond(steering @ steering.conj().T)) - _COVERED_DB, 0, MOST_SURCHARGE_DB)
+    )
 
 
 class Progress:
@@ -22,7 +42,10 @@ class Progress:
     ) -> None:
         size, self._state = len(state.steps), state
         surcharged = not objective_of(options.scenario).maximised
-        totals = Totals(np.zeros((size, TERMS)), np.zeros(size), options.outage_weight, surcharged)
+        correlation = options.scenario.correlation_limit or np.inf, _separation_db(options.scenario)
+        totals = Totals(
+            np.zeros((size, TERMS)), np.zeros(size), options.outage_weight, surcharged, *correlation
+        )
         self.info, self._arguments = {"reward_outage": totals.outage_terms}, (setting, truth, state, totals)
         self._added = [(terms, np.zeros(size)) for name, terms in added.items() if name.startswith("reward_")]
 

@@ -1,4 +1,4 @@
-"""The reward mode "progress": each step is paid what it adds to a score that no cheat can raise."""
+"""The reward mode "progress": each step is paid what it adds to a score that charges for cheating."""
 
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ class Totals(NamedTuple):
     outage_terms: Array  # "reward_outage", which a report has no place for
     outage_weight: float
     surcharged: bool  # whether the cost is the power
+    correlation_limit: float
+    separation_db: float  # the most that an excess of cross-correlation is surcharged
 
 
 @jit
@@ -66,15 +68,19 @@ def pay_progress(setting: Setting, truth: Links, state: State, totals: Totals, i
     """Turn each of the reward's terms into its change since the last step."""
     setting, truth, state, totals = borrowed((setting, truth, state, totals))
     for i in indices:
-        report, score, users, radar = state.reports[i], totals.scores[i], 0.0, 0.0
+        report, score, users, radar, cross = state.reports[i], totals.scores[i], 0.0, 0.0, 0.0
         if totals.surcharged:
             users, radar = _surcharges(setting, pick(truth, i), state, i)
+            if report.reward_correlation < 0:
+                cross = min(
+                    10 * np.log10(report.correlation / totals.correlation_limit), totals.separation_db
+                )
         lateness = min(state.steps[i] / FULL_FINE_STEP, 1.0) ** 4
         now = (
             report.reward_power,
             report.reward_users - users / 10,
             report.reward_radar - radar / 10,
-            report.reward_correlation,
+            report.reward_correlation - cross / 10,
             report.reward_cap,
             -totals.outage_weight * lateness * (not report.is_success) / 10,
         )

@@ -251,3 +251,17 @@ def test_a_bad_action_changes_nothing_and_bad_arguments_are_refused():
         gym.make(SENSING, reward_mode="gain")
     with pytest.raises(ValueError, match=r"signals\.xp"):
         gym.make(SENSING, constraints=[lambda signals: np.log10(np.asarray(signals.power_w))])
+
+
+@pytest.mark.parametrize("spacing_deg", [3, 5, 8, 40])
+def test_giving_up_the_cross_correlation_limit_does_not_pay(spacing_deg):
+    env = gym.make("IRSRadcomSensing-v0", target_angles_deg=(-spacing_deg, 0, spacing_deg)).unwrapped
+    for seed in range(4):
+        returns = []
+        for scenario in (env.scenario, env.scenario.replace(correlation_limit=None)):
+            env.reset(seed=seed)
+            first = env.encode(solve(scenario, env.channels).design)
+            steps = [env.step(first * (step == 0)) for step in range(32)]
+            returns.append(sum(one[1] for one in steps))
+            assert steps[-1][-1]["is_success"] == (scenario is env.scenario)
+        assert returns[0] > returns[1]
