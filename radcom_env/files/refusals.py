@@ -63,31 +63,21 @@ def listing(variables: Sequence[Variable]) -> str:
     return "Variables: " + (", ".join(map(str, ranked[:_MOST_LISTED])) or "none") + rest
 
 
-class ChannelFileError(ValueError):
-    """Channel files with no reading, or with several.
-
-    Attributes:
-        cause: what is wrong, and the files' arrays.
-        offers: for each possible reading, a few words on it and its flags.
-        readings: the same options as arguments of `load_channels`.
-    """
-
-    cause: str
-    offers: list[tuple[str, str]]
-    readings: list[Options]
-
-
 def refusal(
     cause: str, variables: Sequence[Variable], offers: Sequence[tuple[str, Options]] = ()
-) -> ChannelFileError:
-    """Its message is one line. A traceback also shows each reading as Python."""
+) -> ValueError:
+    """One line. `offers` has, for each possible reading, a few words on it and its options.
+
+    The error keeps its parts as attributes: `cause`; `offers`, with each reading's title and flags; and
+    `readings`, the options as arguments of `load_channels`, which a traceback also shows.
+    """
     shown, more = list(enumerate(offers[:_MOST_OFFERED], 1)), len(offers) - _MOST_OFFERED
     cause = f"{cause}. {listing(variables)}".replace("\n", " ")
     if more > 0:
         cause += f". There are {more:,} more readings than are shown: give the names, to see only theirs"
     described = [(f"Reading {number} ({words})", flags(options)) for number, (words, options) in shown]
-    error = ChannelFileError(" || ".join([cause, *map(": ".join, described)]).replace("\n", " "))
-    error.cause, error.offers, error.readings = cause, described, [options for _, (_, options) in shown]
+    error = ValueError(" || ".join([cause, *map(": ".join, described)]).replace("\n", " "))
+    vars(error).update(cause=cause, offers=described, readings=[options for _, (_, options) in shown])
     for number, (_, options) in shown:
         error.add_note(f"Reading {number} in Python: {arguments(options)}")
     return error

@@ -11,7 +11,7 @@ from radcom_cli import problem
 from radcom_env.files.arrays import list_variables
 from radcom_env.files.channel_files import implied_power_dbm
 from radcom_env.files.joining import whole_arrays
-from radcom_env.files.refusals import ChannelFileError, flags
+from radcom_env.files.refusals import flags
 
 _KINDS = {"c": "complex", "f": "real", "i": "integer", "u": "integer", "b": "logical", "U": "text"}
 _DRAWS = 100  # that the power is averaged over
@@ -42,10 +42,10 @@ def run(arguments: argparse.Namespace) -> None:
     _print_arrays(arguments.channels)
     try:
         scenario, draws = problem.problem_from(arguments, verbose=False)
-    except ChannelFileError as error:
-        for title, offer in error.offers:
+    except ValueError as error:
+        for title, offer in getattr(error, "offers", ()):
             print(f"{title}:\n  {offer}", flush=True)
-        raise ValueError(error.cause) from None
+        raise ValueError(getattr(error, "cause", str(error))) from None
     assert draws is not None
     power = np.mean([implied_power_dbm(scenario, draw) for draw in draws[:_DRAWS]])
     demands = "0 dB each" if scenario.user_sinr_db is None else "their demands"

@@ -82,7 +82,7 @@ def test_slopes_predict_each_figure(scenario):
                 )
             )
         slopes = env.step(action)[0][: len(options.sloped) * size].reshape(-1, size)
-        return slopes, env._batch.surveyor.around.figures[0].copy()
+        return slopes, env._batch.lineariser.local.figures[0].copy()
 
     slopes, _ = figures(np.zeros(size))
     for entries in (slice(options.num_angles), slice(options.num_angles, None)):
