@@ -114,7 +114,7 @@ def test_the_fitted_reading_changes_the_gain_and_has_its_own_files(tmp_path):
 
 
 def test_a_problem_that_nothing_solves_gives_no_claim_that_holds(tmp_path):
-    hopeless = TINY | {"scenario": SMALL.replace(max_power_dbm=-60, radar_sinr_db=80), "readings": ["stated"]}
+    hopeless = TINY | {"scenario": SMALL.replace(num_users=6), "readings": ["stated"]}
     claims = run.reproduce(tmp_path, ["algorithm-2", "radar-sinr", "correlation"], **hopeless)
     assert len(claims) == 9 and "holds" not in set(claims["verdict"])
 
