@@ -1,5 +1,6 @@
 """NumPy's .npy and .npz files. Nothing is unpickled."""
 
+import io
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +12,7 @@ from radcom_env.files.variable import MAX_VARIABLES, Variable, check_size
 from radcom_env.units import Array
 
 PICKLE_ADVICE = "pickles can run code; save plain numeric arrays"
+_MAX_HEADER_BYTES = 2**14
 
 
 def npy_variable(path: Path, member: str | None = None) -> Variable:
@@ -22,8 +24,9 @@ def npy_variable(path: Path, member: str | None = None) -> Variable:
 
     name, formats = path.stem if member is None else member.removesuffix(".npy"), np.lib.format
     with opened() as file:
-        old = formats.read_magic(file) == (1, 0)
-        shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(file)
+        start = io.BytesIO(file.read(_MAX_HEADER_BYTES))  # NumPy would allocate whatever length is claimed
+    old = formats.read_magic(start) == (1, 0)
+    shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(start)
 
     def load() -> Array:
         if dtype.hasobject:

@@ -72,17 +72,11 @@ class _LiveGaussian(DiagGaussianDistribution):
 
 
 class _SharedPolicy(BasePolicy):
-    def __init__(
-        self,
-        observation_space: spaces.Space[Any],
-        action_space: spaces.Space[Any],
-        *args: Any,
-        num_users: int,
-        discount: float = 0.5,
-        **kwargs: Any,
-    ) -> None:
-        self._layout, self._discount = _Layout.of(observation_space, action_space, num_users), discount
-        super().__init__(observation_space, action_space, *args, **kwargs)
+    def __init__(self, *args: Any, num_users: int, discount: float = 0.5, **kwargs: Any) -> None:
+        given = dict(zip(("observation_space", "action_space"), args, strict=False)) | kwargs
+        self._layout = _Layout.of(given["observation_space"], given["action_space"], num_users)
+        self._discount = discount
+        super().__init__(*args, **kwargs)
         self.float()  # whatever PyTorch's default, observations arrive as float32
 
     def _get_constructor_parameters(self) -> dict[str, Any]:

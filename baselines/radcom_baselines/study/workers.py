@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -70,6 +71,8 @@ def worker_count(workers: int | None) -> int:
 def local_pool(workers: int | None) -> Iterator[tuple[Any, int]]:
     """An executor of processes with one BLAS thread each, and their number."""
     count = worker_count(workers)
+    # Loky replaces a worker whose memory has grown, as it does on compiling, and no task is lost by that.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     pool = _Pool(count, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),))
     try:
         yield pool, count

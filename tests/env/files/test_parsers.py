@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,16 @@ def test_a_doubtful_table_is_refused(tmp_path, text, cause):
     (tmp_path / "G.csv").write_text(text)
     with pytest.raises(ValueError, match=cause):
         list_variables(tmp_path / "G.csv")
+
+
+def test_a_header_s_claimed_length_is_not_allocated(tmp_path):
+    (tmp_path / "G.npy").write_bytes(b"\x93NUMPY\x02\x00\xff\xff\xff\xff{}")
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="header"):
+        list_variables(tmp_path / "G.npy")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e8
 
 
 def test_damaged_files_load_or_are_refused_within_limits(tmp_path):
