@@ -31,7 +31,7 @@ JOBS: dict[str, Callable[[], Callable[[], int]]] = {
     "IRSRadcom-v0, 256 environments": lambda: stepper(gym.make_vec("IRSRadcom-v0", 256)),
     "IRSRadcomCaseI-v0": lambda: stepper(gym.make("IRSRadcomCaseI-v0")),
     "IRSRadcomTracking-v0": lambda: stepper(gym.make("IRSRadcomTracking-v0")),
-    "IRSRadcomTracking-v0, 32 environments": lambda: stepper(gym.make_vec("IRSRadcomTracking-v0", 32)),
+    "IRSRadcomTracking-v0, 256 environments": lambda: stepper(gym.make_vec("IRSRadcomTracking-v0", 256)),
     "descent, Scenario()": lambda: solver(Scenario(), 30),
     "descent, case I": lambda: solver(Scenario().case_i(), 30),
     "descent, radar SINR 25 dB": lambda: solver(Scenario(radar_sinr_db=25, correlation_limit=0.01), 10),

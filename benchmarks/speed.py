@@ -53,6 +53,7 @@ def environments() -> None:
         "IRSRadcomSensing-v0, gym.make": stepper(gym.make("IRSRadcomSensing-v0"), 32),
         "IRSRadcomSensing-v0, gym.make_vec of 256": stepper(gym.make_vec("IRSRadcomSensing-v0", 256), 32),
         "IRSRadcomTracking-v0, gym.make": stepper(gym.make("IRSRadcomTracking-v0")),
+        "IRSRadcomTracking-v0, gym.make_vec of 256": stepper(gym.make_vec("IRSRadcomTracking-v0", 256)),
     }
     rates: dict[str, list[float]] = {name: [] for name in steppers}
     for _ in range(ROUNDS):
