@@ -62,6 +62,15 @@ class _Pool(loky.ProcessPoolExecutor):
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
+    def kill(self) -> None:
+        """Once the workers are dead, Loky's own thread fails with a KeyError on any task that was waiting."""
+        report = threading.excepthook
+        threading.excepthook = lambda failure: None if failure.exc_type is KeyError else report(failure)
+        try:
+            self.shutdown(kill_workers=True)
+        finally:
+            threading.excepthook = report
+
 
 def worker_count(workers: int | None) -> int:
     return int(joblib.cpu_count()) if workers is None else checks.integer("workers", workers, 1, 4096)
@@ -77,7 +86,7 @@ def local_pool(workers: int | None) -> Iterator[tuple[Any, int]]:
     try:
         yield pool, count
     finally:
-        pool.shutdown(kill_workers=True)
+        pool.kill()
 
 
 def run_tasks(

@@ -11,6 +11,7 @@ from support import HERE, SAMPLES, SMALL
 
 from radcom_baselines import Result, Results, benchmark, solve
 from radcom_baselines.study.trial import BLANK
+from radcom_baselines.study.workers import local_pool
 from radcom_env import Design, draw_channels, scenario_of
 from radcom_env.scenario import FIELD_NAMES
 
@@ -56,6 +57,13 @@ def test_a_trial_that_kills_its_process_stops_nothing():
         "failed",
         "solved",
     ]
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_pool_with_waiting_tasks_ends_quietly():
+    with local_pool(1) as (pool, _):
+        waiting = [pool.submit(abs, -i) for i in range(2000)]
+        assert waiting[1].result() == 1
 
 
 def test_a_run_resumes_repeats_nothing_and_refuses_other_settings(tmp_path):
