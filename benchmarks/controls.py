@@ -23,7 +23,6 @@ from radcom_env.seeds import training_seed
 MIX = {"action_mode": "mix", "obs_mode": "summary"}
 KNOTS = (0, 12, 24, REFINING_STEPS - 1)  # the steps between which a schedule is linear
 DRAWS, POPULATION = 32, 16  # of a generation, whose draws are new
-SEARCH = {"popsize": POPULATION, "seed": 1, "verbose": -9}
 STEPS = 4_000_000  # of tuning on one scenario alone
 PROBLEMS = 3  # of a generation, each with its DRAWS, where they vary
 
@@ -40,6 +39,19 @@ def actions_of(knots: np.ndarray, weights: int) -> np.ndarray:
 
 def schedule(actions: np.ndarray, name: str) -> EnvPolicy:
     return EnvPolicy(lambda seen: actions[round(8 * (seen[-1] + 2))], name, **MIX)  # the last is the step
+
+
+def _minimised(
+    costs_of: Callable[[list[np.ndarray], int], list[float]], size: int, spread: float, generations: int
+) -> np.ndarray:
+    """By CMA-ES from zero. `costs_of` takes a generation's candidates and its number."""
+    options = {"popsize": POPULATION, "seed": 1, "verbose": -9}
+    search, means = cma.CMAEvolutionStrategy(np.zeros(size), spread, options), []
+    for generation in range(generations):
+        candidates = search.ask()
+        search.tell(candidates, costs_of(candidates, generation))
+        means.append(search.mean.copy())
+    return np.mean(means[-len(means) // 10 :], axis=0)  # evens out the noise of the last draws
 
 
 def tuned(
@@ -71,19 +83,20 @@ def tuned(
             costs = costs - 10 * (info["reward_users"] + info["reward_radar"])
         return np.mean(costs + outage_cost_db * ~info["is_success"]) + outside
 
-    search, means = cma.CMAEvolutionStrategy(np.zeros(knots * weights), 0.2, SEARCH), []
     problems, rng = PROBLEMS if variety else 1, np.random.default_rng(training_seed(0, 0))
-    for generation in range(steps // (problems * DRAWS * POPULATION * REFINING_STEPS)):
-        candidates, costs = search.ask(), np.zeros(POPULATION)
+
+    def costs_of(candidates: list[np.ndarray], generation: int) -> list[float]:
+        costs = np.zeros(POPULATION)
         for number in range(generation * problems, (generation + 1) * problems):
             problem = neighbour(scenario, rng, True) if rng.random() < variety else scenario
             envs = gym.make_vec(
                 "IRSRadcom-v0", DRAWS, scenario=problem, max_episode_steps=REFINING_STEPS, **MIX
             )
             costs += [cost(one, envs, training_seed(0, number * DRAWS)) for one in candidates]
-        search.tell(candidates, costs.tolist())
-        means.append(search.mean.copy())
-    found = np.mean(means[-len(means) // 10 :], axis=0)  # evens out the noise of the last draws
+        return costs.tolist()
+
+    generations = steps // (problems * DRAWS * POPULATION * REFINING_STEPS)
+    found = _minimised(costs_of, knots * weights, 0.2, generations)
     write_json(file, {"task": task, "knots": found.tolist()})
     return actions_of(found, weights)
 
@@ -121,10 +134,9 @@ def refining_constants(scenario: Scenario) -> dict[str, EnvPolicy]:
             seen, *_, info = envs.step(act(seen))
         return np.mean(10 * np.log10(info["power_w"]) + OUTAGE_COST_DB * ~info["is_success"])
 
-    search, means = cma.CMAEvolutionStrategy(zeros := np.zeros(7), 0.3, SEARCH), []
-    for generation in range(trained["steps"] // (DRAWS * POPULATION * REFINING_STEPS)):
-        tried = search.ask()
-        search.tell(tried, [cost(one, training_seed(0, generation * DRAWS)) for one in tried])
-        means.append(search.mean.copy())
-    found = {"best constants": np.mean(means[-len(means) // 10 :], axis=0), "zeros": zeros}
+    def costs_of(candidates: list[np.ndarray], generation: int) -> list[float]:
+        return [cost(one, training_seed(0, generation * DRAWS)) for one in candidates]
+
+    generations = trained["steps"] // (DRAWS * POPULATION * REFINING_STEPS)
+    found = {"best constants": _minimised(costs_of, 7, 0.3, generations), "zeros": np.zeros(7)}
     return {name: EnvPolicy(acting(outputs), name, **modes) for name, outputs in found.items()}

@@ -122,7 +122,7 @@ def _iteration(links: _Links, phases: Array, W: Array, move_phases: bool) -> tup
 def _alternate(links: _Links, phases: Array, W: Array, iterations: int, tolerance: float) -> list[History]:
     """Improve `phases` and `W` in place. A row ends when an iteration adds too little to its rate.
 
-    At a high SNR each half holds the other back, and plain turns take thousands of iterations. So an
+    At a high SNR each half holds the other back, and plain turns converge very slowly. So an
     iteration starts further along the last move, by Nesterov's rule. One that would lower the rate is
     dropped, and the next is a plain one.
     """
