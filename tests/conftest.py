@@ -25,11 +25,7 @@ for name in ("", "Sensing", "Tracking"):
 
 
 def pytest_sessionstart(session):
-    """Compile the kernels once, before any test.
-
-    Code that a process has just compiled can round otherwise than its cached form, and some tests ask
-    several processes for the same rows.
-    """
+    """Compile the kernels once, and not in every worker."""
     if not hasattr(session.config, "workerinput"):
         processes = [subprocess.Popen([sys.executable, "-c", code]) for code in (_SOLVERS, _ENVIRONMENTS)]
         assert [process.wait() for process in processes] == [0, 0]

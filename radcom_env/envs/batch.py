@@ -22,7 +22,7 @@ from radcom_env.fast.normals import Generators
 from radcom_env.fast.physics import Links, Setting
 from radcom_env.fast.problem import Problem, empty_links, fill_links, setting_of
 from radcom_env.fast.slopes import bound_observed
-from radcom_env.fast.step import LOOK, PLAY, REPORT, START, Rules, State, advance
+from radcom_env.fast.step import LOOK, PLAY, REPORT, START, Rules, State, advance, all_finite
 from radcom_env.metrics import target_arrays
 from radcom_env.model.algebra import read_only
 from radcom_env.model.angles import settings_at
@@ -292,7 +292,7 @@ class Batch:
                 kept[:, indices] = array
 
     def _run(self, indices: Array, actions: Array, task: int) -> bool:
-        if len(indices) >= 2 * SMALLEST_SHARE and task == PLAY and not np.isfinite(actions[indices]).all():
+        if len(indices) >= 2 * SMALLEST_SHARE and task == PLAY and not all_finite(actions, indices):
             return False  # one thread must not start while another would refuse its actions
         setting, truth, seen = self._compiled
         rules = self._judging_rules if self._moving is not None and task == PLAY else self.rules

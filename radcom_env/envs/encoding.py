@@ -17,7 +17,7 @@ from radcom_env.units import Array
 # Gains to try, the finest first.
 _GAIN_ACTIONS = sorted(np.linspace(-1, 1, 41, dtype=np.float32).tolist(), key=abs)
 _ROUNDING = 1 - 1e-5  # a level this near to its floor is taken to rest on it
-_turn: Any = getattr(turn, "py_func", turn)
+_turn: Any = getattr(turn, "__wrapped__", turn)
 
 
 def _invert(rising: Callable[[Array], Array], values: Array) -> Array:

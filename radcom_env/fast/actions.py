@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from radcom_env.fast.intrinsics import reals
 from radcom_env.fast.jit import jit
-from radcom_env.fast.linalg import abs2, add_to, adjoint, energy, identity, product, scale_row, scaled
+from radcom_env.fast.linalg import abs2, add_to, adjoint, energy, identity, product, scaled
 from radcom_env.fast.physics import Links
-from radcom_env.fast.users import EXACT, least_power, orthonormalise, pseudo_inverse, zero_force
+from radcom_env.fast.scratch import new_matrix, new_vector
+from radcom_env.fast.simd import add_row, row_overlap, set_row
+from radcom_env.fast.users import EXACT, least_power, pseudo_inverse, zero_force
 from radcom_env.units import Array
 
 KNEE = 0.99  # `widen` reaches 1 / (1 − KNEE) at the ends
@@ -53,7 +56,7 @@ def matched_beams(H: Array, thresholds: Array) -> Array:
 @jit
 def least_power_frame(H: Array, thresholds: Array) -> Frame:
     """The users' least-power beams, or matched beams where there are none, with antennas as the basis."""
-    served, W, phi = least_power(H, thresholds, np.empty(len(H)), EXACT)
+    served, W, phi = least_power(H, thresholds, new_vector(len(H)), EXACT)
     if not served:
         W = matched_beams(H, thresholds)
     size = np.sqrt(energy(W)) if energy(W) > 0 else 1.0
@@ -61,11 +64,31 @@ def least_power_frame(H: Array, thresholds: Array) -> Frame:
 
 
 @jit
+def _orthonormalise(rows: Array, count: int, overlaps: Array) -> bool:
+    """Make row `count` a unit vector orthogonal to the rows before it. False if it hardly leaves their span.
+
+    Overlaps that do not wait for one another are faster. Where much cancels, a second pass mends rounding.
+    """
+    before = after = row_overlap(rows, rows, count, count).real
+    for _ in range(2):
+        for j in range(count):
+            overlaps[j] = row_overlap(rows, rows, count, j)
+        for j in range(count):
+            add_row(rows, rows, count, j, -overlaps[j])
+        after = row_overlap(rows, rows, count, count).real
+        if after > 1e-3 * before:
+            break
+    if not after > 1e-6 * before:
+        return False
+    set_row(rows, rows, count, count, complex(1.0 / np.sqrt(after)))
+    return True
+
+
+@jit
 def complete(rows: Array, count: int, links: Links) -> None:
     """Extend `count` orthonormal rows to a basis: the targets by strength, then the antennas."""
     size, targets = len(rows), len(links.target_gains)
-    scratch = np.empty((size, size), np.complex128)
-    strengths = np.empty(targets)
+    overlaps, strengths = new_matrix(1, size)[0], new_vector(targets)
     for target in range(targets):
         strengths[target] = abs2(links.target_gains[target])
     for candidate in range(targets + size):
@@ -74,12 +97,11 @@ def complete(rows: Array, count: int, links: Links) -> None:
         if candidate < targets:
             strongest = strengths.argmax()
             strengths[strongest] = -1.0
-            for n in range(size):
-                rows[count, n] = links.steering[strongest, n]
+            set_row(rows, links.steering, count, strongest, 1 + 0j)
         else:
             rows[count].fill(0)
             rows[count, candidate - targets] = 1.0
-        count += orthonormalise(rows, count, scratch, 1e-6)
+        count += _orthonormalise(rows, count, overlaps)
 
 
 @jit
@@ -92,7 +114,7 @@ def joint_frame(links: Links, H: Array, thresholds: Array) -> Frame:
     W, phi = zero_force(Z, thresholds)
     complete(rows, users, links)
     unit = np.sqrt(energy(W)) / 3
-    basis = np.empty((size, size), np.complex128)
+    basis = new_matrix(size, size)
     for n in range(size):
         for j in range(size):
             basis[n, j] = Z[n, j] if j < users else rows[j, n].conjugate() * unit
@@ -103,25 +125,23 @@ def joint_frame(links: Links, H: Array, thresholds: Array) -> Frame:
 def joint_beams(frame: Frame, action: Array, thresholds: Array) -> Array:
     """gain · (W₀ + basis · X). `action` holds X's entries as (real, imaginary) pairs, then the gain."""
     size, users = frame.beams.shape
-    offsets = np.empty(len(action) - 1)
+    X = new_matrix(size, users + size)
+    offsets = reals(X)
     for i in range(len(offsets)):
         offsets[i] = widen(action[i] ** 5)
-    X = offsets.view(np.complex128).reshape(size, users + size)
     if frame.zero_forcing:
         for k in range(users):
             X[k, k] *= OWN_SIGNAL_UNIT * np.sqrt(thresholds[k])
     W = product(frame.basis, X)
     add_to(W, frame.beams, 1.0)
-    gain = np.exp(gain_db(action[-1]) * (np.log(10.0) / 20))
-    for n in range(size):
-        scale_row(W, W, n, complex(gain))
-    return W
+    return scaled(W, np.exp(gain_db(action[-1]) * (np.log(10.0) / 20)))
 
 
 @jit
 def raw_beams(action: Array, size: int, unit: float) -> Array:
     """Antenna weights from (real, imaginary) pairs."""
-    weights = np.empty(len(action))
-    for i in range(len(action)):
+    W = new_matrix(size, len(action) // (2 * size))
+    weights = reals(W)
+    for i in range(len(weights)):
         weights[i] = unit * widen(action[i])
-    return weights.view(np.complex128).reshape(size, len(action) // (2 * size))
+    return W

@@ -6,8 +6,9 @@ import numpy as np
 
 from radcom_env.fast.dual import Dual, lower_bound, maximise, primal
 from radcom_env.fast.jit import jit
-from radcom_env.fast.linalg import add_to, assign, energy, gram, inner, scaled
+from radcom_env.fast.linalg import add_to, assign, copy_to, energy, gram, inner, scaled, total_of
 from radcom_env.fast.physics import Links, Setting, correlation, linearise_radar, radar_sinr
+from radcom_env.fast.scratch import new_matrix, zero_matrix
 from radcom_env.fast.users import Uplink, least_power, sensitivity
 from radcom_env.units import Array
 
@@ -39,15 +40,14 @@ def new_memory(links: Links, setting: Setting) -> Memory:
     count = int(setting.radar_threshold > 0)
     if setting.correlation_limit < np.inf:
         count += targets * (targets - 1)
-    return Memory(np.zeros(count), np.zeros(len(links.bs_user)), np.zeros((size, size), np.complex128))
+    return Memory(np.zeros(count), np.zeros(len(links.bs_user)), zero_matrix(size, size))
 
 
 @jit
 def copy_memory(target: Memory, source: Memory) -> None:
     assign(target.y, source.y)
     assign(target.multipliers, source.multipliers)
-    target.covariance.fill(0)
-    add_to(target.covariance, source.covariance, 1.0)
+    copy_to(target.covariance, source.covariance)
 
 
 @jit
@@ -105,7 +105,7 @@ def _constrained(
     Q, psi, sinr = linearise_radar(A, B, anchor)
     result = Beams(False, plain.W, np.inf, plain.channel_sensitivity, plain.echo_sensitivity, False)
     damping, last_move, barrier, streak = 1.0, np.inf, accuracy, 0
-    last_change = np.zeros((size, size), np.complex128)
+    last_change = zero_matrix(size, size)
     for _ in range(_LINEARISATIONS if accuracy > FINAL_ACCURACY else _FINAL_LINEARISATIONS):
         need = 0.0
         if radar_count:
@@ -118,9 +118,8 @@ def _constrained(
             break
         comm, R = primal(state, t)
         assign(memory.multipliers, state.multipliers)
-        memory.covariance.fill(0)
-        add_to(memory.covariance, R, 1.0)
-        W = np.zeros((size, users + size), np.complex128)
+        copy_to(memory.covariance, R)
+        W = zero_matrix(size, users + size)
         add_to(W, comm, 1.0)
         for n in range(size):
             for j in range(size):
@@ -168,11 +167,11 @@ def best_beams(
     users, size = H.shape
     multipliers = np.empty(users)
     served, comm, phi = least_power(H, setting.user_thresholds, multipliers, 100 * accuracy)
-    W = np.zeros((size, users + size), np.complex128)
+    W = zero_matrix(size, users + size)
     add_to(W, comm, 1.0)
     optimal = multipliers[0] > 0
-    value = multipliers.sum() if optimal else energy(comm) if served else np.inf
-    plain = Beams(served, W, value, phi, np.empty((size, 0), np.complex128), optimal)
+    value = total_of(multipliers) if optimal else energy(comm) if served else np.inf
+    plain = Beams(served, W, value, phi, new_matrix(size, 0), optimal)
     if not optimal or value > cutoff:
         return plain
     if (setting.radar_threshold == 0 or radar_sinr(links.response, B, comm) >= setting.radar_threshold) and (

@@ -17,6 +17,7 @@ from radcom_env.fast.linalg import (
     abs2,
     add_to,
     adjoint,
+    adjoint_product,
     assign,
     dot,
     energy,
@@ -24,9 +25,12 @@ from radcom_env.fast.linalg import (
     gram,
     identity,
     inner,
+    least_of,
     product,
     solve_lu,
+    total_of,
 )
+from radcom_env.fast.scratch import new_matrix
 from radcom_env.fast.users import EXACT, Uplink, balance, downlink
 from radcom_env.units import Array
 
@@ -53,9 +57,7 @@ def _cone_norm(dual: Dual, y: Array) -> float:
 @jit
 def lower_bound(dual: Dual, y: Array, state: Uplink) -> float:
     """The dual value: no design that meets the constraints needs less power."""
-    value = -_cone_norm(dual, y) - dot(y, y) / (2 * _STIFFNESS * dual.scale)
-    for multiplier in state.multipliers:
-        value += multiplier
+    value = total_of(state.multipliers) - _cone_norm(dual, y) - dot(y, y) / (2 * _STIFFNESS * dual.scale)
     return value + (y[0] * dual.need if dual.radar_count else 0.0)
 
 
@@ -85,7 +87,7 @@ def primal(state: Uplink, t: float) -> tuple[Array, Array]:
         noise[k] = 1 + t / state.costs[k]
     W = downlink(state, noise)
     R = gram(W)
-    add_to(R, gram(adjoint(state.whitener)), t)
+    add_to(R, adjoint_product(state.whitener, state.whitener), t)
     return W, R
 
 
@@ -107,7 +109,7 @@ def _curvature(dual: Dual, state: Uplink, W: Array, t: float) -> tuple[Array, Ar
             for k in range(users):
                 noise[k] += (whitened[n, k].conjugate() * moved[n, k]).real * state.costs[k] ** 2
         assign(drift[i], solve_lu(state.coupling, noise))
-        weighted = np.empty((size, users), np.complex128)
+        weighted = new_matrix(size, users)
         for n in range(size):
             for k in range(users):
                 weighted[n, k] = whitened[n, k] * drift[i, k]
@@ -194,7 +196,7 @@ def _centre(
                 trial[i] = y[i] + length * step[i]
                 for k in range(len(guess)):
                     guess[k] += length * step[i] * drift[i, k]
-            if guess.min() > 0:
+            if least_of(guess) > 0:
                 moved = _uplink(dual, trial, guess)
                 if moved.ok:
                     reached = _objective(dual, trial, moved, t)

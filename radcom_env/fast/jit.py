@@ -5,25 +5,31 @@ package folder. So each kernel is cached in the user's cache folder, under a dig
 and of the kernels that it imports.
 """
 
+import gc
 import hashlib
 import inspect
 import os
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
 from numba.core import event
 
+from radcom_env.fast.linking import allow_calls
+
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 # Reordering is allowed, but NaN and infinity keep their meaning: kernels test for both.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_CONFIGURING = threading.Lock()
 
 
 @cache
@@ -66,7 +72,9 @@ class _Announcer(event.Listener):
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("radcom_"):
             self.said, root = True, _cache_root()
             kept = f"This is needed once: they are kept in {root}" if root else "No folder can keep them"
-            print(f"irs-radcom: compiling numerical kernels, for up to a minute. {kept}", file=sys.stderr)
+            print(
+                f"irs-radcom: compiling numerical kernels, for up to a minute. {kept}", file=sys.stderr
+            )
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -75,11 +83,13 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
-def _healing(dispatcher: Any) -> Callable[[Any], Any]:
+def _guarded(dispatcher: Any) -> Callable[[Any], Any]:
     """Its `compile`, which drops the kernel's cache files and tries again if they cannot be read."""
     compile_or_load, function = dispatcher.compile, dispatcher.py_func
 
     def compile_anew_if_damaged(signature: Any) -> Any:
+        collecting = gc.isenabled()
+        gc.disable()  # the collector would take a tenth of the compiler's time
         try:
             return compile_or_load(signature)
         except numba.NumbaError:
@@ -88,28 +98,57 @@ def _healing(dispatcher: Any) -> Callable[[Any], Any]:
             for file in Path(dispatcher.stats.cache_path).glob(f"*.{function.__qualname__}-*.nb?"):
                 file.unlink(missing_ok=True)
             return compile_or_load(signature)
+        finally:
+            if collecting:
+                gc.enable()
 
     return compile_anew_if_damaged
 
 
-def jit(function: Kernel, **options: Any) -> Kernel:
-    """Compile `function` on first use, and keep the result on disk."""
-    root = _cache_root()
-    previous = numba.config.CACHE_DIR
+def _entry(kernel: Callable[..., Any]) -> Any:
+    """The dispatcher through which Python calls `kernel`.
+
+    Numba caches a function by its name, and cannot cache a closure. So each kernel gets a copy of `enter`
+    with a name and globals of its own.
+    """
+
+    def enter(*arguments: Any) -> Any:
+        return called(*arguments)  # type: ignore[name-defined]  # noqa: F821
+
+    named = FunctionType(enter.__code__, {"__name__": kernel.__module__, "called": kernel})
+    named.__qualname__, root = f"{kernel.__qualname__}_entry", _cache_root()
+    with _CONFIGURING:
+        previous = numba.config.CACHE_DIR
+        if root is not None:
+            numba.config.CACHE_DIR = str(root / _digest(kernel.__module__))
+        try:
+            dispatcher = numba.njit(cache=root is not None, **_OPTIONS)(named)
+        finally:
+            numba.config.CACHE_DIR = previous
     if root is not None:
-        numba.config.CACHE_DIR = str(root / _digest(function.__module__))
-    try:
-        dispatcher = numba.njit(cache=root is not None, **_OPTIONS | options)(function)
-    finally:
-        numba.config.CACHE_DIR = previous
-    if root is not None and dispatcher is not function:  # it is the function under NUMBA_DISABLE_JIT
-        dispatcher.compile = _healing(dispatcher)
-    return cast(Kernel, dispatcher)
+        dispatcher.compile = _guarded(dispatcher)
+    return dispatcher
+
+
+def jit(function: Kernel, inlined: bool = False, **options: Any) -> Kernel:
+    """Compile `function` on first use, and keep the result on disk."""
+    if numba.config.DISABLE_JIT:
+        return function
+    entry = None
+
+    @wraps(function)
+    def kernel(*arguments: Any) -> Any:
+        nonlocal entry
+        entry = entry or _entry(kernel)
+        return entry(*arguments)
+
+    allow_calls(kernel, function, _OPTIONS | options, inlined)
+    return cast(Kernel, kernel)
 
 
 def inline(function: Kernel) -> Kernel:
     """`jit` for a small function that must melt into its caller's loop."""
-    return jit(function, forceinline=True)
+    return jit(function, inlined=True)
 
 
 def exact(function: Kernel) -> Kernel:

@@ -1,13 +1,15 @@
 """Small dense linear algebra.
 
 At these sizes LAPACK's overhead exceeds the work, and its wrappers raise where the solvers need a
-flag. Plain loops also compile several times faster than array expressions.
+flag. Plain loops also compile several times faster than array expressions and reductions.
 """
 
 import numpy as np
 
-from radcom_env.fast.intrinsics import add_4, set_4, tile_1x1, tile_1x4, tile_2x4, tile_4x1
+from radcom_env.fast.intrinsics import reals
 from radcom_env.fast.jit import inline, jit
+from radcom_env.fast.scratch import new_matrix, zero_matrix
+from radcom_env.fast.simd import add_row, set_row, tile_1x1, tile_1x4, tile_2x4, tile_3x4, tile_4x1
 from radcom_env.units import Array
 
 _LARGEST_TILED = 24  # from here on BLAS is faster
@@ -27,10 +29,7 @@ def energy(matrix: Array) -> float:
 @jit
 def inner(first: Array, second: Array) -> float:
     """Re tr(firstᴴ second)."""
-    total = 0.0
-    for i in range(first.size):
-        total += first.flat[i].real * second.flat[i].real + first.flat[i].imag * second.flat[i].imag
-    return total
+    return dot(reals(first), reals(second))
 
 
 @jit
@@ -42,54 +41,70 @@ def dot(first: Array, second: Array) -> float:
 
 
 @jit
-def product(left: Array, right: Array) -> Array:
-    """The product of two C-ordered complex matrices."""
-    rows, columns = left.shape[0], right.shape[1]
-    out = np.empty((rows, columns), np.complex128)
-    if min(rows, columns, len(right)) > _LARGEST_TILED:
-        np.dot(left, right, out)
-        return out
-    j = 0
+def total_of(values: Array) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@jit
+def least_of(values: Array) -> float:
+    """NaN if any is."""
+    least = np.inf
+    for i in range(len(values)):
+        if values[i] < least or values[i] != values[i]:
+            least = values[i]
+    return least
+
+
+@inline
+def _multiply(left: Array, right: Array, out: Array, adjoint: bool) -> None:
+    (rows, columns), j = out.shape, 0
     while j < columns:
         if columns >= 4 and columns - j > 1:
-            j = min(j, columns - 4)  # the last block may overlap the one before
-            for i in range(0, rows - 1, 2):
-                tile_2x4(left, right, out, i, j)
-            if rows % 2:
-                tile_1x4(left, right, out, rows - 1, j)
+            i, j = 0, min(j, columns - 4)  # the last block may overlap the one before
+            while rows - i > 2 and rows - i != 4:
+                tile_3x4(left, right, out, i, j, adjoint)
+                i += 3
+            while rows - i > 1:
+                tile_2x4(left, right, out, i, j, adjoint)
+                i += 2
+            if i < rows:
+                tile_1x4(left, right, out, i, j, adjoint)
             j += 4
         else:
             for i in range(0, rows - 3, 4):
-                tile_4x1(left, right, out, i, j)
-            for i in range(rows - rows % 4, rows):
-                tile_1x1(left, right, out, i, j)
+                tile_4x1(left, right, out, i, j, adjoint)
+            for i in range(rows & ~3, rows):
+                tile_1x1(left, right, out, i, j, adjoint)
             j += 1
+
+
+@jit
+def product(left: Array, right: Array) -> Array:
+    """The product of two C-ordered complex matrices."""
+    out = new_matrix(len(left), right.shape[1])
+    if min(len(left), min(right.shape[0], right.shape[1])) > _LARGEST_TILED:
+        np.dot(left, right, out)
+    else:
+        _multiply(left, right, out, False)
     return out
 
 
-@inline
-def add_row(out: Array, row: int, source: Array, source_row: int, factor: complex) -> None:
-    """out[row] += factor · source[source_row], over the width of `source`."""
-    whole = source.shape[1] & ~3
-    for j in range(0, whole, 4):
-        add_4(out, source, row, source_row, j, factor)
-    for j in range(whole, source.shape[1]):
-        out[row, j] += factor * source[source_row, j]
-
-
-@inline
-def scale_row(out: Array, source: Array, row: int, factor: complex) -> None:
-    """out[row] = factor · source[row]."""
-    whole = source.shape[1] & ~3
-    for j in range(0, whole, 4):
-        set_4(out, source, row, row, j, factor)
-    for j in range(whole, source.shape[1]):
-        out[row, j] = factor * source[row, j]
+@jit
+def adjoint_product(left: Array, right: Array) -> Array:
+    """leftᴴ right."""
+    if min(left.shape[1], min(right.shape[0], right.shape[1])) > _LARGEST_TILED:
+        return product(adjoint(left), right)
+    out = new_matrix(left.shape[1], right.shape[1])
+    _multiply(left, right, out, True)
+    return out
 
 
 @jit
 def adjoint(matrix: Array) -> Array:
-    out = np.empty((matrix.shape[1], matrix.shape[0]), np.complex128)
+    out = new_matrix(matrix.shape[1], matrix.shape[0])
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):
             out[j, i] = matrix[i, j].conjugate()
@@ -104,7 +119,7 @@ def gram(matrix: Array) -> Array:
 
 @jit
 def identity(size: int) -> Array:
-    out = np.zeros((size, size), np.complex128)
+    out = zero_matrix(size, size)
     for i in range(size):
         out[i, i] = 1.0
     return out
@@ -112,17 +127,28 @@ def identity(size: int) -> Array:
 
 @jit
 def scaled(matrix: Array, factor: float) -> Array:
-    out = np.empty(matrix.shape, np.complex128)
-    for i in range(matrix.shape[0]):
-        scale_row(out, matrix, i, complex(factor))
+    out = new_matrix(*matrix.shape)
+    target, source = reals(out), reals(matrix)
+    for i in range(len(source)):
+        target[i] = factor * source[i]
     return out
+
+
+@jit
+def add_multiple(target: Array, source: Array, factor: float) -> None:
+    """target += factor · source, for real vectors and over the length of `source`."""
+    for i in range(len(source)):
+        target[i] += factor * source[i]
 
 
 @jit
 def add_to(target: Array, matrix: Array, factor: float) -> None:
     """target += factor · matrix, on the top-left corner of `target`."""
+    if target.shape[1] == matrix.shape[1]:
+        add_multiple(reals(target), reals(matrix), factor)
+        return
     for i in range(matrix.shape[0]):
-        add_row(target, i, matrix, i, complex(factor))
+        add_row(target, matrix, i, i, complex(factor))
 
 
 @jit
@@ -130,6 +156,11 @@ def assign(target: Array, source: Array) -> None:
     """Copy a vector into the start of `target`."""
     for i in range(len(source)):
         target[i] = source[i]
+
+
+@jit
+def copy_to(target: Array, matrix: Array) -> None:
+    assign(reals(target), reals(matrix))
 
 
 @jit
@@ -152,14 +183,26 @@ def cholesky(matrix: Array) -> bool:
 
 
 @jit
+def whiten(covariance: Array, rows: Array) -> None:
+    """Make `rows` L⁻¹ rows, where L Lᴴ is the positive definite `covariance`, which is overwritten."""
+    for j in range(len(covariance)):
+        reciprocal = 1.0 / covariance[j, j].real
+        for i in range(j + 1, len(covariance)):
+            factor = complex(-reciprocal * covariance[i, j].real, -reciprocal * covariance[i, j].imag)
+            add_row(covariance, covariance, i, j, factor)
+            add_row(rows, rows, i, j, factor)
+        set_row(rows, rows, j, j, complex(np.sqrt(reciprocal)))
+
+
+@jit
 def invert_lower(lower: Array) -> Array:
     """The inverse of a lower triangle with a real diagonal."""
-    out = np.zeros(lower.shape, np.complex128)
+    out = zero_matrix(*lower.shape)
     for i in range(len(lower)):
         reciprocal = 1.0 / lower[i, i].real
         out[i, i] = reciprocal
         for k in range(i):
-            add_row(out, i, out, k, complex(-reciprocal * lower[i, k].real, -reciprocal * lower[i, k].imag))
+            add_row(out, out, i, k, complex(-reciprocal * lower[i, k].real, -reciprocal * lower[i, k].imag))
     return out
 
 

@@ -8,7 +8,7 @@ from radcom_env.fast import slopes as slope
 from radcom_env.fast.actions import joint_frame, least_power_frame, turn, widen
 from radcom_env.fast.intrinsics import borrowed
 from radcom_env.fast.jit import inline, jit
-from radcom_env.fast.linalg import abs2, add_to, energy, scaled
+from radcom_env.fast.linalg import abs2, assign, copy_to, energy, least_of, scaled
 from radcom_env.fast.mixing import (
     ABSENT_MARGIN_DB,
     CORRELATION,
@@ -21,15 +21,8 @@ from radcom_env.fast.mixing import (
 )
 from radcom_env.fast.objectives import FUNCTION, NamedObjective, write_objective
 from radcom_env.fast.physics import Links, Setting, cascade, measure, pick, quantise, reflection, wrap
-from radcom_env.fast.refine import (
-    Basis,
-    Origin,
-    basis_of,
-    level_of,
-    moved_beams,
-    settle,
-    with_radar_beams,
-)
+from radcom_env.fast.refine import Basis, Origin, basis_of, level_of, moved_beams, settle, with_radar_beams
+from radcom_env.fast.scratch import close_scratch, new_vector, open_scratch, rewind
 from radcom_env.fast.slopes import Gradient, OperatingPoint, write_slopes
 from radcom_env.fast.step import (
     LOOK,
@@ -93,16 +86,16 @@ def _linearisation(local: Linearisations, i: int) -> Linearisation:
 @jit
 def _move_of(mode: int, plan: Plan, local: Linearisations, i: int, action: Array) -> Array:
     """The move of `fast.refine` that a "refine" or "mix" action stands for."""
-    move, elements, size = np.empty(local.last_moves.shape[1]), local.angles.shape[1], local.beams.shape[1]
+    move, elements, size = new_vector(local.last_moves.shape[1]), local.angles.shape[1], local.beams.shape[1]
     if mode == MIX:
         mixed = mixed_move(_linearisation(local, i), action, elements, size, plan.floors, plan.maximised)
-        for j in range(len(move)):
-            move[j] = mixed[j]
+        assign(move, mixed)
         return move
     for m in range(elements):
         move[m] = turn(action[m])
-    for j in range(elements, len(action)):
-        move[j] = widen(action[j])
+    changes, offsets = move[elements:], action[elements:]
+    for j in range(len(offsets)):
+        changes[j] = widen(offsets[j])
     return move
 
 
@@ -142,7 +135,7 @@ def _linearise(
 ) -> tuple[Figures, float, Array, float, float]:
     """Fill `linear` for the paper's figures. Returns them in dB, and then as `physics.measure` does."""
     origin, setting, (users, size) = point.origin, point.setting, point.H.shape
-    power, sinr = energy(origin.beams), np.empty(users)
+    power, sinr = energy(origin.beams), new_vector(users)
     for k in range(users):
         level = level_of(origin, k)
         sinr[k], linear.levels[k, 0], linear.levels[k, 1] = level * level, level, origin.units[size + k]
@@ -159,7 +152,7 @@ def _linearise(
             rows = linear.slopes[CAP], linear.slopes[OBJECTIVE]
             linear.figures[OBJECTIVE] = write_objective(point, plan.objective, power, sinr, *rows)
     if plan.floors[0] > 0:
-        linear.figures[USERS] = figures.users.min()
+        linear.figures[USERS] = least_of(figures.users)
         slope.write_users_slopes(point, slope.least_weights(figures.users), linear.slopes[USERS])
     if setting.radar_threshold > 0:
         linear.figures[RADAR] = figures.radar
@@ -170,7 +163,7 @@ def _linearise(
     return figures, power, sinr, radar, cross
 
 
-@jit
+@inline
 def _advance_one(
     setting: Setting,
     rules: Rules,
@@ -211,10 +204,8 @@ def _advance_one(
     least = _users_power(basis, setting.user_thresholds) if basis.zero_forcing else first_power / 4
     settle(origin, basis, H, W, setting.max_power if plan.maximised else min(least / 4, _MOST_POWER))
     if task != LOOK:
-        for c in range(len(linear.figures)):
-            linear.earlier_figures[c] = linear.figures[c]
-        for j in range(len(move)):
-            linear.last_move[j] = move[j]
+        assign(linear.earlier_figures, linear.figures)
+        assign(linear.last_move, move)
     point = OperatingPoint(seen, setting, phases, v, H, B, basis, origin)
     figures, power, sinr, radar, cross = _linearise(point, plan, linear)
     if not moves:
@@ -225,8 +216,7 @@ def _advance_one(
         observe_slopes(state.features[i], seen, frame, phases, v, setting)
     if task == LOOK:
         return
-    state.beams[i].fill(0)
-    add_to(state.beams[i], W, 1.0)
+    copy_to(state.beams[i], W)
     if rules.estimated:
         H, B = cascade(truth, v, setting)
         power, sinr, radar, cross = measure(truth, H, B, W)
@@ -255,11 +245,14 @@ def advance_locally(
         return False
     setting, plan, truth, seen, state, local = borrowed((setting, plan, truth, seen, state, local))
     action = np.zeros(actions.shape[1])
+    open_scratch()
     for i in indices:
+        rewind()
         if task == PLAY:
             for j in range(len(action)):
                 action[j] = min(max(actions[i, j], -1.0), 1.0)
         _advance_one(setting, rules, plan, pick(truth, i), pick(seen, i), state, local, i, action, task)
+    close_scratch()
     return True
 
 
@@ -299,8 +292,7 @@ def summarise_all(local: Linearisations, steps: Array, maximised: bool, indices:
     for i in indices:
         linear = _linearisation(local, i)
         if steps[i] == 0:
-            for c in range(len(linear.figures)):
-                linear.earlier_figures[c] = linear.figures[c]
+            assign(linear.earlier_figures, linear.figures)
         summarise(
             linear, local.angles.shape[1], local.beams.shape[1], steps[i], maximised, local.summaries[i]
         )

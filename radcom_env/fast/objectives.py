@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from radcom_env.fast.jit import jit
+from radcom_env.fast.linalg import least_of, total_of
+from radcom_env.fast.scratch import new_vector
 from radcom_env.fast.slopes import (
     DB,
     STEEPEST,
@@ -28,10 +30,10 @@ class NamedObjective(NamedTuple):
 
 @jit
 def _shares_of_least(rates: Array) -> Array:
-    shares, least = np.empty(len(rates)), max(rates.min(), 1e-100)
+    shares, least = new_vector(len(rates)), max(least_of(rates), 1e-100)
     for k in range(len(rates)):
         shares[k] = (least / max(rates[k], 1e-100)) ** PART_SHARPNESS
-    total = shares.sum()
+    total = total_of(shares)
     for k in range(len(rates)):
         shares[k] /= total
     return shares
@@ -51,7 +53,7 @@ def write_objective(
         gradient, radar = radar_gradient(point)
         write_slopes(point, gradient, out)
         return float(DB * np.log(max(radar, 1e-10)))
-    rates, weights, value = np.empty(len(sinr)), np.empty(len(sinr)), 0.0
+    rates, weights, value = new_vector(len(sinr)), new_vector(len(sinr)), 0.0
     for k in range(len(sinr)):
         rates[k] = np.log1p(sinr[k]) / np.log(2.0)
     shares = _shares_of_least(rates) if objective.kind == MIN_RATE else objective.user_weights
@@ -64,4 +66,4 @@ def write_objective(
         for j in range(len(out)):
             out[j] += value * power / (DB * drawn) * saving_slopes[j]
         keep_within(out, STEEPEST)
-    return float(rates.min()) if objective.kind == MIN_RATE else value
+    return float(least_of(rates)) if objective.kind == MIN_RATE else value

@@ -5,27 +5,33 @@ response; B (Nr, Nt) the surface's echo, with no rows where it is cancelled; W t
 R = W Wᴴ. H, A and B are divided by the noise amplitude.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from radcom_env.fast.intrinsics import prefetch_following
 from radcom_env.fast.jit import inline, jit
 from radcom_env.fast.linalg import (
     abs2,
     add_to,
     adjoint,
-    cholesky,
+    adjoint_product,
     energy,
     gram,
+    identity,
     inner,
-    invert_lower,
     product,
-    scale_row,
+    scaled,
+    whiten,
 )
+from radcom_env.fast.scratch import new_matrix, new_vector
+from radcom_env.fast.simd import product_overlap, row_overlap, set_row
 from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.units import Array
 
 _SLACK = 10 ** (-TOLERANCE_DB / 10)
+_SERIES = np.array([1 / math.factorial(n) for n in range(22)])
 
 
 class Links(NamedTuple):
@@ -56,7 +62,7 @@ class Setting(NamedTuple):
     amplitude_shift: float
 
 
-@jit
+@inline
 def pick(stack: Links, index: int) -> Links:
     """One draw of a stack, as views."""
     return Links(
@@ -74,10 +80,10 @@ def pick(stack: Links, index: int) -> Links:
 def phasor(angle: float) -> complex:
     """exp(j · angle), from the series of half the angle. Unlike the C library's, a loop of it vectorises."""
     half = min(max(wrap(angle), -np.pi), np.pi) / 2
-    square, cosine, sine = half * half, 1.0, 1.0
-    for n in range(20, 0, -2):
-        cosine = 1 - cosine * square * (1 / (n * (n - 1)))
-        sine = 1 - sine * square * (1 / (n * (n + 1)))
+    square, cosine, sine = half * half, 0.0, 0.0
+    for n in range(20, -1, -2):
+        cosine = _SERIES[n] - cosine * square
+        sine = _SERIES[n + 1] - sine * square
     sine *= half
     return complex(1 - 2 * sine * sine, 2 * sine * cosine)
 
@@ -127,7 +133,7 @@ def amplitude(angle: float, setting: Setting) -> tuple[float, float]:
 @jit
 def reflection(phases: Array, setting: Setting) -> Array:
     """`surfaces.reflection`."""
-    v = np.empty(len(phases), np.complex128)
+    v = new_matrix(1, len(phases))[0]
     for m in range(len(phases)):
         v[m] = phasor(quantise(phases[m], setting.levels))
     if setting.amplitude_min < 1:
@@ -140,34 +146,39 @@ def reflection(phases: Array, setting: Setting) -> Array:
 def cascade(links: Links, v: Array, setting: Setting) -> tuple[Array, Array]:
     """`signals.user_channels` and `signals.surface_echo`."""
     G = links.bs_irs
-    turned = np.empty(G.shape, np.complex128)
+    turned = new_matrix(*G.shape)
     for m in range(len(v)):
-        scale_row(turned, G, m, v[m] * setting.noise_gain)
+        set_row(turned, G, m, m, v[m] * setting.noise_gain)
     H = product(links.irs_user, turned)
     add_to(H, links.bs_user, setting.direct_gain)
     if setting.echo:
         return H, product(links.irs_bs, turned)
-    return H, np.empty((0, G.shape[1]), np.complex128)
+    return H, new_matrix(0, G.shape[1])
 
 
 @jit
-def whitener(covariance: Array) -> Array:
-    """L⁻¹, where L Lᴴ = covariance + I. Overwrites `covariance`."""
+def whitened(covariance: Array, rows: Array) -> Array:
+    """L⁻¹ rows, where L Lᴴ = covariance + I. Overwrites both arguments."""
     # Beyond 140 dB of echo the noise would vanish in rounding, and the factorisation with it.
     floor = 1.0
     for r in range(len(covariance)):
         floor = max(floor, 1e-14 * covariance[r, r].real)
     for r in range(len(covariance)):
         covariance[r, r] += floor
-    cholesky(covariance)
-    return invert_lower(covariance)
+    whiten(covariance, rows)
+    return rows
+
+
+@jit
+def whitener(covariance: Array) -> Array:
+    """L⁻¹, as in `whitened`."""
+    return whitened(covariance, identity(len(covariance)))
 
 
 @jit
 def radar_sinr(A: Array, B: Array, W: Array) -> float:
     """`signals.radar_sinr`."""
-    echoes = product(A, W)
-    return energy(product(whitener(gram(product(B, W))), echoes) if len(B) else echoes)
+    return energy(product(whitened(gram(product(B, W)), scaled(A, 1.0)) if len(B) else A, W))
 
 
 @jit
@@ -177,10 +188,7 @@ def correlation(steering: Array, W: Array) -> float:
     total = 0.0
     for first in range(len(probes)):
         for second in range(first):
-            entry = 0j
-            for i in range(W.shape[1]):
-                entry += probes[first, i] * probes[second, i].conjugate()
-            total += abs2(entry)
+            total += abs2(row_overlap(probes, probes, first, second))
     return total
 
 
@@ -188,14 +196,11 @@ def correlation(steering: Array, W: Array) -> float:
 def measure(links: Links, H: Array, B: Array, W: Array) -> tuple[float, Array, float, float]:
     """`signals.transmit_power`, `user_sinr`, `radar_sinr` and `cross_correlation`."""
     received = product(H, W)
-    sinr = np.empty(len(H))
+    sinr = new_vector(len(H))
     for k in range(len(H)):
         own = abs2(received[k, k])
         received[k, k] = 0
-        disturbance = 1.0
-        for i in range(W.shape[1]):
-            disturbance += abs2(received[k, i])
-        sinr[k] = own / disturbance
+        sinr[k] = own / (1 + row_overlap(received, received, k, k).real)
     return energy(W), sinr, radar_sinr(links.response, B, W), correlation(links.steering, W)
 
 
@@ -215,18 +220,20 @@ def is_feasible(setting: Setting, power: float, sinr: Array, radar: float, cross
 @jit
 def pull_back(links: Links, outgoing: Array, sensitivity: Array, gain: float, out: Array) -> None:
     """Add z to `out`, where 2 Re tr(dX · sensitivity) = 2 Re Σ z_m dv_m, X = gain · outgoing diag(v) G_t."""
-    incident = product(links.bs_irs, sensitivity)
+    right = adjoint(scaled(sensitivity, gain))
+    users, size, receivers = len(links.irs_user), len(sensitivity), len(links.irs_bs)
     for m in range(len(out)):
-        entry = 0j
-        for k in range(len(outgoing)):
-            entry += outgoing[k, m] * incident[m, k]
-        out[m] += entry * gain
+        out[m] += product_overlap(links.bs_irs, outgoing, right, m)
+        # In a batch the next environment's links come next, and this loop has the time to fetch them.
+        prefetch_following(links.bs_irs, m * size, size)
+        prefetch_following(links.irs_user, m * users, users)
+        prefetch_following(links.irs_bs, m * receivers, receivers)
 
 
 @jit
 def phase_slopes(z: Array, phases: Array, v: Array, setting: Setting) -> Array:
     """The derivative in each phase of a quantity whose differential is 2 Re Σ z_m dv_m."""
-    slopes = np.empty(len(z))
+    slopes = new_vector(len(z))
     for m in range(len(z)):
         slopes[m] = -2 * (z[m] * v[m]).imag
     if setting.amplitude_min < 1:
@@ -242,13 +249,13 @@ def linearise_radar(A: Array, B: Array, R: Array) -> tuple[Array, Array, float]:
     With Y = B R Bᴴ + I and T = Y⁻¹ A R Aᴴ Y⁻¹: Q = Aᴴ Y⁻¹ A − Bᴴ T B and Ψ = R Bᴴ T.
     """
     if len(B) == 0:
-        Q = gram(adjoint(A))
-        return Q, np.empty((len(R), 0), np.complex128), inner(Q, R)
+        Q = adjoint_product(A, A)
+        return Q, new_matrix(len(R), 0), inner(Q, R)
     white = whitener(product(product(B, R), adjoint(B)))
-    whitened = product(white, A)
-    direct = gram(adjoint(whitened))
-    filtered = product(adjoint(white), whitened)
-    BhT = product(adjoint(B), product(product(filtered, R), adjoint(filtered)))
+    white_response = product(white, A)
+    direct = adjoint_product(white_response, white_response)
+    filtered = adjoint_product(white, white_response)
+    BhT = adjoint_product(B, product(product(filtered, R), adjoint(filtered)))
     Q = direct.copy()
     add_to(Q, product(BhT, B), -1.0)
     return Q, product(R, BhT), inner(direct, R)

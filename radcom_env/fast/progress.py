@@ -6,7 +6,7 @@ import numpy as np
 
 from radcom_env.fast.intrinsics import borrowed
 from radcom_env.fast.jit import jit
-from radcom_env.fast.linalg import adjoint, energy, gram, inner, product
+from radcom_env.fast.linalg import adjoint_product, energy, gram, inner, product
 from radcom_env.fast.physics import Links, Setting, cascade, pick, reflection, whitener
 from radcom_env.fast.refine import disturbance
 from radcom_env.fast.step import State
@@ -56,7 +56,7 @@ def _surcharges(setting: Setting, links: Links, state: State, i: int) -> tuple[f
             )
     if radar_is_short and report.reward_radar < 0:
         white, wanted = whitener(gram(product(B, W))), product(links.response, W)
-        filtered = product(adjoint(white), product(white, wanted))
+        filtered = adjoint_product(white, product(white, wanted))
         # The mean share over the echo's directions, which can only overstate the gain that is needed.
         share = energy(filtered) / inner(wanted, filtered)
         radar = surcharge_db(report.radar_sinr / setting.radar_threshold, share)

@@ -16,8 +16,10 @@ import numpy as np
 
 from radcom_env.fast.actions import complete
 from radcom_env.fast.jit import inline, jit
-from radcom_env.fast.linalg import abs2, add_to, adjoint, energy, identity, product, scale_row, scaled
+from radcom_env.fast.linalg import abs2, add_to, adjoint, copy_to, energy, identity, product, scaled
 from radcom_env.fast.physics import Links
+from radcom_env.fast.scratch import new_matrix, zero_matrix
+from radcom_env.fast.simd import set_row
 from radcom_env.fast.users import pseudo_inverse
 from radcom_env.units import Array
 
@@ -54,7 +56,7 @@ def basis_of(links: Links, H: Array) -> Basis:
     users, size = H.shape
     full_rank, Z, rows = pseudo_inverse(H)
     if not full_rank:
-        return Basis(False, identity(size), np.zeros((size, users), np.complex128))
+        return Basis(False, identity(size), zero_matrix(size, users))
     complete(rows, users, links)
     columns = adjoint(rows)
     for n in range(size):
@@ -76,7 +78,7 @@ def disturbance(received: Array, user: int) -> float:
 def with_radar_beams(basis: Basis, beams: Array) -> Array:
     """The users' `beams`, and a faint radar beam in each direction that no user hears."""
     size, users = beams.shape
-    W = np.zeros((size, users + size), np.complex128)
+    W = zero_matrix(size, users + size)
     add_to(W, beams, 1.0)
     if basis.zero_forcing and users < size:
         length = FIRST_RADAR_BEAMS * np.sqrt(energy(beams) / (size - users))
@@ -90,8 +92,7 @@ def with_radar_beams(basis: Basis, beams: Array) -> Array:
 def settle(origin: Origin, basis: Basis, H: Array, W: Array, least_power: float) -> None:
     """Make `W` the origin. The units are those of its power, or of `least_power` if that is more."""
     (users, size), X = H.shape, product(H, W)
-    origin.beams.fill(0)
-    add_to(origin.beams, W, 1.0)
+    copy_to(origin.beams, W)
     for k in range(users):
         if abs2(X[k, k]) > 0:
             rotation = X[k, k].conjugate() * (1 / np.sqrt(abs2(X[k, k])))
@@ -99,10 +100,8 @@ def settle(origin: Origin, basis: Basis, H: Array, W: Array, least_power: float)
                 origin.beams[n, k] *= rotation
             for j in range(users):
                 X[j, k] *= rotation
-    for k in range(users):
-        scale_row(origin.received, X, k, 1 + 0j)
-    for n in range(size):
-        scale_row(origin.null_part, origin.beams, n, 1 + 0j)
+    copy_to(origin.received, X)
+    copy_to(origin.null_part, origin.beams)
     add_to(origin.null_part, product(basis.inverse, X), -1.0)
     unit = BEAM_UNIT * np.sqrt(max(energy(W), least_power))
     origin.units[:size].fill(unit)
@@ -140,9 +139,9 @@ def moved_beams(origin: Origin, basis: Basis, H: Array, change: Array, floors: A
         W = scaled(change, origin.units[size - 1])
         add_to(W, origin.beams, 1.0)
         return W
-    weights = np.empty(change.shape, np.complex128)
+    weights = new_matrix(*change.shape)
     for row in range(size):
-        scale_row(weights, change, row, complex(origin.units[row]))
+        set_row(weights, change, row, row, complex(origin.units[row]))
     add_to(weights, origin.received, 1.0)
     for k in range(users):
         own = change[k, k] * origin.units[size + k]

@@ -4,10 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from radcom_env.fast.intrinsics import reals
 from radcom_env.fast.jit import jit
-from radcom_env.fast.linalg import abs2, add_to, adjoint, energy, gram, inner, product, scale_row, scaled
+from radcom_env.fast.linalg import (
+    abs2,
+    add_to,
+    adjoint,
+    adjoint_product,
+    assign,
+    energy,
+    gram,
+    inner,
+    least_of,
+    product,
+    scaled,
+    total_of,
+)
 from radcom_env.fast.physics import Links, Setting, phase_slopes, pull_back, whitener
 from radcom_env.fast.refine import Basis, Origin, disturbance, level_of, own_entry
+from radcom_env.fast.scratch import new_matrix, new_vector, zero_vector
+from radcom_env.fast.simd import add_row, set_row
 from radcom_env.units import Array
 
 DB = 10 / np.log(10.0)
@@ -40,16 +56,16 @@ class OperatingPoint(NamedTuple):
 def power_gradient(point: OperatingPoint) -> Gradient:
     """Of minus `objectives.power_dbm`."""
     W = point.origin.beams
-    return Gradient(scaled(W, -DB / energy(W)), np.zeros(len(point.v), np.complex128))
+    return Gradient(scaled(W, -DB / energy(W)), zero_vector(len(point.v)))
 
 
 @jit
 def least_weights(margins: Array) -> Array:
     """The weights with which a constraint's several margins make one slope."""
-    weights, least = np.empty(len(margins)), margins.min()
+    weights, least = new_vector(len(margins)), least_of(margins)
     for k in range(len(margins)):
         weights[k] = np.exp((least - margins[k]) / SOFTNESS_DB)
-    total = weights.sum()
+    total = total_of(weights)
     for k in range(len(margins)):
         weights[k] /= total
     return weights
@@ -59,30 +75,30 @@ def least_weights(margins: Array) -> Array:
 def _users_gradient(point: OperatingPoint, weights: Array) -> Gradient:
     """Of the weighted sum of `constraints.user_margins`."""
     X = point.origin.received
-    pulls = np.empty(X.shape, np.complex128)
+    pulls = new_matrix(*X.shape)
     for k in range(len(X)):
-        scale_row(pulls, X, k, complex(-DB * weights[k] / disturbance(X, k)))
+        set_row(pulls, X, k, k, complex(-DB * weights[k] / disturbance(X, k)))
         pulls[k, k] = X[k, k] * (DB * weights[k] / max(abs2(X[k, k]), 1e-20))
-    z, phi = np.zeros(len(point.v), np.complex128), product(point.origin.beams, adjoint(pulls))
+    z, phi = zero_vector(len(point.v)), product(point.origin.beams, adjoint(pulls))
     pull_back(point.links, point.links.irs_user, phi, point.setting.noise_gain, z)
-    return Gradient(product(adjoint(point.H), pulls), z)
+    return Gradient(adjoint_product(point.H, pulls), z)
 
 
 @jit
 def radar_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
     """Of `constraints.radar_margin`; and `signals.radar_sinr`."""
     links, B, W = point.links, point.B, point.origin.beams
-    wanted, z = product(links.response, W), np.zeros(len(point.v), np.complex128)
+    wanted, z = product(links.response, W), zero_vector(len(point.v))
     if len(B) == 0:
         sinr = energy(wanted)
-        return Gradient(scaled(product(adjoint(links.response), wanted), DB / sinr), z), sinr
+        return Gradient(scaled(adjoint_product(links.response, wanted), DB / sinr), z), sinr
     unwanted = product(B, W)
     white = whitener(gram(unwanted))
-    filtered = product(adjoint(white), product(white, wanted))
+    filtered = adjoint_product(white, product(white, wanted))
     sinr = inner(wanted, filtered)
     leaking = product(gram(filtered), unwanted)
-    beams = product(adjoint(links.response), filtered)
-    add_to(beams, product(adjoint(B), leaking), -1.0)
+    beams = adjoint_product(links.response, filtered)
+    add_to(beams, adjoint_product(B, leaking), -1.0)
     pull_back(links, links.irs_bs, product(W, adjoint(leaking)), -point.setting.noise_gain * DB / sinr, z)
     return Gradient(scaled(beams, DB / sinr), z), sinr
 
@@ -96,20 +112,22 @@ def correlation_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
     for target in range(len(cross)):
         cross[target, target] = 0
     total = energy(cross) / 2
-    beams = product(adjoint(steering), product(scaled(cross, -DB / total), probes))
-    return Gradient(beams, np.zeros(len(point.v), np.complex128)), total
+    beams = adjoint_product(steering, product(scaled(cross, -DB / total), probes))
+    return Gradient(beams, zero_vector(len(point.v))), total
 
 
 @jit
 def keep_within(slopes: Array, bound: float) -> None:
     """Zeros where a figure has no slope, and the same direction within the bound where it is steeper."""
     size = np.float32(0)
-    for slope in slopes:
-        size += slope * slope
+    for j in range(len(slopes)):
+        size += slopes[j] * slopes[j]
     if not size < np.inf:
         slopes.fill(0)
     elif size > bound**2:
-        steepest = max(slopes.max(), -slopes.min(), bound)
+        steepest = bound
+        for j in range(len(slopes)):
+            steepest = max(steepest, abs(slopes[j]))
         for j in range(len(slopes)):
             slopes[j] = slopes[j] / steepest * bound
 
@@ -127,11 +145,11 @@ def write_slopes(point: OperatingPoint, gradient: Gradient, out: Array) -> None:
     """The chain rule through `refine.moved_beams`. It adds to `gradient.reflection`."""
     basis, origin, (users, size) = point.basis, point.origin, point.H.shape
     G, X, elements = gradient.beams, origin.received, len(point.v)
-    pulls = product(adjoint(basis.columns), G)
+    pulls = adjoint_product(basis.columns, G)
     if basis.zero_forcing:
         # dW = (I − Z H) dHᴴ Zᴴ W − Z dH W, as the beams follow the channel.
-        null_part = G.copy()
-        add_to(null_part, product(adjoint(point.H), pulls[:users]), -1.0)
+        null_part = scaled(G, 1.0)
+        add_to(null_part, adjoint_product(point.H, pulls[:users]), -1.0)
         phi = product(product(null_part, adjoint(origin.beams)), basis.inverse)
         add_to(phi, product(origin.beams, adjoint(pulls[:users])), -1.0)
         pull_back(point.links, point.links.irs_user, phi, point.setting.noise_gain, gradient.reflection)
@@ -139,16 +157,14 @@ def write_slopes(point: OperatingPoint, gradient: Gradient, out: Array) -> None:
         if basis.zero_forcing and row < users:
             own, noise = pulls[row, row], disturbance(X, row)
             drag = own.real * X[row, row].real / noise
-            for i in range(X.shape[1]):
-                pulls[row, i] = (pulls[row, i] + drag * X[row, i]) * (2 * origin.units[row])
+            add_row(pulls, X, row, row, complex(drag))
+            set_row(pulls, pulls, row, row, complex(2 * origin.units[row]))
             pulls[row, row] = own * (2 * np.sqrt(noise) * origin.units[size + row])
         else:
-            scale_row(pulls, pulls, row, complex(2 * origin.units[row]))
+            set_row(pulls, pulls, row, row, complex(2 * origin.units[row]))
     turning = phase_slopes(gradient.reflection, point.phases, point.v, point.setting)
-    for m in range(elements):
-        out[m] = turning[m]
-    for j in range(pulls.size):
-        out[elements + 2 * j], out[elements + 2 * j + 1] = pulls.flat[j].real, pulls.flat[j].imag
+    assign(out, turning)
+    assign(out[elements:], reals(pulls))
     keep_within(out, STEEPEST)
 
 

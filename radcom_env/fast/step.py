@@ -21,6 +21,7 @@ from radcom_env.fast.physics import (
     reflection,
     wrap,
 )
+from radcom_env.fast.scratch import clear, close_scratch, new_vector, open_scratch, rewind, zero_vector
 from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.units import Array
 
@@ -91,7 +92,7 @@ def _db(ratio: float) -> float:
 
 @jit
 def figures_of(setting: Setting, power: float, sinr: Array, radar: float, cross: float) -> Figures:
-    users = np.empty(len(sinr))
+    users = new_vector(len(sinr))
     for k in range(len(sinr)):
         users[k] = _db(sinr[k] / setting.user_thresholds[k])
     return Figures(
@@ -146,7 +147,7 @@ def observe_slopes(
     features: Array, links: Links, frame: Frame, phases: Array, v: Array, setting: Setting
 ) -> None:
     elements = len(v)
-    z = np.zeros(elements, np.complex128)
+    z = zero_vector(elements)
     pull_back(links, links.irs_user, frame.sensitivity, setting.noise_gain, z)
     size = 0.0
     for m in range(elements):
@@ -182,7 +183,7 @@ def move_phases(phases: Array, action: Array, mode: int, levels: int) -> float:
     return total / len(phases)
 
 
-@jit
+@inline
 def _advance_one(
     setting: Setting, rules: Rules, truth: Links, seen: Links, state: State, i: int, action: Array, task: int
 ) -> None:
@@ -199,7 +200,7 @@ def _advance_one(
     H, B = cascade(seen, v, setting)
     frame = least_power_frame(H, thresholds) if mode >= PHASES else joint_frame(seen, H, thresholds)
     if task != LOOK:
-        W.fill(0)
+        clear(W)
         if task == START or mode >= PHASES:
             add_to(W, frame.beams, 1.0)
         elif mode == JOINT:
@@ -251,9 +252,12 @@ def advance(
     setting, truth, seen, state = borrowed((setting, truth, seen, state))
     action = np.zeros(actions.shape[1])
     bound = np.inf if rules.action_mode == DISCRETE else 1.0
+    open_scratch()
     for i in indices:
+        rewind()
         if task == PLAY:
             for j in range(len(action)):
                 action[j] = min(max(actions[i, j], -bound), bound)
         _advance_one(setting, rules, pick(truth, i), pick(seen, i), state, i, action, task)
+    close_scratch()
     return True

@@ -10,9 +10,9 @@ import numpy as np
 from radcom_env.fast.jit import jit
 from radcom_env.fast.linalg import (
     abs2,
-    add_row,
     add_to,
     adjoint,
+    adjoint_product,
     assign,
     cholesky,
     factor_lu,
@@ -20,10 +20,11 @@ from radcom_env.fast.linalg import (
     identity,
     invert_lower,
     product,
-    scale_row,
     solve_lu,
     solve_lu_transposed,
 )
+from radcom_env.fast.scratch import new_matrix, new_vector, zero_matrix
+from radcom_env.fast.simd import add_row, row_overlap, set_row
 from radcom_env.units import Array
 
 EXACT = 1e-9  # a change of λ that leaves only rounding in the power
@@ -41,58 +42,39 @@ class Uplink(NamedTuple):
 
 
 @jit
-def orthonormalise(rows: Array, count: int, lower: Array, floor: float) -> bool:
-    """One Gram–Schmidt step: make row `count` a unit vector orthogonal to the rows before it.
-
-    Its coefficients go to `lower[count]`. False if less than the share `floor` of its energy is left.
-    """
-    size = rows.shape[1]
-    before = 0.0
-    for n in range(size):
-        before += abs2(rows[count, n])
-    for j in range(count):
-        overlap = 0j
-        for n in range(size):
-            overlap += rows[count, n] * rows[j, n].conjugate()
-        add_row(rows, count, rows, j, -overlap)
-        lower[count, j] = overlap
-    after = 0.0
-    for n in range(size):
-        after += abs2(rows[count, n])
-    if not after > floor * before:
-        return False
-    norm = np.sqrt(after)
-    lower[count, count] = norm
-    scale_row(rows, rows, count, complex(1.0 / norm))
-    return True
-
-
-@jit
 def pseudo_inverse(H: Array) -> tuple[bool, Array, Array]:
     """Whether H has full row rank, Z with H Z = I, and an (Nt, Nt) array whose first K rows span H's."""
     users, size = H.shape
-    rows = np.zeros((size, size), np.complex128)
-    lower = np.empty((users, users), np.complex128)
+    rows = zero_matrix(size, size)
+    lower = new_matrix(users, users)
     if users > size:
         return False, rows, rows
     add_to(rows, H, 1.0)
-    for k in range(users):
-        if not orthonormalise(rows, k, lower, 1e-16):
+    for k in range(users):  # Gram–Schmidt: each row is taken out of all later ones
+        left = row_overlap(rows, rows, k, k).real
+        if not left > 1e-16 * row_overlap(H, H, k, k).real:
             return False, rows, rows
-    return True, product(adjoint(rows[:users]), invert_lower(lower)), rows
+        norm = np.sqrt(left)
+        for later in range(k + 1, users):
+            overlap = row_overlap(rows, rows, later, k)
+            add_row(rows, rows, later, k, complex(-overlap.real / left, -overlap.imag / left))
+            lower[later, k] = complex(overlap.real / norm, overlap.imag / norm)
+        lower[k, k] = norm
+        set_row(rows, rows, k, k, complex(1.0 / norm))
+    return True, adjoint_product(rows[:users], invert_lower(lower)), rows
 
 
 @jit
 def zero_force(Z: Array, thresholds: Array) -> tuple[Array, Array]:
     """The zero-forcing beams that just meet the thresholds, and their Φ = −W Wᴴ Z."""
-    W = np.empty(Z.shape, np.complex128)
+    W = new_matrix(*Z.shape)
     for k in range(Z.shape[1]):
         root = np.sqrt(thresholds[k])
         for n in range(len(Z)):
             W[n, k] = Z[n, k] * root
-    overlaps = product(adjoint(W), Z)
+    overlaps = adjoint_product(W, Z)
     for k in range(len(overlaps)):
-        scale_row(overlaps, overlaps, k, -1 + 0j)
+        set_row(overlaps, overlaps, k, k, -1 + 0j)
     return W, product(W, overlaps)
 
 
@@ -101,7 +83,7 @@ def _receive(H: Array, D: Array, thresholds: Array, multipliers: Array) -> Uplin
     """The best receivers for given λ. `ok` says whether they can meet the thresholds at some power."""
     users, size = H.shape
     columns = adjoint(H)
-    weighted = np.empty(H.shape, np.complex128)
+    weighted = new_matrix(*H.shape)
     for k in range(users):
         for n in range(size):
             weighted[k, n] = H[k, n] * multipliers[k]
@@ -111,7 +93,7 @@ def _receive(H: Array, D: Array, thresholds: Array, multipliers: Array) -> Uplin
     if not cholesky(C):
         return Uplink(False, multipliers, columns, C, costs, F)
     white = invert_lower(C)
-    U = product(adjoint(white), product(white, columns))
+    U = adjoint_product(white, product(white, columns))
     gains = product(H, U)
     for k in range(users):
         costs[k] = 1.0 / gains[k, k].real
@@ -175,7 +157,7 @@ def _first_multipliers(H: Array, thresholds: Array) -> Array:
         if state.ok or not state.costs[0] > 0:
             break
         growth = 0.0
-        updated = np.empty(len(H))
+        updated = new_vector(len(H))
         for k in range(len(H)):
             updated[k] = state.costs[k] / (1 + 1 / thresholds[k])
             growth += updated[k] / multipliers[k] / len(H)
@@ -228,5 +210,5 @@ def least_power(H: Array, thresholds: Array, multipliers: Array, settled: float)
     if full_rank:
         W, phi = zero_force(Z, thresholds)
         return True, W, phi
-    nothing = np.zeros((H.shape[1], len(H)), np.complex128)
+    nothing = zero_matrix(H.shape[1], len(H))
     return False, nothing, nothing

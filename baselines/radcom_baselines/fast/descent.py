@@ -4,7 +4,7 @@ import numpy as np
 
 from radcom_env.fast.beams import Memory, best_beams, copy_memory, new_memory
 from radcom_env.fast.jit import jit
-from radcom_env.fast.linalg import assign, dot
+from radcom_env.fast.linalg import add_multiple, assign, dot
 from radcom_env.fast.physics import Links, Setting, cascade, phase_slopes, phasor, pull_back, reflection
 from radcom_env.units import Array
 
@@ -30,29 +30,23 @@ def log_power(links: Links, setting: Setting, phases: Array, memory: Memory) -> 
 
 
 @jit
-def _move(target: Array, direction: Array, length: float) -> None:
-    for m in range(len(target)):
-        target[m] += length * direction[m]
-
-
-@jit
 def _direction(gradient: Array, steps: Array, changes: Array, count: int) -> Array:
     """The L-BFGS direction, from the last of `count` pairs kept in ring buffers."""
     direction = np.zeros(len(gradient))
     if count == 0:  # turn the phases by 0.7 radians RMS
-        _move(direction, gradient, -0.7 * np.sqrt(len(gradient) / dot(gradient, gradient)))
+        add_multiple(direction, gradient, -0.7 * np.sqrt(len(gradient) / dot(gradient, gradient)))
         return direction
-    _move(direction, gradient, -1.0)
+    add_multiple(direction, gradient, -1.0)
     oldest, weights = max(0, count - _PAIRS), np.empty(_PAIRS)
     for pair in range(count - 1, oldest - 1, -1):
         i = pair % _PAIRS
         weights[i] = dot(steps[i], direction) / dot(steps[i], changes[i])
-        _move(direction, changes[i], -weights[i])
+        add_multiple(direction, changes[i], -weights[i])
     i = (count - 1) % _PAIRS
-    _move(direction, direction, dot(steps[i], changes[i]) / dot(changes[i], changes[i]) - 1)
+    add_multiple(direction, direction, dot(steps[i], changes[i]) / dot(changes[i], changes[i]) - 1)
     for pair in range(oldest, count):
         i = pair % _PAIRS
-        _move(direction, steps[i], weights[i] - dot(changes[i], direction) / dot(steps[i], changes[i]))
+        add_multiple(direction, steps[i], weights[i] - dot(changes[i], direction) / dot(steps[i], changes[i]))
     return direction
 
 
@@ -77,7 +71,7 @@ def descend(
         gained = 0.0
         for _ in range(min(12, budget - used)):
             trial = phases.copy()
-            _move(trial, direction, length)
+            add_multiple(trial, direction, length)
             copy_memory(tried, memory)
             reached, new_gradient = log_power(links, setting, trial, tried)
             trail[used] = value

@@ -1,7 +1,7 @@
 """From trials to the figures of a table."""
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads scipy.stats, in two seconds, only when it is used
 
 from radcom_env.units import Array
 
@@ -20,7 +20,7 @@ def mean_with_interval(values: Array) -> tuple[float, float, float]:
     if len(values) < 2:
         return (float(values[0]), np.nan, np.nan) if len(values) else _NOTHING
     mean, error = float(np.mean(values)), np.std(values, ddof=1) / np.sqrt(len(values))
-    reach = float(stats.t.ppf((1 + CONFIDENCE) / 2, len(values) - 1) * error)
+    reach = float(scipy.stats.t.ppf((1 + CONFIDENCE) / 2, len(values) - 1) * error)
     return mean, mean - reach, mean + reach
 
 
@@ -29,7 +29,7 @@ def share_with_interval(values: Array, episodes: bool) -> tuple[float, float, fl
     if episodes or not len(values):
         share, low, high = np.clip(mean_with_interval(values), 0, 1)
         return float(share), float(low), float(high)
-    low, high = stats.binomtest(int(np.sum(values)), len(values)).proportion_ci(CONFIDENCE)
+    low, high = scipy.stats.binomtest(int(np.sum(values)), len(values)).proportion_ci(CONFIDENCE)
     return float(np.mean(values)), float(low), float(high)
 
 
