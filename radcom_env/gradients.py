@@ -63,8 +63,8 @@ def following_gradients(
         H, on = moved.whitened_channels, torch.tensor(follows)[:, None, None]
         Z = torch.linalg.solve_ex(H @ H.mH * on + torch.eye(H.shape[1]) * ~on, H * on)[0].mH
         received = (H @ W).detach()
-        unheard = W.detach() - Z.detach() @ received
-        followed = Z @ (received - H @ unheard)
+        null_part = W.detach() - Z.detach() @ received
+        followed = Z @ (received - H @ null_part)
         values, turns, beams = differentiate(
             moved.with_beams(W + followed - followed.detach()), figures, (x, W)
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from radcom_env.channels import Channels
 from radcom_env.design import Design, check_design
-from radcom_env.model import signals as model
+from radcom_env.model import equations
 from radcom_env.model.angles import settings_at
 from radcom_env.model.arrays import steering_vectors
 from radcom_env.model.constraints import TOLERANCE_DB, Constraint, constraints_of, margins_of
@@ -143,7 +143,7 @@ def _rows(scenario: Scenario, angles_deg: Any) -> Array:
 
 def beampattern(scenario: Scenario, design: Design, angles_deg: Array) -> Array:
     """a_t(θ)ᴴ R a_t(θ) in watts, at each angle."""
-    return model.beampattern(_rows(scenario, angles_deg), design.beams)
+    return equations.beampattern(_rows(scenario, angles_deg), design.beams)
 
 
 def correlation_coefficients(scenario: Scenario, design: Design) -> Array:

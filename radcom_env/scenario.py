@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,11 +11,24 @@ import numpy as np
 
 from radcom_env import checks, functions
 from radcom_env.channels import Channels
+from radcom_env.fields import (
+    boolean,
+    choice,
+    count,
+    entry,
+    named_or_own,
+    one_or_each,
+    optional,
+    own_functions,
+    point,
+    real,
+    scatterer_angles,
+    several,
+)
 from radcom_env.functions import Function
 from radcom_env.units import Array, from_db
 
 Point = tuple[float, float, float]
-Check = Callable[[str, Any], Any]
 
 CASE_I: Mapping[str, Any] = {"irs_interference": False, "correlation_limit": None}
 OBJECTIVE_NAMES = ("power", "sum-rate", "min-rate", "radar-sinr", "energy-efficiency")
@@ -37,71 +50,6 @@ _ACTS_WHERE = {
 }
 
 
-def _count(low: int, high: int) -> Check:
-    return lambda name, value: checks.integer(name, value, low, high)
-
-
-def _real(low: float, high: float) -> Check:
-    return lambda name, value: checks.number(name, value, low, high)
-
-
-def _switch(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be true or false, got {value!r}")
-    return bool(value)
-
-
-def _optional(check: Check, off: float | None = None) -> Check:
-    """Also allow None, and the infinity `off` that means the same."""
-    return lambda name, value: (
-        None if value is None or (isinstance(value, float) and value == off) else check(name, value)
-    )
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
-def _several(check: Check, fewest: int, most: int) -> Check:
-    def several(name: str, value: Any) -> tuple[Any, ...]:
-        items = value if _is_list(value) else [value]
-        if not fewest <= len(items) <= most:
-            wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
-            raise ValueError(f"{name} must have {wanted} entries, got {len(items)}")
-        return tuple(check(name, item) for item in items)
-
-    return several
-
-
-def _one_or_each(check: Check, most: int) -> Check:
-    return lambda name, value: (_several(check, 1, most) if _is_list(value) else check)(name, value)
-
-
-def _choice(*names: str) -> Check:
-    return lambda name, value: checks.one_of(name, value, names)
-
-
-def _angles(name: str, value: Any) -> tuple[float, ...]:
-    return _several(_real(-90, 90), 0, checks.MAX_SCATTERERS)(name, () if value is None else value)
-
-
-def _constraints(name: str, value: Any) -> tuple[Function, ...]:
-    return _several(functions.checked, 0, checks.MAX_CONSTRAINTS)(name, () if value is None else value)
-
-
-def _objective(name: str, value: Any) -> str | Function:
-    if isinstance(value, str) and "@" not in value:
-        return checks.one_of(name, value, OBJECTIVE_NAMES)
-    return functions.checked(name, value)
-
-
-_point = _several(_real(-1e6, 1e6), 3, 3)
-
-
-def _field(default: Any, check: Check, text: str, hashed: bool = True) -> Any:
-    return dataclasses.field(default=default, hash=hashed, metadata={"check": check, "help": text})
-
-
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     """Sizes, demands, geometry and hardware. The defaults are the paper's case II.
@@ -109,120 +57,121 @@ class Scenario:
     Each field's `metadata["help"]` describes it; `docs/model.md` has them as a table.
     """
 
-    num_users: int = _field(5, _count(1, checks.MAX_USERS), "single-antenna users, K")
-    num_elements: int = _field(50, _count(1, checks.MAX_ELEMENTS), "elements of the surface, M")
-    num_tx: int = _field(8, _count(1, checks.MAX_ANTENNAS), "transmit antennas, Nt")
-    num_rx: int = _field(8, _count(1, checks.MAX_ANTENNAS), "radar receive antennas, Nr")
-    irs_distance_m: float = _field(50.0, _real(0.01, 1e6), "d_x: distance of surface and users along x")
-    user_sinr_db: float | tuple[float, ...] | None = _field(
+    num_users: int = entry(5, count(1, checks.MAX_USERS), "single-antenna users, K")
+    num_elements: int = entry(50, count(1, checks.MAX_ELEMENTS), "elements of the surface, M")
+    num_tx: int = entry(8, count(1, checks.MAX_ANTENNAS), "transmit antennas, Nt")
+    num_rx: int = entry(8, count(1, checks.MAX_ANTENNAS), "radar receive antennas, Nr")
+    irs_distance_m: float = entry(50.0, real(0.01, 1e6), "d_x: distance of surface and users along x")
+    user_sinr_db: float | tuple[float, ...] | None = entry(
         20.0,
-        _optional(_one_or_each(_real(-60, 80), checks.MAX_USERS)),
+        optional(one_or_each(real(-60, 80), checks.MAX_USERS)),
         "SINR demand: one number, or one for each user; none: no demand",
     )
-    radar_sinr_db: float | None = _field(
-        10.0, _optional(_real(-60, 80), -math.inf), "radar SINR demand; none: no demand"
+    radar_sinr_db: float | None = entry(
+        10.0, optional(real(-60, 80), -math.inf), "radar SINR demand; none: no demand"
     )
-    noise_dbm: float = _field(-80.0, _real(-300, 200), "noise power at each receiver")
-    target_gain_db: float = _field(-100.0, _real(-400, 200), "mean power gain of a target's echo")
-    target_angles_deg: tuple[float, ...] = _field(
-        (-40.0, 0.0, 40.0), _several(_real(-90, 90), 1, checks.MAX_TARGETS), "targets, from broadside"
+    noise_dbm: float = entry(-80.0, real(-300, 200), "noise power at each receiver")
+    target_gain_db: float = entry(-100.0, real(-400, 200), "mean power gain of a target's echo")
+    target_angles_deg: tuple[float, ...] = entry(
+        (-40.0, 0.0, 40.0), several(real(-90, 90), 1, checks.MAX_TARGETS), "targets, from broadside"
     )
-    irs_interference: bool = _field(True, _switch, "the surface's echo reaches the radar receiver")
-    correlation_limit: float | None = _field(
-        1.0, _optional(_real(1e-30, 1e30), math.inf), "cross-correlation limit ε in W²; none: no limit"
+    irs_interference: bool = entry(True, boolean, "the surface's echo reaches the radar receiver")
+    correlation_limit: float | None = entry(
+        1.0, optional(real(1e-30, 1e30), math.inf), "cross-correlation limit ε in W²; none: no limit"
     )
-    target_power_dbm: float | None = _field(
-        None, _optional(_real(-300, 300), -math.inf), "least power towards each target; none: no floor"
+    target_power_dbm: float | None = entry(
+        None, optional(real(-300, 300), -math.inf), "least power towards each target; none: no floor"
     )
 
     # What is optimised, and constraints of one's own. A user's callable need not be hashable.
-    constraints: Sequence[Function] = _field(
-        (), _constraints, "functions of `signals` that give margins in dB", hashed=False
+    constraints: Sequence[Function] = entry(
+        (), own_functions, "functions of `signals` that give margins in dB", hashed=False
     )
-    objective: str | Function = _field(
-        "power", _objective, f"{', '.join(OBJECTIVE_NAMES)}, or a function to maximise", hashed=False
+    objective: str | Function = entry(
+        "power",
+        named_or_own(*OBJECTIVE_NAMES),
+        f"{', '.join(OBJECTIVE_NAMES)}, or a function to maximise",
+        hashed=False,
     )
-    user_weights: tuple[float, ...] | None = _field(
-        None, _optional(_several(_real(0, 1e6), 1, checks.MAX_USERS)), "weights in the sum rate; none: all 1"
+    user_weights: tuple[float, ...] | None = entry(
+        None, optional(several(real(0, 1e6), 1, checks.MAX_USERS)), "weights in the sum rate; none: all 1"
     )
-    static_power_dbm: float = _field(
-        30.0, _real(-300, 300), "power drawn while silent, for energy efficiency"
-    )
+    static_power_dbm: float = entry(30.0, real(-300, 300), "power drawn while silent, for energy efficiency")
 
     # What the radar sees
-    sensing: str = _field(
-        "direct", _choice("direct", "surface", "both"), "paths to the targets: direct, surface or both"
+    sensing: str = entry(
+        "direct", choice("direct", "surface", "both"), "paths to the targets: direct, surface or both"
     )
-    target_range_m: float = _field(30.0, _real(0.01, 1e6), "targets' distance from the base station")
-    clutter_angles_deg: tuple[float, ...] = _field((), _angles, "scatterers, from broadside")
-    clutter_gain_db: float | tuple[float, ...] = _field(
+    target_range_m: float = entry(30.0, real(0.01, 1e6), "targets' distance from the base station")
+    clutter_angles_deg: tuple[float, ...] = entry((), scatterer_angles, "scatterers, from broadside")
+    clutter_gain_db: float | tuple[float, ...] = entry(
         -100.0,
-        _one_or_each(_real(-400, 200), checks.MAX_SCATTERERS),
+        one_or_each(real(-400, 200), checks.MAX_SCATTERERS),
         "mean power gain of a scatterer's echo: one number, or one for each",
     )
 
     # The kind of surface
-    surface: str = _field("passive", _choice("passive", "active", "star"), "passive, active or star")
-    surface_gain_db: float = _field(20.0, _real(0, 100), "largest power gain of an active element")
-    surface_noise_dbm: float | None = _field(
-        -80.0, _optional(_real(-400, 200), -math.inf), "noise of each active element; none: no noise"
+    surface: str = entry("passive", choice("passive", "active", "star"), "passive, active or star")
+    surface_gain_db: float = entry(20.0, real(0, 100), "largest power gain of an active element")
+    surface_noise_dbm: float | None = entry(
+        -80.0, optional(real(-400, 200), -math.inf), "noise of each active element; none: no noise"
     )
-    surface_power_dbm: float | None = _field(
-        None, _optional(_real(-300, 300), math.inf), "cap on what an active surface sends; none: no cap"
+    surface_power_dbm: float | None = entry(
+        None, optional(real(-300, 300), math.inf), "cap on what an active surface sends; none: no cap"
     )
-    users_behind: int = _field(
-        0, _count(0, checks.MAX_USERS), "how many users, the last ones, are behind the surface"
+    users_behind: int = entry(
+        0, count(0, checks.MAX_USERS), "how many users, the last ones, are behind the surface"
     )
 
     # Propagation
-    reference_gain_db: float = _field(-30.0, _real(-200, 100), "path gain at 1 m")
-    bs_irs_exponent: float = _field(2.2, _real(0, 10), "path-loss exponent between base station and surface")
-    irs_user_exponent: float = _field(2.2, _real(0, 10), "path-loss exponent from surface to user")
-    bs_user_exponent: float = _field(3.6, _real(0, 10), "path-loss exponent of the direct link")
-    rician_factor_db: float = _field(3.0, _real(-200, 200), "Rician factor of the surface's links")
-    direct_link: bool = _field(True, _switch, "false blocks the path from base station to users")
-    reciprocal_return: bool = _field(False, _switch, "G_r is the transpose of G_t, not drawn apart")
-    target_fading: bool = _field(True, _switch, "false fixes each target's gain at its RMS value")
+    reference_gain_db: float = entry(-30.0, real(-200, 100), "path gain at 1 m")
+    bs_irs_exponent: float = entry(2.2, real(0, 10), "path-loss exponent between base station and surface")
+    irs_user_exponent: float = entry(2.2, real(0, 10), "path-loss exponent from surface to user")
+    bs_user_exponent: float = entry(3.6, real(0, 10), "path-loss exponent of the direct link")
+    rician_factor_db: float = entry(3.0, real(-200, 200), "Rician factor of the surface's links")
+    direct_link: bool = entry(True, boolean, "false blocks the path from base station to users")
+    reciprocal_return: bool = entry(False, boolean, "G_r is the transpose of G_t, not drawn apart")
+    target_fading: bool = entry(True, boolean, "false fixes each target's gain at its RMS value")
 
     # Geometry
-    spacing_wavelengths: float = _field(0.5, _real(0.01, 100), "spacing of antennas and of elements")
-    bs_position_m: Point = _field((0.0, 0.0, 3.5), _point, "base station, x y z")
-    irs_position_m: Point | None = _field(None, _optional(_point), "surface; none: (d_x, 0, 3.5)")
-    user_center_m: Point | None = _field(None, _optional(_point), "centre of the users; none: (d_x, 0, 1)")
-    user_radius_m: float = _field(2.0, _real(0, 1e6), "radius of the disc that users are drawn in")
-    user_positions_m: tuple[Point, ...] | None = _field(
-        None, _optional(_several(_point, 1, checks.MAX_USERS)), "a fixed x y z for each user"
+    spacing_wavelengths: float = entry(0.5, real(0.01, 100), "spacing of antennas and of elements")
+    bs_position_m: Point = entry((0.0, 0.0, 3.5), point, "base station, x y z")
+    irs_position_m: Point | None = entry(None, optional(point), "surface; none: (d_x, 0, 3.5)")
+    user_center_m: Point | None = entry(None, optional(point), "centre of the users; none: (d_x, 0, 1)")
+    user_radius_m: float = entry(2.0, real(0, 1e6), "radius of the disc that users are drawn in")
+    user_positions_m: tuple[Point, ...] | None = entry(
+        None, optional(several(point, 1, checks.MAX_USERS)), "a fixed x y z for each user"
     )
-    bs_axis_deg: float = _field(90.0, _real(-360, 360), "azimuth of the base station's arrays; 90: along y")
-    irs_axis_deg: float = _field(90.0, _real(-360, 360), "azimuth of the surface's rows; 90: along y")
-    irs_rows: int = _field(1, _count(1, checks.MAX_ELEMENTS), "rows of a planar surface, stacked along z")
+    bs_axis_deg: float = entry(90.0, real(-360, 360), "azimuth of the base station's arrays; 90: along y")
+    irs_axis_deg: float = entry(90.0, real(-360, 360), "azimuth of the surface's rows; 90: along y")
+    irs_rows: int = entry(1, count(1, checks.MAX_ELEMENTS), "rows of a planar surface, stacked along z")
 
     # Hardware
-    phase_bits: int | None = _field(None, _optional(_count(1, 16)), "bits of each phase; none: continuous")
-    amplitude_min: float = _field(1.0, _real(0, 1), "β_min of the phase-dependent amplitude; 1: lossless")
-    amplitude_exponent: float = _field(1.6, _real(0, 100), "α of the phase-dependent amplitude")
-    amplitude_shift_deg: float = _field(77.4, _real(-360, 360), "φ of the phase-dependent amplitude")
-    max_power_dbm: float | None = _field(
-        None, _optional(_real(-300, 300), math.inf), "transmit power cap; none: no cap"
+    phase_bits: int | None = entry(None, optional(count(1, 16)), "bits of each phase; none: continuous")
+    amplitude_min: float = entry(1.0, real(0, 1), "β_min of the phase-dependent amplitude; 1: lossless")
+    amplitude_exponent: float = entry(1.6, real(0, 100), "α of the phase-dependent amplitude")
+    amplitude_shift_deg: float = entry(77.4, real(-360, 360), "φ of the phase-dependent amplitude")
+    max_power_dbm: float | None = entry(
+        None, optional(real(-300, 300), math.inf), "transmit power cap; none: no cap"
     )
-    max_antenna_power_dbm: float | None = _field(
-        None, _optional(_real(-300, 300), math.inf), "power cap of each antenna; none: no cap"
+    max_antenna_power_dbm: float | None = entry(
+        None, optional(real(-300, 300), math.inf), "power cap of each antenna; none: no cap"
     )
 
     # Channel knowledge
-    csi_error_bs_irs: float = _field(0.0, _real(0, 10), "error power over channel power in G_t's estimate")
-    csi_error_irs_user: float = _field(0.0, _real(0, 10), "the same, from surface to users")
-    csi_error_bs_user: float = _field(0.0, _real(0, 10), "the same, for the direct link")
-    csi_error_irs_bs: float = _field(0.0, _real(0, 10), "the same, for G_r")
-    backoff_db: float = _field(0.0, _real(-20, 40), "methods aim this far above every SINR demand")
+    csi_error_bs_irs: float = entry(0.0, real(0, 10), "error power over channel power in G_t's estimate")
+    csi_error_irs_user: float = entry(0.0, real(0, 10), "the same, from surface to users")
+    csi_error_bs_user: float = entry(0.0, real(0, 10), "the same, for the direct link")
+    csi_error_irs_bs: float = entry(0.0, real(0, 10), "the same, for G_r")
+    backoff_db: float = entry(0.0, real(-20, 40), "methods aim this far above every SINR demand")
 
     # Motion
-    user_speed_mps: float = _field(0.0, _real(0, 1000), "speed of each user")
-    target_speed_dps: float = _field(0.0, _real(0, 1e4), "angular speed of each target, degrees a second")
-    carrier_ghz: float = _field(3.5, _real(0.01, 1e4), "carrier frequency, which sets the Doppler rate")
-    slot_ms: float = _field(1.0, _real(1e-3, 1e4), "duration of one step of a moving scenario")
-    csi_delay_slots: int = _field(0, _count(0, 1000), "age of the channel estimate in a moving scenario")
-    phase_change_cost_db: float = _field(0.0, _real(0, 1000), "cost of turning every phase by one radian")
+    user_speed_mps: float = entry(0.0, real(0, 1000), "speed of each user")
+    target_speed_dps: float = entry(0.0, real(0, 1e4), "angular speed of each target, degrees a second")
+    carrier_ghz: float = entry(3.5, real(0.01, 1e4), "carrier frequency, which sets the Doppler rate")
+    slot_ms: float = entry(1.0, real(1e-3, 1e4), "duration of one step of a moving scenario")
+    csi_delay_slots: int = entry(0, count(0, 1000), "age of the channel estimate in a moving scenario")
+    phase_change_cost_db: float = entry(0.0, real(0, 1000), "cost of turning every phase by one radian")
 
     def __new__(cls, **fields: Any) -> Self:
         for name in fields.keys() - FIELD_NAMES:

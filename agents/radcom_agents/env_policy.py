@@ -81,7 +81,7 @@ class EnvPolicy(Solver):
         act, shape = self.actor(batch.options), batch.action_space.shape or ()
 
         def play(channels: Channels) -> Result:
-            batch.load(0, channels, channels)
+            batch.stacks.load(0, channels, channels)
             (batch.look if batch.started else batch.start)(batch.everyone)
             history = []
             for step in range(1, steps + 1):

@@ -41,9 +41,8 @@ class Learner(Protocol):
 
 
 def digest(weights: Weights) -> str:
-    return hashlib.sha256(b"".join(weights[name].numpy().tobytes() for name in sorted(weights))).hexdigest()[
-        :16
-    ]
+    content = b"".join(weights[name].numpy().tobytes() for name in sorted(weights))
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 class NetworkPolicy(Trained, Generic[Network]):

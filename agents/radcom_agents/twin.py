@@ -13,10 +13,11 @@ from torch import Tensor
 from radcom_env import Channels, Scenario
 from radcom_env.channels import LINK_NAMES
 from radcom_env.metrics import stacked_arrays
-from radcom_env.model import signals as model
+from radcom_env.model import equations
 from radcom_env.model.algebra import abs2
 from radcom_env.model.constraints import is_feasible, margins_of, side_by_side
-from radcom_env.model.signals import Signals, Targets, cross_terms
+from radcom_env.model.equations import cross_terms
+from radcom_env.model.signals import Signals, Targets, targets_of
 from radcom_env.model.surfaces import Settings, coefficients, reflection
 
 __all__ = [
@@ -79,7 +80,7 @@ def stack_channels(
     _require_direct_sensing(scenario)
     physical, gain = stacked_arrays(scenario, draws), scenario.noise_w**-0.5
     links = physical.irs_user * gain, physical.bs_user * (gain * scenario.direct_link), physical.irs_bs * gain
-    arrays = (physical.bs_irs, *links, *model.targets_of(scenario, physical))
+    arrays = (physical.bs_irs, *links, *targets_of(scenario, physical))
     return ChannelBatch(*(torch.tensor(array, dtype=dtype, device=device) for array in arrays))
 
 
@@ -95,13 +96,13 @@ def inner(first: Tensor, second: Tensor) -> Tensor:
 
 def user_channels(channels: ChannelBatch, v: Tensor) -> Tensor:
     """H, shape (batch, K, Nt)."""
-    return model.user_channels(channels.bs_user, channels.irs_user, v[..., None] * channels.bs_irs)
+    return equations.user_channels(channels.bs_user, channels.irs_user, v[..., None] * channels.bs_irs)
 
 
 def echo(scenario: Scenario, channels: ChannelBatch, v: Tensor) -> Tensor | None:
     """B, shape (batch, Nr, Nt); None where the scenario cancels it."""
     return (
-        model.surface_echo(channels.irs_bs, v[..., None] * channels.bs_irs)
+        equations.surface_echo(channels.irs_bs, v[..., None] * channels.bs_irs)
         if scenario.irs_interference
         else None
     )
@@ -109,7 +110,7 @@ def echo(scenario: Scenario, channels: ChannelBatch, v: Tensor) -> Tensor | None
 
 def radar_filter(A: Tensor, B: Tensor | None, W: Tensor) -> tuple[Tensor, Tensor]:
     """The radar SINR tr(A R Aᴴ Y⁻¹), and Y⁻¹ A, where Y = B R Bᴴ + I."""
-    filtered = A if B is None else torch.linalg.solve_ex(model.radar_interference(B, W), A)[0]
+    filtered = A if B is None else torch.linalg.solve_ex(equations.radar_interference(B, W), A)[0]
     return inner(A @ W, filtered @ W), filtered
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radcom_baselines.fast.descent import descend, quieten, search_levels
+from radcom_baselines.fast.descent import cancel_echo, descend, search_levels
 from radcom_baselines.result import History, Result, Stop, from_precoding, starting_phases
 from radcom_env import Channels, Design, Scenario, checks
 from radcom_env.fast.beams import Memory, new_memory
@@ -14,7 +14,7 @@ from radcom_env.units import Array
 
 _RESCUE_STARTS = 6  # further random starts while nothing feasible has been found
 _STRONG_ECHO = 10.0  # over the noise
-_QUIET_STARTS, _QUIET_EVALUATIONS, _QUIET_TOLERANCE = 4, 250, 1e-5
+_ECHO_STARTS, _ECHO_EVALUATIONS, _ECHO_TOLERANCE = 4, 250, 1e-5
 _DISCRETE_ROUNDS = 24
 _MAX_EVALUATIONS = 10_000_000
 
@@ -38,12 +38,12 @@ class _Search:
         power = self._descend(phases, self.memory, last, self.tolerance)
         if rng is None or not self._echo_is_strong(power):
             return self._spent < last
-        for _ in range(_QUIET_STARTS):
-            if self._spent >= min(first + _QUIET_EVALUATIONS, last):
+        for _ in range(_ECHO_STARTS):
+            if self._spent >= min(first + _ECHO_EVALUATIONS, last):
                 break
             other, memory = rng.uniform(-np.pi, np.pi, len(phases)), new_memory(*self.problem)
-            quieten(*self.problem, other)
-            reached = self._descend(other, memory, last, max(self.tolerance, _QUIET_TOLERANCE), power)
+            cancel_echo(*self.problem, other)
+            reached = self._descend(other, memory, last, max(self.tolerance, _ECHO_TOLERANCE), power)
             if reached < power:
                 phases[:], self.memory, power = other, memory, reached
                 if self._spent < last:

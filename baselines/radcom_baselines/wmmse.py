@@ -16,8 +16,8 @@ from radcom_env.design import check_design
 from radcom_env.metrics import stacked_arrays
 from radcom_env.model.algebra import abs2, adjoint
 from radcom_env.model.constraints import constraints_of
+from radcom_env.model.equations import transmit_power, user_channels, user_sinr
 from radcom_env.model.objectives import objective_of
-from radcom_env.model.signals import transmit_power, user_channels, user_sinr
 from radcom_env.units import Array, to_watts
 
 _BEAM_STEPS, _PHASE_STEPS = 5, 8  # in an iteration

@@ -58,7 +58,7 @@ def _refining_action(batch: Batch, index: int, wanted: Array, beams: Array) -> A
     origin = Origin(local.beams[index], local.received[index], local.null_part[index], local.units[index])
     turns = _invert(_turn, np.angle(np.exp(1j * (wanted - local.angles[index]))))
     H = batch.user_channels(index, wanted)
-    basis, (count, size) = basis_of(batch.links(index), H), H.shape
+    basis, (count, size) = basis_of(batch.stacks.seen_links(index), H), H.shape
     users, own = np.arange(count), np.diagonal(H @ beams)
     beams[:, users] *= np.exp(-1j * np.angle(own))
     if not (basis.zero_forcing and origin.units[size] > 0):
@@ -101,7 +101,7 @@ def encode(batch: Batch, index: int, design: Design) -> Array:
         action = _invert(_turn, turns)
     if mode == "joint":
         H = batch.user_channels(index, wanted)
-        frame = joint_frame(batch.links(index), H, batch.setting.user_thresholds)
+        frame = joint_frame(batch.stacks.seen_links(index), H, batch.setting.user_thresholds)
         action = np.append(action, _joint_beam_action(frame, design.beams, H, batch.setting.user_thresholds))
     if np.abs(action).max() > 1:
         raise ValueError(f"the design's beams are too strong for the {mode!r} action to reach")

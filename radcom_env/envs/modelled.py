@@ -8,9 +8,10 @@ Everything that depends on the physics then comes from the model.
 import numpy as np
 
 from radcom_env.design import Design
-from radcom_env.envs.batch import SEEN, TRUE, Batch
+from radcom_env.envs.batch import Batch
 from radcom_env.envs.options import Options
 from radcom_env.envs.scoring import ModelScoring, Rows
+from radcom_env.envs.stacks import SEEN, TRUE
 from radcom_env.fast.actions import joint_frame, least_power_frame
 from radcom_env.fast.local_step import preview_phases
 from radcom_env.fast.physics import Links, Setting
@@ -18,7 +19,7 @@ from radcom_env.fast.progress import surcharge_db
 from radcom_env.fast.step import DISCRETE, FEATURE_BOUND, LOOK, PHASES, PLAY, START, move_phases
 from radcom_env.metrics import design_at
 from radcom_env.model.algebra import db
-from radcom_env.model.signals import transmit_power
+from radcom_env.model.equations import transmit_power
 from radcom_env.scope import added_physics
 from radcom_env.units import Array
 
@@ -27,14 +28,14 @@ _PROBE_GAIN = 1.001
 
 class ModelledBatch(Batch):
     def _compiled_view(self) -> tuple[Setting, Links, Links]:
-        count, (size, users, antennas) = self.options.num_angles, self.truth.bs_user.shape
+        count, (size, users, antennas) = self.options.num_angles, self.stacks.truth.bs_user.shape
         silent = {
             "bs_irs": np.zeros((size, count, antennas), complex),
             "irs_user": np.zeros((size, users, count), complex),
             "irs_bs": np.zeros((size, self.scenario.num_rx, count), complex),
         }
-        truth = self.truth._replace(**silent, bs_user=np.zeros_like(self.truth.bs_user))
-        seen = self.seen._replace(**silent, bs_user=np.zeros_like(self.seen.bs_user))
+        truth = self.stacks.truth._replace(**silent, bs_user=np.zeros_like(self.stacks.truth.bs_user))
+        seen = self.stacks.seen._replace(**silent, bs_user=np.zeros_like(self.stacks.seen.bs_user))
         setting = self.setting._replace(
             radar_threshold=0.0,
             correlation_limit=np.inf,
@@ -89,7 +90,7 @@ class ModelledBatch(Batch):
 
         demands, exact = self.setting.user_thresholds, self.rules.action_mode in (PHASES, DISCRETE)
         frames = [
-            least_power_frame(H, demands) if exact else joint_frame(self.links(i), H, demands)
+            least_power_frame(H, demands) if exact else joint_frame(self.stacks.seen_links(i), H, demands)
             for i, H in zip(indices.tolist(), self._compiled[2].bs_user[indices], strict=True)
         ]
         relative = np.array([one.sensitivity / max(transmit_power(one.beams), 1e-100) for one in frames])

@@ -14,8 +14,9 @@ from radcom_env.model.constraints import (
     side_by_side,
     summed_shortfall_db,
 )
+from radcom_env.model.equations import transmit_power
 from radcom_env.model.objectives import objective_of
-from radcom_env.model.signals import Signals, transmit_power
+from radcom_env.model.signals import Signals
 from radcom_env.units import Array, to_watts
 
 Rows = slice | Array

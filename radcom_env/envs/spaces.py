@@ -1,4 +1,4 @@
-"""Action and observation spaces, and what fills an observation."""
+"""Action and observation spaces, what fills an observation, and the check of an action."""
 
 from typing import Any
 
@@ -29,6 +29,25 @@ def action_space(options: Options) -> spaces.Space[Any]:
         "mix": weights_needed(len(options.sloped)),
     }
     return _box(sizes.get(options.action_mode, options.move_size), 1.0)
+
+
+def checked_actions(options: Options, actions: Any, shape: tuple[int, ...]) -> Array:
+    """`actions`, which must have `shape`, as writable C-ordered float32."""
+    try:
+        array = np.asarray(actions)
+    except ValueError as error:
+        raise ValueError(f"the action must be an array of shape {shape}") from error
+    if array.shape != shape:
+        raise ValueError(f"the action must have shape {shape}, got {array.shape}")
+    if array.dtype.kind not in "fiu":
+        raise ValueError(f"the action must hold real numbers, got dtype {array.dtype}")
+    if options.action_mode == "discrete":
+        levels = 2 ** (options.scenario.phase_bits or 0)
+        if not ((array >= 0) & (array < levels) & (array == np.floor(array))).all():
+            raise ValueError(f"the action must hold whole numbers from 0 to {levels - 1}")
+    elif array.dtype != np.float32:
+        array = np.where(np.isfinite(array), np.clip(array.astype(float), -1, 1), np.nan)
+    return np.require(array, np.float32, ["C", "W"])
 
 
 def observation_space(options: Options) -> spaces.Space[Any]:

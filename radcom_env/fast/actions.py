@@ -106,7 +106,7 @@ def complete(rows: Array, count: int, links: Links) -> None:
 
 @jit
 def joint_frame(links: Links, H: Array, thresholds: Array) -> Frame:
-    """Zero-forcing beams. The basis has a direction that only each user hears, then those that none hears."""
+    """Zero-forcing beams. The basis has a direction for each user alone, then those that reach none."""
     users, size = H.shape
     full_rank, Z, rows = pseudo_inverse(H)
     if not full_rank:

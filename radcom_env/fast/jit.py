@@ -72,9 +72,7 @@ class _Announcer(event.Listener):
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("radcom_"):
             self.said, root = True, _cache_root()
             kept = f"This is needed once: they are kept in {root}" if root else "No folder can keep them"
-            print(
-                f"irs-radcom: compiling numerical kernels, for up to a minute. {kept}", file=sys.stderr
-            )
+            print(f"irs-radcom: compiling numerical kernels, for up to a minute. {kept}", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -130,17 +128,22 @@ def _entry(kernel: Callable[..., Any]) -> Any:
     return dispatcher
 
 
-def jit(function: Kernel, inlined: bool = False, **options: Any) -> Kernel:
+def jit(function: Kernel, inlined: bool = False, same_types: bool = False, **options: Any) -> Kernel:
     """Compile `function` on first use, and keep the result on disk."""
     if numba.config.DISABLE_JIT:
         return function
-    entry = None
+    entry = compiled = None
 
     @wraps(function)
     def kernel(*arguments: Any) -> Any:
-        nonlocal entry
+        nonlocal entry, compiled
+        if compiled is not None:
+            return compiled(arguments)
         entry = entry or _entry(kernel)
-        return entry(*arguments)
+        result = entry(*arguments)
+        if same_types:
+            compiled = entry.get_overload(entry.signatures[0])
+        return result
 
     allow_calls(kernel, function, _OPTIONS | options, inlined)
     return cast(Kernel, kernel)
@@ -149,6 +152,14 @@ def jit(function: Kernel, inlined: bool = False, **options: Any) -> Kernel:
 def inline(function: Kernel) -> Kernel:
     """`jit` for a small function that must melt into its caller's loop."""
     return jit(function, inlined=True)
+
+
+def monomorphic(function: Kernel) -> Kernel:
+    """`jit` for a kernel whose arguments always have the same types.
+
+    They are looked at only in the first call, because for named tuples that costs a fifth of a step.
+    """
+    return jit(function, same_types=True)
 
 
 def exact(function: Kernel) -> Kernel:

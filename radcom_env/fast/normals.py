@@ -39,9 +39,9 @@ def _fill(table: Array, sources: Array, indices: Array, out: Array, rows: Array)
         while filled < len(row):
             bits = call_for_bits(next_bits, state)
             layer, whole = bits & (_LAYERS - 1), (bits >> 9) & (2**52 - 1)
-            x = whole * table[_WIDTH, layer]
-            row[filled] = x * (1 - ((bits >> 7) & 2))
-            if whole < table[_CORE, layer]:
+            signed = np.float64(whole * (1 - ((bits >> 7) & 2)))
+            row[filled] = x = signed * table[_WIDTH, layer]
+            if abs(signed) < table[_CORE, layer]:
                 filled += 1
             elif layer == 0:
                 row[filled] = _tail(source) * (1 - ((whole >> 7) & 2))

@@ -144,7 +144,7 @@ def reflection(phases: Array, setting: Setting) -> Array:
 
 @jit
 def cascade(links: Links, v: Array, setting: Setting) -> tuple[Array, Array]:
-    """`signals.user_channels` and `signals.surface_echo`."""
+    """`equations.user_channels` and `equations.surface_echo`."""
     G = links.bs_irs
     turned = new_matrix(*G.shape)
     for m in range(len(v)):
@@ -177,13 +177,13 @@ def whitener(covariance: Array) -> Array:
 
 @jit
 def radar_sinr(A: Array, B: Array, W: Array) -> float:
-    """`signals.radar_sinr`."""
+    """`equations.radar_sinr`."""
     return energy(product(whitened(gram(product(B, W)), scaled(A, 1.0)) if len(B) else A, W))
 
 
 @jit
 def correlation(steering: Array, W: Array) -> float:
-    """`signals.cross_correlation`."""
+    """`equations.cross_correlation`."""
     probes = product(steering, W)
     total = 0.0
     for first in range(len(probes)):
@@ -194,7 +194,7 @@ def correlation(steering: Array, W: Array) -> float:
 
 @jit
 def measure(links: Links, H: Array, B: Array, W: Array) -> tuple[float, Array, float, float]:
-    """`signals.transmit_power`, `user_sinr`, `radar_sinr` and `cross_correlation`."""
+    """`equations.transmit_power`, `user_sinr`, `radar_sinr` and `cross_correlation`."""
     received = product(H, W)
     sinr = new_vector(len(H))
     for k in range(len(H)):

@@ -2,7 +2,7 @@
 
 The beams are W = Z X + N, where Z is the zero-forcing inverse of H. So X = H W is what each user receives
 of each beam, and N reaches no user. When the phases turn, the beams follow: X stays, and N loses the
-part that users would now hear. A user's own entry of X is held as the root of its SINR, so that more
+part that users would now receive. A user's own entry of X is held as the root of its SINR, so that more
 interference brings more signal with it.
 
 A move is M turns in radians, and then an (Nt, K + Nt) matrix as (real, imaginary) pairs. Its first K rows
@@ -76,7 +76,7 @@ def disturbance(received: Array, user: int) -> float:
 
 @jit
 def with_radar_beams(basis: Basis, beams: Array) -> Array:
-    """The users' `beams`, and a faint radar beam in each direction that no user hears."""
+    """The users' `beams`, and a faint radar beam in each direction that reaches no user."""
     size, users = beams.shape
     W = zero_matrix(size, users + size)
     add_to(W, beams, 1.0)

@@ -86,7 +86,7 @@ def _users_gradient(point: OperatingPoint, weights: Array) -> Gradient:
 
 @jit
 def radar_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
-    """Of `constraints.radar_margin`; and `signals.radar_sinr`."""
+    """Of `constraints.radar_margin`; and `equations.radar_sinr`."""
     links, B, W = point.links, point.B, point.origin.beams
     wanted, z = product(links.response, W), zero_vector(len(point.v))
     if len(B) == 0:
@@ -105,7 +105,7 @@ def radar_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
 
 @jit
 def correlation_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
-    """Of `constraints.correlation_margin`; and `signals.cross_correlation`."""
+    """Of `constraints.correlation_margin`; and `equations.cross_correlation`."""
     steering = point.links.steering
     probes = product(steering, point.origin.beams)
     cross = gram(probes)

@@ -14,7 +14,8 @@ import numpy as np
 from radcom_env.functions import Function, name_of
 from radcom_env.model.algebra import Array, abs2, db, like
 from radcom_env.model.calling import call_checked
-from radcom_env.model.signals import Signals, beampattern
+from radcom_env.model.equations import beampattern
+from radcom_env.model.signals import Signals
 from radcom_env.scenario import Scenario
 
 TOLERANCE_DB = 0.01

@@ -1,4 +1,4 @@
-"""Imperfect channel knowledge: what a method sees, and what it aims for."""
+"""Imperfect channel knowledge: what a method sees, and the demands that it plans for."""
 
 from functools import lru_cache
 

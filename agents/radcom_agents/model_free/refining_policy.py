@@ -145,7 +145,7 @@ class RefiningPPOPolicy(ActorCriticPolicy):
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
-    def _judge(self, observations: Any) -> tuple[Any, Tensor]:
+    def _distribution_and_value(self, observations: Any) -> tuple[Any, Tensor]:
         view = _View(observations, *self._sizes)
         shifts = torch.cat([self.log_std.new_zeros(1, _WEIGHTS), self.log_std.exp().diag()])
         tried = _slope_weights(view, self.action_net(view.pooled).clamp(-6, 3) + shifts[:, None])
@@ -153,16 +153,16 @@ class RefiningPPOPolicy(ActorCriticPolicy):
         return _AlongSlopes(view, tried[0], explored), self.value_net(view.pooled)
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        distribution, values = self._judge(obs)
+        distribution, values = self._distribution_and_value(obs)
         actions = distribution.get_actions(deterministic)
         return actions, values, distribution.log_prob(actions)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, None]:
-        distribution, values = self._judge(obs)
+        distribution, values = self._distribution_and_value(obs)
         return values, distribution.log_prob(actions), None
 
     def get_distribution(self, obs: Any) -> Any:
-        return self._judge(obs)[0]
+        return self._distribution_and_value(obs)[0]
 
     def predict_values(self, obs: Any) -> Tensor:
         return self.value_net(_View(obs, *self._sizes).pooled)

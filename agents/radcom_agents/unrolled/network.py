@@ -95,9 +95,8 @@ class UnrolledNetwork(nn.Module):
             outputs = self.exit(hidden) + common[:, None, 1:]
             diagonal = 0.6 * outputs[..., 0].clamp(-5, 3).exp() / (size + 0.3)
             fit = ((turn * change).sum(1).abs() + 1e-6) / ((change.square() * diagonal).sum(1) + 1e-6)
-            diagonal = (
-                diagonal * fit.detach().clamp(0.02, 5).sqrt()[:, None]
-            )  # halfway to the last secant's scale
+            # Halfway to the last secant's scale.
+            diagonal = diagonal * fit.detach().clamp(0.02, 5).sqrt()[:, None]
             S, Y = torch.stack(turns[-_PAIRS:], 1), torch.stack(changes[-_PAIRS:], 1) / scale[:, None]
             step = _secant_step(slope, diagonal, S, Y, common[:, :1].clamp(-2, 2).exp())
             mean = slope.mean(1, keepdim=True).expand_as(slope)

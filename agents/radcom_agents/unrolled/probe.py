@@ -1,6 +1,6 @@
 """An estimate of the least power at given phases, and its slope: what the network sees.
 
-The estimate is the power of zero-forcing beams that are bent, in directions that no user hears,
+The estimate is the power of zero-forcing beams that are bent, in directions that reach no user,
 until the radar demand holds, plus a closed-form cost of any excess cross-correlation.
 """
 
@@ -31,7 +31,7 @@ def _each(values: Tensor) -> Tensor:
 
 
 def _zero_forcing(channels: ChannelBatch, v: Tensor) -> tuple[Tensor, Tensor]:
-    """Z with H Z = I, and the projector on the directions that no user hears."""
+    """Z with H Z = I, and the projector on the directions that reach no user."""
     H = twin.user_channels(channels, v)
     gram = H @ H.mH
     ridge = torch.diag_embed(1e-10 * gram.detach().diagonal(dim1=1, dim2=2) + 1e-30)

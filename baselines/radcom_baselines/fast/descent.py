@@ -110,7 +110,7 @@ def _shifted(matrix: Array, outgoing: Array, incident: Array, m: int, change: co
 
 
 @jit
-def quieten(links: Links, setting: Setting, phases: Array) -> None:
+def cancel_echo(links: Links, setting: Setting, phases: Array) -> None:
     """Turn `phases` so that the echo ‖B‖ is small. Each element in turn opposes the echo of the others."""
     v = reflection(phases, setting)
     B = cascade(links, v, setting)[1]

@@ -9,10 +9,9 @@ from radcom_env.fast.jit import jit
 from radcom_env.fast.linalg import (
     abs2,
     add_to,
-    adjoint,
+    adjoint_product,
     cholesky,
     energy,
-    gram,
     invert_lower,
     product,
     scaled,
@@ -28,15 +27,15 @@ MAX_OUTER = 300
 @jit
 def update_beams(H: Array, A: Array, X: Array, Y: Array, rho: float) -> tuple[bool, Array]:
     """Step 4: W = (2ρ I + Hᴴ H + Aᴴ A)⁻¹ (Hᴴ X + Aᴴ Y)."""
-    Hh, Ah = adjoint(H), adjoint(A)
-    system, target = product(Hh, H), product(Hh, X)
-    add_to(system, product(Ah, A), 1.0)
-    add_to(target, product(Ah, Y), 1.0)
+    system, target = adjoint_product(H, H), adjoint_product(H, X)
+    add_to(system, adjoint_product(A, A), 1.0)
+    add_to(target, adjoint_product(A, Y), 1.0)
     for n in range(len(system)):
         system[n, n] += 2 * rho
     if not cholesky(system):
         return False, target
-    return True, product(gram(adjoint(invert_lower(system))), target)
+    root = invert_lower(system)
+    return True, product(adjoint_product(root, root), target)
 
 
 @jit

@@ -15,14 +15,15 @@ from torch import Tensor
 from radcom_env import Scenario
 from radcom_env.model.algebra import abs2, adjoint
 from radcom_env.model.angles import is_phase, largest_amplitude, settings_at
-from radcom_env.model.signals import ChannelArrays, Signals, Targets, transmit_power
+from radcom_env.model.equations import transmit_power
+from radcom_env.model.signals import ChannelArrays, Signals, Targets
 from radcom_env.model.surfaces import coefficients
 from radcom_env.units import Array, to_watts
 
 # Units of a phase, over √M; of a user's own signal and of the others, over the amplitudes that it
 # receives; and of Y, over √power. Each makes the log of the power curve by about 1.
 _PHASE_UNIT, _OWN_UNIT, _OTHER_UNIT, _FREE_UNIT = 0.57, 0.35, 0.8, 0.5
-_BLUR = 0.02  # of the beams' RMS entry
+_PERTURBATION = 0.02  # of the beams' RMS entry
 
 
 def _rows_of(value: Any, rows: Tensor) -> Any:
@@ -91,11 +92,11 @@ def first_beams(designs: Designs) -> Tensor:
     return torch.nn.functional.pad(W, (0, scenario.num_tx))
 
 
-def blurred(designs: Designs, noise: Tensor) -> Designs:
+def perturbed(designs: Designs, noise: Tensor) -> Designs:
     """A silent beam has no slope. So add a little of the standard normal `noise`, where users get least."""
     H, power = designs.signals().whitened_channels, transmit_power(designs.beams) + 1e-30
-    blur = noise * (_BLUR * (power / noise[0].numel()).sqrt())[:, None, None]
-    return replace(designs, beams=designs.beams + blur - _zero_forcing(H, _ridge(H, power)) @ (H @ blur))
+    offset = noise * (_PERTURBATION * (power / noise[0].numel()).sqrt())[:, None, None]
+    return replace(designs, beams=designs.beams + offset - _zero_forcing(H, _ridge(H, power)) @ (H @ offset))
 
 
 def _angle_units(designs: Designs) -> Tensor:

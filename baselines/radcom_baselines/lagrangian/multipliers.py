@@ -33,7 +33,7 @@ _ACCURACY_DB = TOLERANCE_DB / 10  # so that no power is saved by leaning on the 
 _PROBES, _PROBE_STEP = 6, 1e-6
 _STIFFNESS, _STIFFENING = 3.0, 1.5  # ρ at first, and its growth in a round that leaves a row infeasible
 _LEAST_SQUARED_SLOPE = 0.05
-_LOUD_DB, _STAGE_DB = 20.0, 6.0
+_FIRST_GAIN_DB, _STAGE_DB = 20.0, 6.0
 _STAGES, _STAGE_STEPS, _STAGE_STIFFNESS = 8, 100, 30.0
 _SHARPNESS, _SHARPENING, _MOST_SHARPNESS, _LEAST_SHARE = 4.0, 1.4, 40.0, 1e-4
 _SETTLED = 5e-4  # a change of the cost, about 0.002 dB
@@ -192,8 +192,8 @@ class _Searches:
                 costs, margins = measure(self.coordinates.decode(variables)[1], self._soft_least)
                 if setpoint_dbm is not None:
                     costs = (costs - setpoint_dbm).square() / (2 * _STAGE_DB)
-                pressed = (multipliers + rho * _shortfalls(margins)).relu()
-                values = scale * costs + (pressed.square() / (2 * rho)).sum(1)
+                updated = (multipliers + rho * _shortfalls(margins)).relu()
+                values = scale * costs + (updated.square() / (2 * rho)).sum(1)
                 (gradients,) = torch.autograd.grad(values.sum(), variables)
             return values.detach().numpy(), gradients.numpy()
 
@@ -217,7 +217,7 @@ def approached_from_above(designs: Designs) -> Designs:
     The log of the power has no lower bound. So where silence breaks a constraint by only a few decibels,
     as it does a secrecy rate, a free search falls into silence and finds no slope out of it.
     """
-    designs = replace(designs, beams=designs.beams * 10 ** (_LOUD_DB / 20))
+    designs = replace(designs, beams=designs.beams * 10 ** (_FIRST_GAIN_DB / 20))
     searches = _Searches(designs, _STAGE_STIFFNESS)
     for _ in range(_STAGES):
         power_dbm, margins = measure(designs.signals())

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from radcom_baselines.lagrangian.coordinates import Designs, blurred, first_beams
+from radcom_baselines.lagrangian.coordinates import Designs, first_beams, perturbed
 from radcom_baselines.lagrangian.multipliers import (
     Budget,
     Outcome,
@@ -21,7 +21,8 @@ from radcom_baselines.lagrangian.multipliers import (
 from radcom_env import Channels, Scenario
 from radcom_env.metrics import stacked_arrays
 from radcom_env.model.angles import angles_of, is_phase, settings_at
-from radcom_env.model.signals import ChannelArrays, targets_of, transmit_power
+from radcom_env.model.equations import transmit_power
+from radcom_env.model.signals import ChannelArrays, targets_of
 from radcom_env.model.surfaces import rounded_phases
 from radcom_env.units import Array, to_watts
 
@@ -81,7 +82,7 @@ def _first_designs(
         own if one.beams is None else torch.tensor(one.beams)
         for one, own in zip(starts, designs.beams, strict=True)
     ]
-    return blurred(replace(designs, beams=torch.stack(given)), noise)
+    return perturbed(replace(designs, beams=torch.stack(given)), noise)
 
 
 def _rounded_in_stages(designs: Designs, bits: int) -> Designs:

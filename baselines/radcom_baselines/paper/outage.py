@@ -38,7 +38,7 @@ def _series(lab: Lab) -> Iterator[Labelled]:
 
 
 def _trials(lab: Lab) -> pd.DataFrame:
-    """The feasible starts are the random one where it is feasible, and else the quiet one where that is."""
+    """The feasible starts are the random one where it is feasible, else the low-echo one where that is."""
     table = lab.table("outage", _series(lab))
     starts = table[table["method"] == BAD_START]
     runs = table[table["method"] != BAD_START]

@@ -16,7 +16,7 @@ from radcom_env.units import Array
 _SWEEPS = 200
 
 
-def quiet_phases(channels: Channels, phases: Array) -> Array:
+def low_echo_phases(channels: Channels, phases: Array) -> Array:
     """From `phases`, a local minimum of the surface's echo ‖G_r diag(v) G_t‖², one element at a time."""
     overlap = (channels.irs_bs.conj().T @ channels.irs_bs) * (channels.bs_irs.conj() @ channels.bs_irs.T)
     np.fill_diagonal(overlap, 0)
@@ -32,7 +32,7 @@ def _random_start(scenario: Scenario, seed: int) -> Array:
 
 
 def start_is_feasible(scenario: Scenario, channels: Channels, seed: int) -> Row:
-    """Whether Algorithm 2 can begin from its own random start, and from that start made quiet."""
+    """Whether Algorithm 2 can begin from its own random start, and from low-echo phases near it."""
     problem, phases = problem_of(scenario, channels), _random_start(scenario, seed)
 
     def feasible(start: Array) -> bool:
@@ -42,12 +42,12 @@ def start_is_feasible(scenario: Scenario, channels: Channels, seed: int) -> Row:
             return False
 
     at_random = feasible(phases)
-    return {"random": at_random, "either": at_random or feasible(quiet_phases(channels, phases))}
+    return {"random": at_random, "either": at_random or feasible(low_echo_phases(channels, phases))}
 
 
 @dataclass
 class Restarted(Solver):
-    """Algorithm 2 from the quiet start, on the draws where its random start is infeasible."""
+    """Algorithm 2 from the low-echo start, on the draws where its random start is infeasible."""
 
     method: Method
     name: str = "restarted"
@@ -58,5 +58,5 @@ class Restarted(Solver):
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
         if self.method.plan(scenario, channels, seed, max_iterations=1).history:
             return Result(None)
-        start = quiet_phases(channels, _random_start(scenario, seed))
+        start = low_echo_phases(channels, _random_start(scenario, seed))
         return self.method.plan(scenario, channels, seed, start=start)

@@ -16,7 +16,7 @@ from radcom_baselines.paper.verdicts import ENOUGH, Claim, Estimate, Verdict, ev
 ABOUT = 0.2  # "about n" means within this share of n
 CROSSING = f"With interference, Algorithm 2 crosses no-IRS at d_x ≈ {CROSSING_M} m"
 _SAME_DB, _SAME_SHARE = 0.2, 0.1
-_CLEAN, _ECHOING = [PENALTY_COMM, PENALTY, SDP], [SDP_ECHO, SDP_ECHO_COMM]
+_NO_ECHO, _WITH_ECHO = [PENALTY_COMM, PENALTY, SDP], [SDP_ECHO, SDP_ECHO_COMM]
 
 
 class _Sweep:
@@ -79,7 +79,7 @@ class _Sweep:
 
 def elements(trials: pd.DataFrame) -> Iterator[Claim]:
     sweep = _Sweep(trials, "M")
-    for case, methods in (("without", _CLEAN), ("with", _ECHOING)):
+    for case, methods in (("without", _NO_ECHO), ("with", _WITH_ECHO)):
         yield sweep.monotonic(f"Power falls with M, {case} interference", methods, -1)
     claim = "Interference costs significant power (1 dB or more) at any M"
     yield sweep.everywhere(claim, sweep.excess(SDP_ECHO, SDP), 1)
@@ -89,7 +89,7 @@ def elements(trials: pd.DataFrame) -> Iterator[Claim]:
 
 def users(trials: pd.DataFrame) -> Iterator[Claim]:
     sweep = _Sweep(trials, "K")
-    yield sweep.monotonic("Power rises with K in every scheme", [*_CLEAN, NO_IRS, *_ECHOING], 1)
+    yield sweep.monotonic("Power rises with K in every scheme", [*_NO_ECHO, NO_IRS, *_WITH_ECHO], 1)
     yield sweep.grows("The surface saves more as K grows", sweep.excess(NO_IRS, SDP))
     yield from sweep.radar_beams_save_nothing()
 

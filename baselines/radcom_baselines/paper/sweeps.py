@@ -19,7 +19,7 @@ SDP = "SDP, no interference"
 NO_IRS = "SDP, no IRS, no interference"
 SDP_ECHO = "SDP, interference"
 SDP_ECHO_COMM = "Comm. only, SDP, interference"
-CLEAN, ECHOING = "no interference", "interference"
+NO_ECHO, WITH_ECHO = "no interference", "interference"
 
 # Each experiment's field, its axis label, and its values in a full and in a quick run.
 SWEEPS: Mapping[str, tuple[str, str, tuple[int, ...], tuple[int, ...]]] = {
@@ -47,27 +47,27 @@ def _schemes(lab: Lab, point: Mapping[str, Any]) -> Iterator[Labelled]:
     echoing = lab.scenario.replace(correlation_limit=None, **point)
     clean = echoing.case_i()
     papers = {
-        CLEAN: {
+        NO_ECHO: {
             PENALTY_COMM: lab.fast(Method("penalty"), clean),
             PENALTY: lab.fast(Method("penalty-radar"), clean),
             SDP: lab.slow(lab.sdr(), clean),
             NO_IRS: lab.fast(Method("no-irs"), clean),
         },
-        ECHOING: {name: lab.slow(method, echoing) for name, method in _with_echo(lab).items()},
+        WITH_ECHO: {name: lab.slow(method, echoing) for name, method in _with_echo(lab).items()},
     }
-    for case, problem in ((CLEAN, clean), (ECHOING, echoing)):
+    for case, problem in ((NO_ECHO, clean), (WITH_ECHO, echoing)):
         ours = {name: lab.fast(solver, problem) for name, solver in lab.ours.items()}
         for name, series in (papers[case] | ours).items():
             yield {**point, "case": case, "method": name}, series
 
 
 def _from_feasible_starts(lab: Lab, name: str, trials: pd.DataFrame, field: str) -> pd.DataFrame:
-    """Where the echo makes Algorithm 2's random start infeasible, its run from the quiet start counts."""
+    """Where the echo makes Algorithm 2's random start infeasible, its run from the low-echo start counts."""
     methods, keys = _with_echo(lab), [field, "case", "method", "draw"]
     stuck = trials[trials["method"].isin(methods) & (trials["stopped"] == "infeasible-start")]
     labelled = [
         (
-            {field: value, "case": ECHOING, "method": method},
+            {field: value, "case": WITH_ECHO, "method": method},
             lab.slow(
                 Restarted(methods[method]), lab.scenario.replace(correlation_limit=None, **{field: value})
             ),
@@ -90,7 +90,7 @@ def power_sweep(name: str, lab: Lab) -> pd.DataFrame:
     looks = dict(zip(names, styles(), strict=False))
     figure = Figure((8, 6), layout="constrained")
     grid = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=(3.5, 1))
-    for (power, share), case in zip(grid.T, (CLEAN, ECHOING), strict=True):
+    for (power, share), case in zip(grid.T, (NO_ECHO, WITH_ECHO), strict=True):
         rows = summary[(summary["case"] == case) | (summary["method"] == NO_IRS)]
         draw_powers(power, rows, field, looks)
         for method, own in rows.groupby("method", sort=False):
@@ -109,10 +109,10 @@ def _choices(lab: Lab) -> Iterator[Labelled]:
     for choice, fields in OPEN_CHOICES.items():
         echoing = lab.scenario.replace(correlation_limit=None, irs_distance_m=CROSSING_M, **fields)
         for case, name, series in (
-            (ECHOING, "descent", lab.fast(Method("descent"), echoing)),
-            (ECHOING, SDP_ECHO, lab.slow(lab.sdr(), echoing)),
-            (CLEAN, "descent", lab.fast(Method("descent"), echoing.case_i())),
-            (CLEAN, NO_IRS, lab.fast(Method("no-irs"), echoing.case_i())),
+            (WITH_ECHO, "descent", lab.fast(Method("descent"), echoing)),
+            (WITH_ECHO, SDP_ECHO, lab.slow(lab.sdr(), echoing)),
+            (NO_ECHO, "descent", lab.fast(Method("descent"), echoing.case_i())),
+            (NO_ECHO, NO_IRS, lab.fast(Method("no-irs"), echoing.case_i())),
         ):
             yield {"choice": choice, "case": case, "method": name}, series
 

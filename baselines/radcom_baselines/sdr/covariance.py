@@ -1,7 +1,7 @@
 """Step 3 of Algorithm 2: the covariance SDP for fixed reflection coefficients.
 
 The SDP is posed in an equivalent form that is smaller and better scaled. R = T S Tᴴ, where the
-first r columns of T span the users' channels (as zero-forcing beams, where those exist). Users hear
+first r columns of T span the users' channels (as zero-forcing beams, where those exist). Users see
 only the top-left r × r block of S, so each W_k needs only an r × r variable X_k, and the blocks add
 up to that block of S. Any such X_k extend to W_k with Σ W_k ⪯ R.
 """
@@ -84,13 +84,13 @@ class _Program:
         shrink = 1 / np.outer(self.stretch[:rank], self.stretch[:rank]).ravel()
         self.cost, self.radar = cp.Parameter(size**2), cp.Parameter(size**2)
         self.need = cp.Parameter()
-        self.listeners = cp.Parameter((users, rank**2))
+        self.user_rows = cp.Parameter((users, rank**2))
         self.pairs = cp.Parameter((max(2 * pairs, 1), size**2))
         constraints = [semidefinite(self.total, size), *(semidefinite(x, rank) for x in variables)]
         constraints += [self.total[corner] == cp.multiply(shrink, sum(self.blocks))]
         constraints += [self.radar @ self.total >= self.need]
         for k, gamma in enumerate(thresholds):
-            received = [x[k * (rank + 1)] if aligned else self.listeners[k] @ x for x in self.blocks]
+            received = [x[k * (rank + 1)] if aligned else self.user_rows[k] @ x for x in self.blocks]
             constraints += [received[k] / gamma >= 1 + sum(received[:k] + received[k + 1 :])]
         if pairs:
             constraints += [cp.norm(self.pairs @ self.total) <= 1]
@@ -141,8 +141,8 @@ def optimise_covariances(problem: Problem, v: Array, radar_beams: bool = True) -
     pairs = list(combinations(links.steering, 2)) if setting.correlation_limit < np.inf else []
     with PROGRAM_LOCK:
         program = _program(size, rank, tuple(setting.user_thresholds), aligned, len(pairs), radar_beams)
-        listeners = H @ T[:, :rank]
-        program.listeners.value = np.stack([coordinates(np.outer(row.conj(), row)) for row in listeners])
+        user_rows = H @ T[:, :rank]
+        program.user_rows.value = np.stack([coordinates(np.outer(row.conj(), row)) for row in user_rows])
         stretched = T * program.stretch
 
         def transformed(matrix: Array) -> Array:

@@ -1,28 +1,22 @@
 """What a study is: methods, sweep points and draws, and the tasks that they make."""
 
-import hashlib
 import itertools
 import json
-import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from types import ModuleType
 from typing import Any
 
-import cloudpickle
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from radcom_baselines.methods import Solver, reference_method
 from radcom_baselines.result import unmodelled_fields
-from radcom_baselines.study.failures import failure
-from radcom_baselines.study.trial import MethodLike, Row, as_solver, batch_size, run_trials
-from radcom_env import Channels, Scenario, checks, draw_channels
+from radcom_baselines.study.tasks import Task, packed, warm_up
+from radcom_baselines.study.trial import MethodLike, as_solver, batch_size
+from radcom_env import Channels, Scenario, checks
 from radcom_env.channels import digest_of
 from radcom_env.dry_run import check_functions
 from radcom_env.envs.options import Options
 from radcom_env.files.storage import package_version
-from radcom_env.fingerprints.digest import code_digest, is_users_module
+from radcom_env.fingerprints.digest import code_digest
 from radcom_env.scenario import DRAWING_FIELDS
 
 MAX_TRIALS = 100_000_000
@@ -30,83 +24,6 @@ MAX_POINTS = 10_000
 
 Methods = Sequence[MethodLike] | Mapping[str, MethodLike]
 Sweep = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
-
-
-@dataclass(frozen=True)
-class Task:
-    """The trials of one method at one point that run together, in a form that travels to a worker."""
-
-    point: int
-    draws: Sequence[int]
-    method: int
-    scenario: Scenario | bytes  # this and the solver are pickled once, where they have to travel
-    channels: Sequence[Channels | None]
-    slots: int
-    solver: Solver | bytes
-
-
-# This process's solvers and scenarios, so that a policy is rebuilt and kernels are loaded only once.
-_unpickled: dict[bytes, Any] = {}
-
-
-def _packed(thing: Solver | Scenario) -> bytes:
-    """A scenario's functions and their helpers travel as code, since workers may lack the user's modules."""
-    functions = (
-        [one for one in (*thing.constraints, thing.objective) if callable(one)]
-        if isinstance(thing, Scenario)
-        else []
-    )
-    registered = cloudpickle.list_registry_pickle_by_value()
-    own = [
-        module
-        for name, module in (list(sys.modules.items()) if functions else ())
-        if type(module) is ModuleType and module.__name__ == name and name not in registered
-        if is_users_module(module)
-    ]
-    try:
-        for module in own:
-            cloudpickle.register_pickle_by_value(module)
-        return bytes(cloudpickle.dumps(thing))
-    except Exception as error:
-        what = "a function of the scenario" if functions else "a method"
-        raise ValueError(f"{what} cannot be sent to other processes ({error}); use workers=1") from error
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-def _unpacked(thing: Any) -> Any:
-    if not isinstance(thing, bytes):
-        return thing
-    key = hashlib.sha256(thing).digest()
-    if key not in _unpickled:
-        if len(_unpickled) > 256:
-            _unpickled.clear()
-        _unpickled[key] = cloudpickle.loads(thing)
-        if isinstance(_unpickled[key], Solver):
-            threadpool_limits(1)
-            _warm_up()
-    return _unpickled[key]
-
-
-def _warm_up() -> None:
-    """Load the compiled kernels, so that no trial's time includes that."""
-    scenario = Scenario(num_elements=2, num_users=1).case_i()
-    for method in ("descent", "penalty"):
-        as_solver(method)(scenario, draw_channels(scenario, 0))
-
-
-def run_task(task: Task) -> list[Row]:
-    """A failure becomes a row, and stops nothing. A batch that fails is tried again draw by draw."""
-    try:
-        return run_trials(
-            _unpacked(task.solver), _unpacked(task.scenario), task.draws, task.channels, task.slots
-        )
-    except Exception as error:
-        if len(task.draws) == 1:
-            return [failure(error)]
-    singly = zip(task.draws, task.channels, strict=True)
-    return [run_task(replace(task, draws=[draw], channels=[given]))[0] for draw, given in singly]
 
 
 def _named(methods: Methods) -> dict[str, Solver]:
@@ -231,9 +148,9 @@ class Plan:
         """
         sizes = [[batch_size(solver, one) for solver in self.solvers.values()] for one in self.scenarios]
         if not travelling:
-            _warm_up()
-        solvers: list[Solver | bytes] = [_packed(one) if travelling else one for one in self.solvers.values()]
-        scenarios: list[Scenario | bytes] = [_packed(one) if travelling else one for one in self.scenarios]
+            warm_up()
+        solvers: list[Solver | bytes] = [packed(one) if travelling else one for one in self.solvers.values()]
+        scenarios: list[Scenario | bytes] = [packed(one) if travelling else one for one in self.scenarios]
         for offset, point, method in np.ndindex(len(self.draws), len(scenarios), len(solvers)):
             if offset % (size := sizes[point][method]) == 0:
                 batch = zip(self.draws[offset : offset + size], done[point, offset:, method], strict=False)

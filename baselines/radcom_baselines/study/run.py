@@ -15,8 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from radcom_baselines.study import store
 from radcom_baselines.study.failures import NOT_RUN, failure, is_final
-from radcom_baselines.study.plan import Methods, Plan, Sweep, run_task
+from radcom_baselines.study.plan import Methods, Plan, Sweep
 from radcom_baselines.study.results import Results
+from radcom_baselines.study.tasks import run_task
 from radcom_baselines.study.workers import progress_bars, run_tasks, worker_count
 from radcom_env import Channels, Scenario
 from radcom_env.envs.registry import TRACKING_STEPS

@@ -87,14 +87,14 @@ def row_of(scenario: Scenario, result: Result) -> Row:
 
 
 def episode_mean(
-    results: Sequence[Result], earnest: Sequence[bool], figure: str, sign: int = 1
+    results: Sequence[Result], served: Sequence[bool], figure: str, sign: int = 1
 ) -> float | None:
-    """The mean of one of the metrics over all slots, or None if no slot was `earnest`.
+    """The mean of one of the metrics over all slots, or None if no slot was `served`.
 
-    Any other slot counts as no better than the earnest ones around it, so that silence earns nothing.
+    Any other slot counts as no better than the served ones around it, so that silence earns nothing.
     `sign` is 1 where less is better, and -1 where more is.
     """
-    slots = np.flatnonzero(earnest)
+    slots = np.flatnonzero(served)
     if not len(slots):
         return None
     costs = np.array(
@@ -107,24 +107,24 @@ def episode_mean(
 def _episode(solver: Solver, scenario: Scenario, seed: int, slots: int) -> Row:
     """`feasible` is the share of slots, and `seconds` their mean, so that a rare long solve counts.
 
-    A slot is earnest if its design meets the demands on the true channels, or on those that it was shown.
+    A slot is served if its design meets the demands on the true channels, or on those that it was shown.
     """
     controller = solver.controller(method_scenario(scenario, solver.ignores), solver.own_seed(seed))
-    results, earnest = [], []
+    results, served = [], []
     for truth, seen in islice(trajectory(scenario, seed), slots):
         known = own_copy(seen)
         started = time.perf_counter()
         planned = controller(known)
         results.append(judge(scenario, truth, planned, time.perf_counter() - started))
-        earnest.append(results[-1].feasible or judge(scenario, seen, planned, 0.0).feasible)
+        served.append(results[-1].feasible or judge(scenario, seen, planned, 0.0).feasible)
     maximised = objective_of(scenario).maximised
     designs = [one.design for one in results if one.design is not None]
     phases = np.array([design.phases for design in designs])
     return BLANK | {
         "status": "episode",
         "feasible": float(np.mean([one.feasible for one in results])),
-        "power_dbm": episode_mean(results, earnest, "power_dbm"),
-        "objective_value": episode_mean(results, earnest, "objective", -1) if maximised else None,
+        "power_dbm": episode_mean(results, served, "power_dbm"),
+        "objective_value": episode_mean(results, served, "objective", -1) if maximised else None,
         "seconds": float(np.mean([one.seconds for one in results])),
         "iterations": slots,
         "phase_change_rad": mean_turn(phases[:-1], phases[1:]) if len(phases) > 1 else None,

@@ -64,7 +64,7 @@ def test_the_physics(scenario, seed):
 def test_the_draws(scenario, seed):
     batch, channels = Batch(Options(scenario), 1), draw_channels(scenario, seed)
     batch.reset(batch.everyone, [np.random.default_rng(seed)])
-    for compiled, plain in zip(batch.links(0), problem_of(scenario, channels).links, strict=True):
+    for compiled, plain in zip(batch.stacks.seen_links(0), problem_of(scenario, channels).links, strict=True):
         np.testing.assert_allclose(compiled, plain, rtol=0, atol=1e-12 * np.abs(plain).max())
     assert batch.channels(0) == channels
 
@@ -112,7 +112,7 @@ def test_a_moving_environment_plays_the_slots_of_trajectory(fields):
     env.reset(seed=5)
     for truth, seen in islice(slots, 7):
         assert env.seen_channels == seen
-        for stack, channels in ((env._batch.truth, truth), (env._batch.seen, seen)):
+        for stack, channels in ((env._batch.stacks.truth, truth), (env._batch.stacks.seen, seen)):
             fill_links(expected := empty_links(scenario), scenario, channels)
             for found, wanted in zip(stack, expected, strict=True):
                 np.testing.assert_allclose(found[0], wanted, rtol=1e-9, atol=1e-12 * abs(wanted).max())

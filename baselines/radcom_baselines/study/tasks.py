@@ -1,0 +1,94 @@
+"""A task of a study: how it travels to a worker, and how it is run there."""
+
+import hashlib
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+from threadpoolctl import threadpool_limits
+
+from radcom_baselines.methods import Solver
+from radcom_baselines.study.failures import failure
+from radcom_baselines.study.trial import Row, as_solver, run_trials
+from radcom_env import Channels, Scenario, draw_channels
+from radcom_env.fingerprints.digest import is_users_module
+
+
+@dataclass(frozen=True)
+class Task:
+    """The trials of one method at one point that run together, in a form that travels to a worker."""
+
+    point: int
+    draws: Sequence[int]
+    method: int
+    scenario: Scenario | bytes  # this and the solver are pickled once, where they have to travel
+    channels: Sequence[Channels | None]
+    slots: int
+    solver: Solver | bytes
+
+
+# This process's solvers and scenarios, so that a policy is rebuilt and kernels are loaded only once.
+_unpickled: dict[bytes, Any] = {}
+
+
+def packed(thing: Solver | Scenario) -> bytes:
+    """A scenario's functions and their helpers travel as code, since workers may lack the user's modules."""
+    functions = (
+        [one for one in (*thing.constraints, thing.objective) if callable(one)]
+        if isinstance(thing, Scenario)
+        else []
+    )
+    registered = cloudpickle.list_registry_pickle_by_value()
+    own = [
+        module
+        for name, module in (list(sys.modules.items()) if functions else ())
+        if type(module) is ModuleType and module.__name__ == name and name not in registered
+        if is_users_module(module)
+    ]
+    try:
+        for module in own:
+            cloudpickle.register_pickle_by_value(module)
+        return bytes(cloudpickle.dumps(thing))
+    except Exception as error:
+        what = "a function of the scenario" if functions else "a method"
+        raise ValueError(f"{what} cannot be sent to other processes ({error}); use workers=1") from error
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _unpacked(thing: Any) -> Any:
+    if not isinstance(thing, bytes):
+        return thing
+    key = hashlib.sha256(thing).digest()
+    if key not in _unpickled:
+        if len(_unpickled) > 256:
+            _unpickled.clear()
+        _unpickled[key] = cloudpickle.loads(thing)
+        if isinstance(_unpickled[key], Solver):
+            threadpool_limits(1)
+            warm_up()
+    return _unpickled[key]
+
+
+def warm_up() -> None:
+    """Load the compiled kernels, so that no trial's time includes that."""
+    scenario = Scenario(num_elements=2, num_users=1).case_i()
+    for method in ("descent", "penalty"):
+        as_solver(method)(scenario, draw_channels(scenario, 0))
+
+
+def run_task(task: Task) -> list[Row]:
+    """A failure becomes a row, and stops nothing. A batch that fails is tried again draw by draw."""
+    try:
+        return run_trials(
+            _unpacked(task.solver), _unpacked(task.scenario), task.draws, task.channels, task.slots
+        )
+    except Exception as error:
+        if len(task.draws) == 1:
+            return [failure(error)]
+    singly = zip(task.draws, task.channels, strict=True)
+    return [run_task(replace(task, draws=[draw], channels=[given]))[0] for draw, given in singly]

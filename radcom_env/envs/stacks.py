@@ -1,0 +1,141 @@
+"""The channels under a batch of environments, as they are and as the agent knows them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from radcom_env.channels import Channels
+from radcom_env.envs.moving import MovingChannels
+from radcom_env.envs.scoring import Rows
+from radcom_env.envs.threads import share_out
+from radcom_env.fast.fading import draw_many
+from radcom_env.fast.normals import Generators
+from radcom_env.fast.physics import Links
+from radcom_env.fast.problem import empty_links, fill_links
+from radcom_env.metrics import target_arrays
+from radcom_env.model.algebra import read_only
+from radcom_env.model.signals import ChannelArrays, Targets
+from radcom_env.propagation.estimation import estimate_channels
+from radcom_env.propagation.fading import draw_channels, geometry_of, normals_needed, target_links
+from radcom_env.scenario import Scenario
+from radcom_env.scope import beyond_the_paper
+from radcom_env.units import Array
+
+TRUE, SEEN = range(2)
+_DRAWS_AT_ONCE = 16  # their random numbers stay in the processor's cache
+
+
+class ChannelStacks:
+    """Attributes:
+    truth, seen: the links, with a row for each environment. They are one object unless `estimated`.
+    irs_target: the rows f_l, for TRUE and SEEN on a first axis. Only the model reads them.
+    moving: None until a moving scenario is first reset.
+    """
+
+    def __init__(self, scenario: Scenario, size: int) -> None:
+        self._scenario, self._modelled = scenario, bool(beyond_the_paper(scenario))
+        self.estimated = scenario.has_csi_error or scenario.is_moving
+        self.truth = empty_links(scenario, size)
+        self.seen = empty_links(scenario, size) if self.estimated else self.truth
+        self._drawn_targets = target_arrays(
+            scenario, None, target_links(scenario, scenario.target_angles_deg)
+        )
+        self._angles_deg, self.irs_target = (
+            np.broadcast_to(one, (2, size, *one.shape)).copy() for one in self._drawn_targets
+        )
+        self._generators = Generators(size)
+        self._before_draw: dict[int, Mapping[str, Any]] = {}  # each generator's state
+        # (true, seen) channels of the environments that were not drawn by the compiled path
+        self._loaded: dict[int, tuple[Channels, Channels]] = {}
+        self.moving: MovingChannels | None = None
+
+    def renew(
+        self,
+        indices: Array,
+        rngs: Sequence[np.random.Generator],
+        given: Sequence[Channels | None] | None,
+        pool: Sequence[Channels] | None,
+    ) -> None:
+        """The channels of new episodes: those `given`, or else picked from `pool`, or else drawn."""
+        scenario = self._scenario
+        if scenario.is_moving:
+            self._generators.adopt(indices.tolist(), rngs)
+            self.moving = self.moving or MovingChannels(scenario, self.truth, self.seen, self._generators)
+            self.moving.start(indices)
+            self._follow_targets(self.moving, indices)
+        elif given is None and pool is None and not self.estimated:
+            self._generators.adopt(indices.tolist(), rngs)
+            share_out(self._draw, indices)
+        else:
+            for i in indices.tolist():
+                truth = None if given is None else given[i]
+                if truth is None and pool is not None:
+                    truth = pool[int(rngs[i].integers(len(pool)))]
+                truth = truth or draw_channels(scenario, rngs[i])
+                self.load(i, truth, estimate_channels(scenario, truth, rngs[i]))
+
+    def load(self, index: int, truth: Channels, seen: Channels) -> None:
+        """Put other channels under one environment."""
+        self._loaded[index] = truth, seen
+        for stack, channels in [(self.truth, truth), (self.seen, seen)][: 1 + self.estimated]:
+            fill_links(Links(*(array[index] for array in stack)), self._scenario, channels)
+        for side, channels in ((TRUE, truth), (SEEN, seen)) if self._modelled else ():
+            self._angles_deg[side, index], self.irs_target[side, index] = target_arrays(
+                self._scenario, channels.target_angles_deg, channels.irs_target
+            )
+
+    def advance(self, indices: Array) -> None:
+        """Go on to the next slot of a moving scenario."""
+        assert self.moving is not None
+        self.moving.advance(indices)
+        self._follow_targets(self.moving, indices)
+
+    def true_channels(self, index: int, slots_ago: int = 0) -> Channels:
+        if self.moving is not None:
+            return self.moving.channels(index, slots_ago)
+        if index not in self._loaded:  # drawn again, so that they equal `draw_channels` to the last bit
+            state = self._before_draw[index]
+            source = getattr(np.random, state["bit_generator"])()
+            source.state = state
+            drawn = draw_channels(self._scenario, np.random.Generator(source))
+            self._loaded[index] = drawn, drawn
+        return self._loaded[index][0]
+
+    def seen_channels(self, index: int) -> Channels:
+        if self.moving is not None:
+            return self.moving.estimate(index)
+        return self._loaded[index][1] if index in self._loaded else self.true_channels(index)
+
+    def seen_links(self, index: int) -> Links:
+        return Links(*(array[index] for array in self.seen))
+
+    def for_model(self, side: int, rows: Rows) -> tuple[ChannelArrays, Targets]:
+        """The TRUE or the SEEN channels. Read-only, so that a user's function cannot change them."""
+        *gains, steering, response = self.seen if side == SEEN else self.truth
+        arrays = (*gains, self._angles_deg[side], self.irs_target[side])
+        channels = ChannelArrays._make(read_only(array[rows]) for array in arrays)
+        return channels, Targets(read_only(steering[rows]), read_only(response[rows]))
+
+    def _draw(self, indices: Array) -> None:
+        scenario, rngs = self._scenario, self._generators.rngs
+        rows = np.arange(min(len(indices), _DRAWS_AT_ONCE))
+        uniforms = np.empty((len(rows), 2 * scenario.num_users))
+        normals = np.empty((len(rows), sum(normals_needed(scenario))))
+        geometry = geometry_of(scenario)
+        for first in range(0, len(indices), _DRAWS_AT_ONCE):
+            chunk = indices[first : first + _DRAWS_AT_ONCE]
+            for row, i in enumerate(chunk.tolist()):
+                self._loaded.pop(i, None)
+                self._before_draw[i] = rngs[i].bit_generator.state
+                rngs[i].random(out=uniforms[row])
+            self._generators.normals(chunk, normals, rows[: len(chunk)])
+            draw_many(geometry, chunk, uniforms, normals, self.truth)
+        if self._modelled:
+            self._angles_deg[:, indices], self.irs_target[:, indices] = self._drawn_targets
+
+    def _follow_targets(self, moving: MovingChannels, indices: Array) -> None:
+        for side, slots_ago in ((TRUE, 0), (SEEN, self._scenario.csi_delay_slots)) if self._modelled else ():
+            self._angles_deg[side, indices] = moving.target_angles_deg(indices, slots_ago)
+            for i in indices.tolist() if self._scenario.sensing != "direct" else ():
+                self.irs_target[side, i] = target_links(self._scenario, self._angles_deg[side, i])

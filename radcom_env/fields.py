@@ -1,0 +1,83 @@
+"""The checks of a scenario's fields. Each takes a field's name and value, and returns the value to keep."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from radcom_env import checks, functions
+from radcom_env.functions import Function
+
+Check = Callable[[str, Any], Any]
+
+
+def count(low: int, high: int) -> Check:
+    return lambda name, value: checks.integer(name, value, low, high)
+
+
+def real(low: float, high: float) -> Check:
+    return lambda name, value: checks.number(name, value, low, high)
+
+
+def boolean(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+    return bool(value)
+
+
+def optional(check: Check, off: float | None = None) -> Check:
+    """Also allow None, and the infinity `off` that means the same."""
+    return lambda name, value: (
+        None if value is None or (isinstance(value, float) and value == off) else check(name, value)
+    )
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def several(check: Check, fewest: int, most: int) -> Check:
+    def each(name: str, value: Any) -> tuple[Any, ...]:
+        items = value if _is_list(value) else [value]
+        if not fewest <= len(items) <= most:
+            wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
+            raise ValueError(f"{name} must have {wanted} entries, got {len(items)}")
+        return tuple(check(name, item) for item in items)
+
+    return each
+
+
+def one_or_each(check: Check, most: int) -> Check:
+    return lambda name, value: (several(check, 1, most) if _is_list(value) else check)(name, value)
+
+
+def choice(*names: str) -> Check:
+    return lambda name, value: checks.one_of(name, value, names)
+
+
+def scatterer_angles(name: str, value: Any) -> tuple[float, ...]:
+    return several(real(-90, 90), 0, checks.MAX_SCATTERERS)(name, () if value is None else value)
+
+
+def own_functions(name: str, value: Any) -> tuple[Function, ...]:
+    return several(functions.checked, 0, checks.MAX_CONSTRAINTS)(name, () if value is None else value)
+
+
+def named_or_own(*names: str) -> Check:
+    """One of the names, or a function."""
+
+    def check(name: str, value: Any) -> str | Function:
+        if isinstance(value, str) and "@" not in value:
+            return checks.one_of(name, value, names)
+        return functions.checked(name, value)
+
+    return check
+
+
+point = several(real(-1e6, 1e6), 3, 3)
+
+
+def entry(default: Any, check: Check, text: str, hashed: bool = True) -> Any:
+    """A dataclass field with its check and its line of help."""
+    return dataclasses.field(default=default, hash=hashed, metadata={"check": check, "help": text})
