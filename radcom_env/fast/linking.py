@@ -22,13 +22,15 @@ from numba.extending import lower_builtin, type_callable
 class _Unlinked(CodeLibrary):
     """A function as LLVM's text, with the kernels and the parts of Numba that it calls."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, inlined: bool) -> None:
         super().__init__(cpu_target.target_context.codegen(), name)
         self.modules: list[Any] = []
         self.callees: list[CodeLibrary] = []
-        self._entries: WeakSet[Any] = WeakSet()
+        self._inlined, self._entries = inlined, WeakSet[Any]()
 
     def add_ir_module(self, module: Any) -> None:
+        if self._inlined:  # Numba's option for this would pass on to all that the function calls
+            next(one for one in module.functions if one.blocks).attributes.add("alwaysinline")
         self.modules.append(llvm.parse_assembly(cgutils.normalize_ir_text(str(module))))
 
     def add_linking_library(self, library: CodeLibrary) -> None:
@@ -69,13 +71,8 @@ def allow_calls(
         cpu_target.options.parse_as_flags(flags, {**options, "nopython": True})
         flags.no_compile = flags.no_cpython_wrapper = True
         contexts = cpu_target.typing_context, cpu_target.target_context
-        library = _Unlinked(function.__qualname__)
-        result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
-        if inlined:  # Numba's option for this would pass on to all that the function calls
-            library.modules[-1].get_function(result.fndesc.mangled_name).add_function_attribute(
-                "alwaysinline"
-            )
-        return result
+        library = _Unlinked(function.__qualname__, inlined)
+        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
 
     @type_callable(kernel)
     def typing(_: Any) -> Callable[..., Any]:

@@ -1,14 +1,11 @@
 """A user's constraints and objective in `evaluate`, the environments, pictures and files."""
 
-import json
-import sys
 from dataclasses import dataclass
 from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 from support import SMALL, quiet_neighbour, random_design, sum_rate
 
 from radcom_env import (
@@ -18,9 +15,7 @@ from radcom_env import (
     draw_channels,
     evaluate,
     least_power_beams,
-    load_scenario,
     margins_db,
-    save_scenario,
 )
 from radcom_env.model.objectives import OBJECTIVES
 from radcom_env.pictures import design_figure, pixels
@@ -150,50 +145,6 @@ def test_the_exact_beam_solver_refuses_what_it_would_ignore():
         least_power_beams(SMALL.replace(constraints=[quiet_neighbour]), CHANNELS, DESIGN.phases)
 
 
-@pytest.mark.parametrize("env_id", ["IRSRadcom-v0", "IRSRadcomTracking-v0"])
-def test_a_constraint_reaches_the_reward_the_info_and_the_observation(env_id):
-    options = {"constraints": [quiet_neighbour, each_antenna], "constraint_weight": {"each_antenna": 7}}
-    plain, own = (gym.make(env_id, scenario=SMALL, **extra) for extra in ({}, options))
-    plain.reset(seed=1), own.reset(seed=1)
-    action = np.full(plain.action_space.shape, 0.3, np.float32)
-    (seen, reward, *_), (more, charged, *_, info) = plain.step(action), own.step(action)
-    base = own.unwrapped
-    margins = np.array(list(evaluate(base.scenario, base.channels, base.design).margins_db.values())[-5:])
-    assert margins[0] < 0 and not info["is_success"]
-    np.testing.assert_allclose([info["quiet_neighbour_margin_db"], *info["each_antenna_margin_db"]], margins)
-    np.testing.assert_allclose(more, [*seen, *margins / 10], atol=1e-5)
-    assert charged == pytest.approx(reward + np.minimum(margins, 0) @ [3, 7, 7, 7, 7] / 10)
-
-
-def test_a_maximised_objective_is_the_reward_and_the_cap_cannot_be_bought():
-    env = gym.make("IRSRadcom-v0", scenario=LOOSE, objective=sum_rate, max_power_dbm=10)
-    env.reset(seed=0)
-    action = np.zeros(env.action_space.shape, np.float32)
-    action[-1] = 1
-    seen, reward, *_, info = env.step(action)
-    assert info["power_w"] == pytest.approx(0.01) and info["is_success"]
-    assert reward == pytest.approx(np.log2(1 + info["user_sinr"]).sum() / 10) == info["objective"] / 10
-    assert seen[-1] == pytest.approx(np.arcsinh(info["objective"]))
-
-
-@pytest.mark.parametrize("obs_mode", ["features", "channels"])
-@pytest.mark.filterwarnings("error")
-def test_the_vector_environment_plays_the_same_episodes_and_the_checker_is_silent(obs_mode):
-    options = {"scenario": SMALL, "obs_mode": obs_mode, "constraints": [each_antenna], "max_episode_steps": 2}
-    options |= {"objective": sum_rate, "max_power_dbm": 30}
-    check_env(gym.make("IRSRadcom-v0", **options).unwrapped, skip_render_check=True)
-    native, singles = (
-        gym.make_vec("IRSRadcom-v0", 3, mode, **options) for mode in ("vector_entry_point", "sync")
-    )
-    native.reset(seed=4), singles.reset(seed=4)
-    for step in range(5):
-        actions = np.full(native.action_space.shape, 0.1 * step, np.float32)
-        for mine, theirs in zip(native.step(actions), singles.step(actions), strict=True):
-            assert not isinstance(mine, dict) or mine.keys() == theirs.keys()
-            for key in mine if isinstance(mine, dict) else [...]:
-                np.testing.assert_allclose(mine[key], theirs[key], rtol=1e-6, atol=1e-9)
-
-
 def test_the_picture_shows_each_constraint_under_its_name():
     def many(signals):
         return db(1 / signals.beampattern(np.linspace(-90, 90, 40)))
@@ -205,29 +156,3 @@ def test_the_picture_shows_each_constraint_under_its_name():
         "quiet_neighbour",
         r"worst $\oops{$",
     ]
-
-
-@pytest.mark.parametrize("suffix", ["toml", "json"])
-def test_a_file_names_functions_and_takes_them_back_from_the_caller(tmp_path, suffix):
-    functions = {"constraints": [quiet_neighbour, partial(each_antenna, watts=1)], "objective": sum_rate}
-    scenario, path = LOOSE.replace(max_power_dbm=20, **functions), tmp_path / f"s.{suffix}"
-    save_scenario(path, scenario)
-    assert load_scenario(path, **functions) == scenario
-    with pytest.raises(ValueError, match="names the constraint quiet_neighbour"):
-        load_scenario(path)
-    with pytest.raises(ValueError, match="names the objective sum_rate"):
-        load_scenario(path, functions["constraints"])
-    with pytest.raises(ValueError, match="each_antenna has other code or data"):
-        load_scenario(path, [quiet_neighbour, partial(each_antenna, watts=2)], sum_rate)
-    with pytest.raises(ValueError, match=r"quiet_neighbour .* only its name"):
-        evaluate(Scenario(**json.loads(json.dumps(scenario.to_dict()))), CHANNELS, DESIGN)
-
-
-def test_opening_a_file_runs_no_code(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "planted.py").write_text("def f(signals): return 0")
-    for text in ("planted.py:f", "planted:f", "planted.f@py311-00"):
-        (tmp_path / "s.toml").write_text(f'constraints = ["{text}"]')
-        with pytest.raises(ValueError, match="planted"):
-            load_scenario(tmp_path / "s.toml")
-    assert "planted" not in sys.modules

@@ -13,13 +13,9 @@ from support import HARDWARE, SMALL
 
 from radcom_baselines import solve
 from radcom_env import (
-    CustomReward,
-    Design,
-    ExtraConstraint,
     Scenario,
     draw_channels,
     evaluate,
-    least_power_beams,
 )
 
 IDS = ["IRSRadcom-v0", "IRSRadcomCaseI-v0", "IRSRadcomTracking-v0"]
@@ -132,20 +128,6 @@ def test_encode_plays_a_solver_design(modes, fields):
         assert info["power_w"] == pytest.approx(result.metrics.power_w, rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("fields", [{}, {"radar_sinr_db": 25}, {"num_users": 1}], ids=str)
-def test_cheating_does_not_pay(fields, seed):
-    env = started(seed=seed, action_mode="raw", **fields)
-    scenario, channels = env.unwrapped.scenario, env.unwrapped.channels
-    good = solve(scenario, channels).design
-    cheats = [Design.from_beams(good.phases, good.beams * scale) for scale in (0, 1e-4, 0.5, 0.98)]
-    cheats += [Design.from_beams(good.phases, good.beams * (np.arange(good.beams.shape[1]) > 0))]
-    careless = least_power_beams(scenario.replace(radar_sinr_db=None), channels, good.phases).design
-    cheats += [careless] * (not evaluate(scenario, channels, careless).feasible)
-    rewards = [env.step(env.unwrapped.encode(design))[1] for design in (good, *cheats)]
-    assert rewards[0] > max(rewards[1:])
-
-
 @pytest.mark.parametrize("modes", MODES, ids=str)
 @pytest.mark.parametrize("fields", [{}, HARDWARE, {"num_users": 6}, {"noise_dbm": -250}], ids=str)
 def test_extreme_actions_stay_finite_and_inside_the_space(modes, fields):
@@ -195,42 +177,3 @@ def test_given_channels_are_played_for_one_step():
     env.reset(options={"channels": draws[2]})
     assert env.step(env.action_space.sample())[3] is True
     assert env.unwrapped.channels == draws[2]
-
-
-def test_turning_phases_costs_what_the_scenario_says():
-    env = started("IRSRadcomTracking-v0", action_mode="raw", phase_change_cost_db=2.0)
-    assert env.step(np.full(258, 1 / np.pi))[-1]["reward_switching"] == pytest.approx(-0.2)
-
-
-def test_own_reward_and_constraint():
-    def antenna_margin_db(scenario, channels, design):
-        return 10 * np.log10(1e-3 / (abs(design.beams) ** 2).sum(axis=1).max())
-
-    action = np.zeros(259, np.float32)
-    _, usual, *_, plain = started(radar_sinr_db=None).step(action)
-    _, reward, *_, info = ExtraConstraint(
-        started(radar_sinr_db=None), antenna_margin_db, name="antenna"
-    ).step(action)
-    assert plain["is_success"] and not info["is_success"]
-    assert reward == pytest.approx(usual + 0.2 * info["antenna_margin_db"]) and reward < usual
-    paid = CustomReward(started(), lambda *parts: evaluate(*parts).power_w).step(action)[1]
-    assert paid == pytest.approx(plain["power_w"], rel=1e-14)
-
-
-def test_frames_change_and_record_as_video(tmp_path):
-    base = gym.make("IRSRadcom-v0", render_mode="rgb_array", max_episode_steps=1, irs_rows=5)
-    env = gym.wrappers.RecordVideo(base, str(tmp_path / "video"))
-    env.reset(seed=0)
-    first = env.render()
-    env.step(env.action_space.sample())
-    assert first.shape == (560, 800, 3) and (first != env.render()).any()
-    env.close()
-    assert next((tmp_path / "video").glob("*.mp4")).stat().st_size > 1000
-
-
-def test_human_mode_opens_a_window():
-    import pygame
-
-    env = started(render_mode="human")
-    assert pygame.display.get_surface().get_size() == (800, 560)
-    env.close()

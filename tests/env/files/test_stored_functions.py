@@ -1,0 +1,50 @@
+"""Files name a user's functions, and hold no code."""
+
+import json
+import sys
+from functools import partial
+
+import pytest
+from support import SMALL, quiet_neighbour, random_design, sum_rate
+
+from radcom_env import (
+    Scenario,
+    db,
+    draw_channels,
+    evaluate,
+    load_scenario,
+    save_scenario,
+)
+
+CHANNELS, DESIGN = draw_channels(SMALL, 0), random_design(SMALL)
+LOOSE = SMALL.replace(user_sinr_db=None, radar_sinr_db=None, correlation_limit=None)
+
+
+def each_antenna(signals, watts=0.05):
+    return db(watts / (abs(signals.beams) ** 2).sum(-1))
+
+
+@pytest.mark.parametrize("suffix", ["toml", "json"])
+def test_a_file_names_functions_and_takes_them_back_from_the_caller(tmp_path, suffix):
+    functions = {"constraints": [quiet_neighbour, partial(each_antenna, watts=1)], "objective": sum_rate}
+    scenario, path = LOOSE.replace(max_power_dbm=20, **functions), tmp_path / f"s.{suffix}"
+    save_scenario(path, scenario)
+    assert load_scenario(path, **functions) == scenario
+    with pytest.raises(ValueError, match="names the constraint quiet_neighbour"):
+        load_scenario(path)
+    with pytest.raises(ValueError, match="names the objective sum_rate"):
+        load_scenario(path, functions["constraints"])
+    with pytest.raises(ValueError, match="each_antenna has other code or data"):
+        load_scenario(path, [quiet_neighbour, partial(each_antenna, watts=2)], sum_rate)
+    with pytest.raises(ValueError, match=r"quiet_neighbour .* only its name"):
+        evaluate(Scenario(**json.loads(json.dumps(scenario.to_dict()))), CHANNELS, DESIGN)
+
+
+def test_opening_a_file_runs_no_code(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "planted.py").write_text("def f(signals): return 0")
+    for text in ("planted.py:f", "planted:f", "planted.f@py311-00"):
+        (tmp_path / "s.toml").write_text(f'constraints = ["{text}"]')
+        with pytest.raises(ValueError, match="planted"):
+            load_scenario(tmp_path / "s.toml")
+    assert "planted" not in sys.modules
