@@ -17,6 +17,7 @@ from radcom_env.envs.progress import Progress
 from radcom_env.envs.scoring import ModelScoring, Rows
 from radcom_env.envs.stacks import SEEN, TRUE, ChannelStacks
 from radcom_env.envs.threads import SMALLEST_SHARE, share_out
+from radcom_env.fast.jit import Repeated
 from radcom_env.fast.local_step import advance_locally
 from radcom_env.fast.physics import Links, Setting
 from radcom_env.fast.problem import Problem, setting_of
@@ -90,6 +91,7 @@ class Batch:
         self.everyone = np.arange(size)
         self.started = False
         self._no_actions = np.zeros((size, *(self.action_space.shape or ())), np.float32)
+        self._advance, self._advance_locally = Repeated(advance), Repeated(advance_locally)
         self._judging_rules = self.rules._replace(observes=False)
 
     def _compiled_view(self) -> tuple[Setting, Links, Links]:
@@ -202,11 +204,11 @@ class Batch:
         rules = self._judging_rules if self.stacks.moving is not None and task == PLAY else self.rules
         arguments = setting, rules, truth, seen, self.state, actions, task
         if self._moves:
-            if not self._advance_locally(indices, actions, task):
+            if not self._run_locally(indices, actions, task):
                 return False
         elif len(indices) >= 2 * SMALLEST_SHARE:
-            share_out(partial(advance, *arguments), indices)
-        elif not advance(*arguments, indices):
+            share_out(partial(self._advance, *arguments), indices)
+        elif not self._advance(*arguments, indices):
             return False
         if self.scoring is not None and len(indices):
             self._score(self.scoring, slice(None) if len(indices) == self.size else indices, task)
@@ -216,19 +218,19 @@ class Batch:
             self._progress.pay(indices)
         return True
 
-    def _advance_locally(self, indices: Array, actions: Array, task: int) -> bool:
+    def _run_locally(self, indices: Array, actions: Array, task: int) -> bool:
         assert self.lineariser is not None
         plan, local = self.lineariser.plan, self.lineariser.local
         setting, truth, seen = self._compiled
         arguments = setting, self.rules, plan, truth, seen, self.state, local, actions, task
         if len(indices) < 2 * SMALLEST_SHARE:
-            return advance_locally(*arguments, indices)
-        share_out(partial(advance_locally, *arguments), indices)
+            return self._advance_locally(*arguments, indices)
+        share_out(partial(self._advance_locally, *arguments), indices)
         return True
 
     def _linearise(self, lineariser: Lineariser, indices: Array, actions: Array, task: int) -> None:
         if not self._moves:
-            self._advance_locally(indices, actions, task)
+            self._run_locally(indices, actions, task)
         if lineariser.modelled:
             lineariser.add_modelled(self._signals(SEEN, lineariser.local.beams, indices), indices)
         if lineariser.plan.summary:

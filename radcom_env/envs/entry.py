@@ -8,15 +8,18 @@ from radcom_env.envs.batch import Batch
 from radcom_env.envs.encoding import encode
 from radcom_env.envs.options import ARGUMENTS
 from radcom_env.envs.viewer import Viewer
+from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
 _FIXED = (*ARGUMENTS, "render_mode", "design", "seen_channels", "action_space", "observation_space")
 
 
-def require_settable(name: str) -> None:
+def require_settable(name: str, in_a_batch: bool = False) -> None:
     """Setting one of these would change nothing in the episodes."""
     if name in _FIXED:
         raise ValueError(f"{name} is fixed once the environment is made: make another environment")
+    if name in ("np_random", "np_random_seed") and in_a_batch:
+        raise ValueError(f"{name} of a batch is set by its seeds: pass those to reset")
 
 
 class Entry:
@@ -24,10 +27,18 @@ class Entry:
 
     def __init__(self, batch: Batch, index: int, viewer: Viewer) -> None:
         self._batch, self._index, self._viewer = batch, index, viewer
-        self.scenario = batch.scenario
         self.action_mode, self.obs_mode = batch.options.action_mode, batch.options.obs_mode
         self.action_space: Any = batch.action_space
         self.observation_space: Any = batch.observation_space
+
+    @property
+    def scenario(self) -> Scenario:
+        """The problem that is played."""
+        return self._batch.scenario
+
+    @scenario.setter
+    def scenario(self, _: Scenario) -> None:
+        require_settable("scenario")
 
     def encode(self, design: Design) -> Array:
         """The action that plays `design` now. Modes without beams play only its phases; "mix" has none."""

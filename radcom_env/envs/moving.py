@@ -4,6 +4,7 @@ import numpy as np
 
 from radcom_env.channels import Channels
 from radcom_env.envs.threads import share_out
+from radcom_env.fast.jit import Repeated
 from radcom_env.fast.motion import Motion, Walks, move_on
 from radcom_env.fast.normals import Generators
 from radcom_env.fast.physics import Links
@@ -28,6 +29,7 @@ class MovingChannels:
         self._scenario, self._truth, self._seen, self._generators = scenario, truth, seen, generators
         size, (depth, ageing, errors) = len(truth.bs_irs), kept_numbers(scenario)
         self._geometry, self._started = geometry_of(scenario), dict[int, Walk]()
+        self._move_on = Repeated(move_on)
         self._motion = Motion(
             scenario.user_speed_mps * scenario.slot_ms / 1000,
             2 * np.pi / wavelength_m(scenario),
@@ -57,14 +59,14 @@ class MovingChannels:
             rng.standard_normal(out=walks.noise[i, walks.fading.shape[2] :])
             for name, link in walk.still.items():
                 getattr(self._truth, name)[i] = getattr(self._seen, name)[i] = link
-        move_on(self._geometry, self._motion, walks, self._truth, self._seen, 0, indices)
+        self._move_on(self._geometry, self._motion, walks, self._truth, self._seen, 0, indices)
 
     def advance(self, indices: Array) -> None:
         share_out(self._advance, indices)
 
     def _advance(self, indices: Array) -> None:
         self._generators.normals(indices, self._walks.noise, indices)
-        move_on(self._geometry, self._motion, self._walks, self._truth, self._seen, 1, indices)
+        self._move_on(self._geometry, self._motion, self._walks, self._truth, self._seen, 1, indices)
 
     def target_angles_deg(self, indices: Array, slots_ago: int) -> Array:
         slots = self._walks.slots[indices, None] - slots_ago

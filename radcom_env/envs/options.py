@@ -12,7 +12,7 @@ from typing import Any
 from radcom_env import checks
 from radcom_env.channels import Channels
 from radcom_env.dry_run import check_functions, margin_shapes, own_functions
-from radcom_env.envs.registry import DEFAULT_ID, preset_fields
+from radcom_env.envs.registry import DEFAULT_ID, PROGRESS_OPTIONS, preset_fields
 from radcom_env.files.channel_files import load_with_fields
 from radcom_env.model import angles
 from radcom_env.model.objectives import objective_of
@@ -169,11 +169,12 @@ def parse_options(arguments: Mapping[str, Any]) -> Options:
     for name in arguments:
         _require_known(name)
     base = _scenario(arguments.get("scenario"))
-    fields = preset_fields(arguments.get("preset", DEFAULT_ID), base)
+    preset = arguments.get("preset", DEFAULT_ID)
+    fields = preset_fields(preset, base)
     fields |= {name: value for name, value in arguments.items() if name in FIELD_NAMES}
     options = {name: value for name, value in arguments.items() if name in _OPTION_NAMES}
     if options.get("reward_mode") == "progress":
-        options = PROGRESS_WEIGHTS | options
+        options = {**PROGRESS_WEIGHTS, **PROGRESS_OPTIONS.get(preset, {}), **options}
     options.pop("scenario", None)
     draws = options.pop("channels", None)
     draws = [draws] if isinstance(draws, str | Path | Channels) else draws

@@ -3,6 +3,7 @@
 import numpy as np
 
 from radcom_env.envs.options import Options
+from radcom_env.fast.jit import Repeated
 from radcom_env.fast.physics import Links, Setting
 from radcom_env.fast.progress import MOST_SURCHARGE_DB, TERMS, Totals, pay_progress
 from radcom_env.fast.step import State
@@ -47,10 +48,11 @@ class Progress:
             np.zeros((size, TERMS)), np.zeros(size), options.outage_weight, surcharged, *correlation
         )
         self.info, self._arguments = {"reward_outage": totals.outage_terms}, (setting, truth, state, totals)
+        self._pay = Repeated(pay_progress)
         self._added = [(terms, np.zeros(size)) for name, terms in added.items() if name.startswith("reward_")]
 
     def pay(self, indices: Array) -> None:
-        pay_progress(*self._arguments, indices)
+        self._pay(*self._arguments, indices)
         for terms, scores in self._added:
             now = terms[indices]
             terms[indices] = np.where(self._state.steps[indices] == 0, 0.0, now - scores[indices])

@@ -40,8 +40,10 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
 _REFINING = {"action_mode": "refine", "obs_mode": "slopes", "reward_mode": "progress"}
 MODES: Mapping[str, Mapping[str, Any]] = {
     SENSING_ID: _REFINING,
-    RATE_ID: {**_REFINING, "radar_weight": 8.0, "outage_weight": 4.0},
+    RATE_ID: {**_REFINING, "radar_weight": 8.0},
 }
+# What it changes under the reward mode "progress" alone.
+PROGRESS_OPTIONS: Mapping[str, Mapping[str, Any]] = {RATE_ID: {"outage_weight": 4.0}}
 STEPS: Mapping[str, int] = {TRACKING_ID: TRACKING_STEPS, **dict.fromkeys(MODES, REFINING_STEPS)}
 
 

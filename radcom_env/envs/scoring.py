@@ -33,7 +33,7 @@ class ModelScoring:
     """It writes over what the compiled step reported, and keeps what that has no place for.
 
     Attributes:
-        features: those after the released ones: each added margin, and then a maximised objective.
+        features: those after the paper's: each added margin, and then a maximised objective.
         info: the added keys of `info`, each with a row for every environment.
     """
 

@@ -25,7 +25,7 @@ class RadcomEnv(Entry, gym.Env[Any, Array]):
     | `"phases"` | M phase turns; the environment supplies the users' least-power beams |
     | `"discrete"` | as `"phases"`, as a `MultiDiscrete` count of steps of `phase_bits` |
     | `"refine"` | a change to every phase and to every entry of the beams, which the state keeps |
-    | `"mix"` | twelve weights that make that change out of the slopes and the last change |
+    | `"mix"` | 12 weights for the least power, which make that change from the slopes and the last one |
 
     ## Observation
 
@@ -34,7 +34,7 @@ class RadcomEnv(Entry, gym.Env[Any, Array]):
     | `"features"` | M slopes of the needed power, K + 2 margins, the power, the step; any added margins |
     | `"channels"` | a dict of every normalised channel and the current design |
     | `"slopes"` | the slopes of the objective and of each constraint in each entry of "refine"; margins |
-    | `"summary"` | 44 numbers: those slopes' sizes and angles, the margins, the step |
+    | `"summary"` | 44 numbers for the least power: those slopes' sizes and angles, the margins, the step |
 
     ## Reward
 
@@ -42,7 +42,7 @@ class RadcomEnv(Entry, gym.Env[Any, Array]):
     An objective that is maximised takes the place of −power.
     With `reward_mode="progress"` a step is paid the change of that, with further fines against cheating.
 
-    `info["cost"]` is the sum of the shortfalls in dB, and 0 for a feasible design.
+    `info["cost"]` is the sum of the shortfalls in dB, each up to 100, and 0 for a feasible design.
 
     ## Start
 

@@ -10,6 +10,7 @@ from radcom_env.envs.moving import MovingChannels
 from radcom_env.envs.scoring import Rows
 from radcom_env.envs.threads import share_out
 from radcom_env.fast.fading import draw_many
+from radcom_env.fast.jit import Repeated
 from radcom_env.fast.normals import Generators
 from radcom_env.fast.physics import Links
 from radcom_env.fast.problem import empty_links, fill_links
@@ -44,7 +45,7 @@ class ChannelStacks:
         self._angles_deg, self.irs_target = (
             np.broadcast_to(one, (2, size, *one.shape)).copy() for one in self._drawn_targets
         )
-        self._generators = Generators(size)
+        self._generators, self._draw_many = Generators(size), Repeated(draw_many)
         self._before_draw: dict[int, Mapping[str, Any]] = {}  # each generator's state
         # (true, seen) channels of the environments that were not drawn by the compiled path
         self._loaded: dict[int, tuple[Channels, Channels]] = {}
@@ -130,7 +131,7 @@ class ChannelStacks:
                 self._before_draw[i] = rngs[i].bit_generator.state
                 rngs[i].random(out=uniforms[row])
             self._generators.normals(chunk, normals, rows[: len(chunk)])
-            draw_many(geometry, chunk, uniforms, normals, self.truth)
+            self._draw_many(geometry, chunk, uniforms, normals, self.truth)
         if self._modelled:
             self._angles_deg[:, indices], self.irs_target[:, indices] = self._drawn_targets
 

@@ -1,6 +1,7 @@
 """The native vector environment behind `gym.make_vec`."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,9 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
         self.single_observation_space = self.batch.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self._rngs = [np.random.default_rng() for _ in range(self.num_envs)]
+        self._rngs, self._seeds = map(
+            list, zip(*(seeding.np_random() for _ in range(self.num_envs)), strict=True)
+        )
         self._ended = np.zeros(self.num_envs, bool)
         self._attributes: dict[str, Sequence[Any]] = {}  # from `set_attr`
 
@@ -68,7 +71,7 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
             raise ValueError(f"seed must be one number or {self.num_envs}, got {len(seeds)}")
         chosen = {i: checks.integer("seed", s, 0) for i, s in enumerate(seeds) if s is not None and mask[i]}
         for i, entry in chosen.items():
-            self._rngs[i] = seeding.np_random(entry)[0]
+            self._rngs[i], self._seeds[i] = seeding.np_random(entry)
         super().reset(seed=chosen.get(0))
         self.batch.reset(np.flatnonzero(mask), self._rngs, given)
         self._ended &= ~mask
@@ -98,8 +101,10 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
         """That of one environment, or else the one that all share."""
         if name in self._attributes:
             return self._attributes[name][index]
-        if name == "np_random":
-            return self._rngs[index]
+        if name in ("np_random", "np_random_seed"):
+            return (self._rngs if name == "np_random" else self._seeds)[index]
+        if name == "get_wrapper_attr":
+            return partial(self.attribute, index=index)
         if name in ("reset", "step", "close"):
             raise ValueError(f"cannot call {name!r} on one entry of a batch: use separate environments")
         entry = Entry(self.batch, index, self._viewer)
@@ -119,7 +124,7 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
 
     def set_attr(self, name: str, values: Any) -> None:
         """Keep a value of your own for each environment, or one for all."""
-        require_settable(name)
+        require_settable(name, in_a_batch=True)
         if hasattr(self, name):
             raise ValueError(f"the environments share {name}, so set it on the vector environment itself")
         values = values if isinstance(values, list | tuple) else [values] * self.num_envs

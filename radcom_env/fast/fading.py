@@ -3,7 +3,7 @@
 import numpy as np
 
 from radcom_env.fast.intrinsics import borrowed
-from radcom_env.fast.jit import jit, monomorphic
+from radcom_env.fast.jit import jit
 from radcom_env.fast.linalg import add_to
 from radcom_env.fast.physics import Links, fill_response, phasor, pick
 from radcom_env.propagation.fading import MIN_DISTANCE_M, Geometry
@@ -84,7 +84,7 @@ def _write_still_links(geometry: Geometry, normals: Array, links: Links) -> None
                 back[r, m] = G[m, r]
 
 
-@monomorphic
+@jit
 def draw_many(geometry: Geometry, indices: Array, uniforms: Array, normals: Array, stack: Links) -> None:
     """Draw the given entries of a stack; row j of the random numbers serves `indices[j]`."""
     geometry, stack = borrowed((geometry, stack))

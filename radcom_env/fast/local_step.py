@@ -7,7 +7,7 @@ import numpy as np
 from radcom_env.fast import slopes as slope
 from radcom_env.fast.actions import joint_frame, least_power_frame, turn, widen
 from radcom_env.fast.intrinsics import borrowed
-from radcom_env.fast.jit import inline, jit, monomorphic
+from radcom_env.fast.jit import inline, jit
 from radcom_env.fast.linalg import abs2, assign, copy_to, energy, least_of, scaled
 from radcom_env.fast.mixing import (
     ABSENT_MARGIN_DB,
@@ -51,7 +51,7 @@ class Plan(NamedTuple):
     floors: Array  # the root of each user's demand, or zeros
     maximised: bool  # whether the objective is; the beams then keep to the cap
     objective: NamedObjective
-    features: bool  # whether the released modes' slopes are observed
+    features: bool  # whether the observation is "features"
     summary: bool
 
 
@@ -224,7 +224,7 @@ def _advance_one(
     write_report(state, i, setting, rules, figures, (power, sinr, radar, cross), turned)
 
 
-@monomorphic
+@jit
 def advance_locally(
     setting: Setting,
     rules: Rules,

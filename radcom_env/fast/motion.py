@@ -6,7 +6,7 @@ import numpy as np
 
 from radcom_env.fast.fading import distance_between, write_user_links
 from radcom_env.fast.intrinsics import borrowed
-from radcom_env.fast.jit import exact, jit, monomorphic
+from radcom_env.fast.jit import exact, jit
 from radcom_env.fast.linalg import abs2
 from radcom_env.fast.physics import Links, fill_response, pick
 from radcom_env.propagation.fading import Geometry
@@ -72,7 +72,7 @@ def _add_errors(out: Array, link: Array, share: float, normals: Array, used: int
     return used
 
 
-@monomorphic
+@jit
 def move_on(
     geometry: Geometry, motion: Motion, walks: Walks, truth: Links, seen: Links, slots: int, indices: Array
 ) -> None:

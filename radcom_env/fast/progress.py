@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from radcom_env.fast.intrinsics import borrowed
-from radcom_env.fast.jit import jit, monomorphic
+from radcom_env.fast.jit import jit
 from radcom_env.fast.linalg import adjoint_product, energy, gram, inner, product
 from radcom_env.fast.physics import Links, Setting, cascade, pick, reflection, whitener
 from radcom_env.fast.refine import disturbance
@@ -63,7 +63,7 @@ def _surcharges(setting: Setting, links: Links, state: State, i: int) -> tuple[f
     return users, radar
 
 
-@monomorphic
+@jit
 def pay_progress(setting: Setting, truth: Links, state: State, totals: Totals, indices: Array) -> None:
     """Turn each of the reward's terms into its change since the last step."""
     setting, truth, state, totals = borrowed((setting, truth, state, totals))

@@ -6,7 +6,7 @@ import numpy as np
 
 from radcom_env.fast.actions import Frame, joint_beams, joint_frame, least_power_frame, raw_beams, turn
 from radcom_env.fast.intrinsics import borrowed
-from radcom_env.fast.jit import inline, jit, monomorphic
+from radcom_env.fast.jit import inline, jit
 from radcom_env.fast.linalg import abs2, add_to, energy
 from radcom_env.fast.physics import (
     Links,
@@ -232,7 +232,7 @@ def all_finite(actions: Array, indices: Array) -> bool:
     return bool(poison == 0)
 
 
-@monomorphic
+@jit
 def advance(
     setting: Setting,
     rules: Rules,

@@ -70,7 +70,7 @@ def geometry_of(scenario: Scenario) -> Geometry:
     sight, scatter = (rician / (1 + rician)) ** 0.5, (1 + rician) ** -0.5
     path = bs_irs_amplitude(scenario)
     # A target's echo retraces its path, so the surface must have the same phases both ways. Where only the
-    # surface's own echo comes back, seeds keep their released draws, which have the conjugate.
+    # surface's own echo comes back, the conjugate stays, so that each seed keeps its draw.
     retraced = scenario.sensing != "direct" and not np.allclose(surface.imag, 0)
     fixed = scenario.user_positions_m
     return Geometry(

@@ -94,3 +94,21 @@ def test_the_cost_is_the_summed_shortfall(arguments):
 def test_a_wrapper_s_constraint_adds_to_the_cost():
     plain, wrapped = gym.make("IRSRadcom-v0"), ExtraConstraint(gym.make("IRSRadcom-v0"), lambda *_: -3.0)
     assert wrapped.reset(seed=0)[1]["cost"] == plain.reset(seed=0)[1]["cost"] + 3
+
+
+def test_a_scenario_cannot_be_swapped_under_an_environment():
+    with pytest.raises(ValueError, match="scenario is fixed"):
+        gym.make("IRSRadcom-v0").unwrapped.scenario = Scenario(radar_sinr_db=30)
+
+
+@pytest.mark.parametrize("env_id", ["IRSRadcomSensing-v0", "IRSRadcomRate-v0"])
+def test_without_weights_the_cost_reward_is_the_objective_alone(env_id):
+    env = gym.make(env_id, reward_mode="cost", user_weight=0, radar_weight=0, correlation_weight=0)
+    env.reset(seed=0)
+    _, reward, _, _, info = env.step(0 * env.action_space.sample())
+    assert info["cost"] > 0
+    assert reward == pytest.approx(info.get("reward_objective", info["reward_power"]))
+
+
+def test_the_rate_id_keeps_its_fine_under_its_own_reward():
+    assert gym.make_vec("IRSRadcomRate-v0", 1).call("get_wrapper_attr", "outage_weight") == (4.0,)

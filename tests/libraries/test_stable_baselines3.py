@@ -51,6 +51,9 @@ def test_each_environment_has_its_own_options_and_attributes():
     for name in ("user_weight", "scenario", "radar_sinr_db"):
         with pytest.raises(ValueError, match=f"{name} is fixed"):
             envs.set_attr(name, 1.0)
+    assert envs.get_attr("np_random_seed") == [0, 1] and envs.has_attr("reset")
+    with pytest.raises(ValueError, match="set by its seeds"):
+        envs.set_attr("np_random", np.random.default_rng())
     envs.set_options([{}, {"chanels": draw}])
     with pytest.raises(ValueError, match="did you mean 'channels'"):
         envs.reset()
@@ -117,3 +120,27 @@ def test_from_sb3_refuses_what_it_cannot_repeat(tmp_path):
         EnvPolicy.from_sb3(loaded := PPO.load(tmp_path / "model"))
     with pytest.raises(ValueError, match="trained on observations of shape"):
         EnvPolicy.from_sb3(loaded, env=env).check(Scenario())
+
+
+def test_from_sb3_refuses_unknown_wrappers_and_takes_the_shortest_time_limit():
+    env = gym.make("IRSRadcom-v0", scenario=SMALL)
+    model = PPO("MlpPolicy", gym.wrappers.TimeLimit(env, 100))
+    assert EnvPolicy.from_sb3(model).episode_steps == 16
+    with pytest.raises(ValueError, match="MaxAndSkipObservation"):
+        EnvPolicy.from_sb3(model, env=gym.wrappers.MaxAndSkipObservation(env, 4))
+
+
+def test_from_sb3_notices_that_the_statistics_are_missing(tmp_path):
+    def plain():
+        return RadcomVecEnv(num_envs=2, scenario=SMALL)
+
+    model = PPO("MlpPolicy", VecNormalize(plain()), **QUICK).learn(16)
+    model.save(tmp_path / "model")
+    model.get_env().save(tmp_path / "statistics")
+    loaded = PPO.load(tmp_path / "model")
+    for one, env in ((model, plain()), (loaded, plain()), (loaded, VecNormalize(plain()))):
+        with pytest.raises(ValueError, match=r"VecNormalize\.load"):
+            EnvPolicy.from_sb3(one, env=env)
+    agent = EnvPolicy.from_sb3(loaded, env=VecNormalize.load(tmp_path / "statistics", plain()))
+    draw = draw_channels(SMALL, 0)
+    assert agent(SMALL, draw).design == EnvPolicy.from_sb3(model)(SMALL, draw).design

@@ -5,18 +5,29 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium import wrappers
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from radcom_agents.env_policy import Act, EnvPolicy
 from radcom_agents.learner import digest
+from radcom_env import CustomReward, ExtraConstraint
 from radcom_env.envs.options import Options
 from radcom_env.envs.spaces import action_space, observation_space
 
-# The wrappers that leave observations and actions alone, and the one whose work is repeated here.
-_KNOWN = (vec_env.VecMonitor, vec_env.VecCheckNan, vec_env.VecVideoRecorder, vec_env.VecNormalize)
-_CHANGING = (gym.ObservationWrapper, gym.ActionWrapper)
-_ADVICE = "write a function that does the same to each observation and action, and pass it to EnvPolicy"
+# The wrappers that leave observations and actions alone, and VecNormalize, whose work is repeated here.
+_KNOWN = (
+    vec_env.VecMonitor, vec_env.VecCheckNan, vec_env.VecVideoRecorder, vec_env.VecNormalize, Monitor,
+    gym.RewardWrapper, wrappers.NormalizeReward, CustomReward, ExtraConstraint, wrappers.ClipAction,
+    wrappers.TimeLimit, wrappers.OrderEnforcing, wrappers.PassiveEnvChecker,
+    wrappers.RecordEpisodeStatistics, wrappers.RecordVideo, wrappers.RenderCollection,
+)  # fmt: skip
+_ADVICE = (
+    "if it leaves observations and actions alone, pass env= without it; "
+    "else write a function that does the same to them, and pass that to EnvPolicy"
+)
 
 
 def _layers(env: Any) -> list[Any]:
@@ -33,24 +44,42 @@ def _layers(env: Any) -> list[Any]:
 
 
 def _require_plain(layers: list[Any]) -> None:
-    for layer in layers:
-        unknown = isinstance(layer, vec_env.VecEnvWrapper) and not isinstance(layer, _KNOWN)
-        if unknown or (isinstance(layer, _CHANGING) and not isinstance(layer, gym.wrappers.ClipAction)):
-            raise ValueError(f"from_sb3 cannot repeat what {type(layer).__name__} does: {_ADVICE}")
-    if isinstance(layers[-1], vec_env.SubprocVecEnv) and any(
-        layers[-1].env_is_wrapped(kind)[0] for kind in _CHANGING
-    ):
-        raise ValueError(f"from_sb3 cannot repeat a wrapper of observations or actions: {_ADVICE}")
+    wrapping = [one for one in layers if isinstance(one, vec_env.VecEnvWrapper | gym.Wrapper)]
+    unknown = [type(one).__name__ for one in wrapping if not isinstance(one, _KNOWN)]
+    if isinstance(layers[-1], vec_env.SubprocVecEnv):  # its wrappers are in other processes
+        spec, known = layers[-1].get_attr("spec", 0)[0], [kind.__name__ for kind in _KNOWN]
+        unknown += [one.name for one in (spec.additional_wrappers if spec else ()) if one.name not in known]
+        changing = (gym.ObservationWrapper, gym.ActionWrapper) * (spec is None)
+        unknown += [kind.__name__ for kind in changing if layers[-1].env_is_wrapped(kind)[0]]
+    if unknown:
+        raise ValueError(f"from_sb3 cannot repeat what {unknown[0]} does: {_ADVICE}")
 
 
-def _episodes_of(env: vec_env.VecEnv) -> tuple[str, str, int | None]:
-    """Its modes, and the length of its episodes."""
+def _require_its_statistics(model: BaseAlgorithm, normalisers: list[vec_env.VecNormalize]) -> None:
+    """Without them, the model would act on other observations than it learned from."""
+    # The only trace of VecNormalize in a saved model. Off-policy algorithms always fill it.
+    traced = isinstance(model, OnPolicyAlgorithm) and getattr(model, "_last_original_obs", None) is not None
+    own = model.get_vec_normalize_env()
+    if not normalisers and (traced if own is None else own.norm_obs):
+        cause = "the model was trained with a VecNormalize, and env has none"
+    elif model.num_timesteps and any(one.norm_obs and _Normaliser(one).is_new for one in normalisers):
+        cause = "the VecNormalize has seen no observations"
+    else:
+        return
+    raise ValueError(f"{cause}: pass env=VecNormalize.load(file, envs), with the file that its save wrote")
+
+
+def _episodes_of(layers: list[Any]) -> tuple[str, str, int | None]:
+    """The environment's modes, and the length of its episodes."""
+    env = layers[0]
     if not env.has_attr("obs_mode"):
         raise ValueError("from_sb3 needs a model that was trained on an irs-radcom environment")
     action_mode, obs_mode, spec = (env.get_attr(name, 0)[0] for name in ("action_mode", "obs_mode", "spec"))
     if env.has_attr("max_episode_steps"):
         return action_mode, obs_mode, env.get_attr("max_episode_steps", 0)[0]
-    return action_mode, obs_mode, spec and spec.max_episode_steps
+    specs = [spec, *(one.spec for one in layers if isinstance(one, wrappers.TimeLimit))]
+    limits = [one.max_episode_steps for one in specs if one and one.max_episode_steps]
+    return action_mode, obs_mode, min(limits, default=None)
 
 
 def _shape(space: gym.Space[Any]) -> object:
@@ -72,9 +101,15 @@ class _Normaliser:
             return seen | {name: self._scaled(seen[name], one) for name, one in self._moments.items()}
         return self._scaled(seen, self._moments)
 
+    def _each(self) -> list[Any]:
+        return list(self._moments.values()) if isinstance(self._moments, dict) else [self._moments]
+
+    @property
+    def is_new(self) -> bool:
+        return any(one.count < 1 for one in self._each())
+
     def state(self) -> object:
-        every = self._moments.values() if isinstance(self._moments, dict) else [self._moments]
-        return self._epsilon, self._bound, [(one.mean, one.var) for one in every]
+        return self._epsilon, self._bound, [(one.mean, one.var) for one in self._each()]
 
 
 class ModelPolicy(EnvPolicy):
@@ -93,11 +128,11 @@ class ModelPolicy(EnvPolicy):
         if not isinstance(env, vec_env.VecEnv):
             raise ValueError(f"env must be a Gymnasium environment or a VecEnv, got {type(env).__name__}")
         _require_plain(layers := _layers(env))
-        super().__init__(None, name, *_episodes_of(env))
+        super().__init__(None, name, *_episodes_of(layers))
+        normalising = [one for one in layers[::-1] if isinstance(one, vec_env.VecNormalize)]
+        _require_its_statistics(model, normalising)
         self._policy = model.policy
-        self._normalisers = [
-            _Normaliser(one) for one in layers[::-1] if isinstance(one, vec_env.VecNormalize) and one.norm_obs
-        ]
+        self._normalisers = [_Normaliser(one) for one in normalising if one.norm_obs]
 
     def ingredients(self) -> object:
         weights = {name: tensor.cpu() for name, tensor in self._policy.state_dict().items()}

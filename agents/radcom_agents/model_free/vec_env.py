@@ -64,8 +64,14 @@ class RadcomVecEnv(VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [self.native.attribute(attr_name, i) for i in self._get_indices(indices)]
 
+    def has_attr(self, attr_name: str) -> bool:
+        try:
+            return super().has_attr(attr_name)
+        except ValueError:  # it is there, but cannot be given now, or for one entry
+            return True
+
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        require_settable(attr_name)
+        require_settable(attr_name, in_a_batch=True)
         if indices is not None:
             raise ValueError("the environments share their attributes, so set_attr takes no indices")
         setattr(self.native, attr_name, value)
@@ -73,8 +79,6 @@ class RadcomVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name == "get_wrapper_attr":
-            return self.get_attr(args[0], indices)
         return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:

@@ -1,7 +1,4 @@
 import itertools
-import os
-import subprocess
-import sys
 
 import numba
 import numpy as np
@@ -68,22 +65,6 @@ def test_phasor_is_exact_to_rounding():
     angles = np.linspace(-20, 20, 2001)
     np.testing.assert_allclose([phasor(angle) for angle in angles], np.exp(1j * angles), atol=1e-14)
     assert abs(phasor(1e30)) == pytest.approx(1)
-
-
-def compiling(cache):
-    code = "from radcom_env.fast.linalg import abs2; assert abs2(2j) == 4"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
-    return subprocess.run(
-        [sys.executable, "-c", code], env=environment, text=True, capture_output=True, check=True
-    )
-
-
-@pytest.mark.parametrize(("suffix", "content"), [("nbi", b""), ("nbc", b"\x80\x04damaged")])
-def test_a_damaged_cache_heals_itself(tmp_path, suffix, content):
-    assert "compiling numerical kernels" in compiling(tmp_path).stderr
-    for file in tmp_path.rglob(f"*.{suffix}"):
-        file.write_bytes(content)
-    assert [bool(compiling(tmp_path).stderr) for _ in range(2)] == [True, False]
 
 
 @pytest.mark.parametrize("source", [np.random.PCG64, np.random.MT19937, np.random.Philox])

@@ -1,0 +1,82 @@
+"""Where compiled kernels are kept, and how a damaged file is noticed.
+
+Numba's own cache misses a change in a function that another file calls, and it needs a writable
+package folder. So each kernel is cached in the user's cache folder, under a digest of its source
+and of the kernels that it imports.
+"""
+
+import hashlib
+import inspect
+import os
+import sys
+import tempfile
+import zlib
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import platformdirs
+
+
+@cache
+def cache_root() -> Path | None:
+    """The first folder that can be written to, or None."""
+    owner = os.getuid() if hasattr(os, "getuid") else None
+    candidates = [
+        platformdirs.user_cache_path("irs-radcom"),
+        Path(tempfile.gettempdir(), f"irs-radcom-{owner}"),
+    ]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        candidates.insert(0, Path(chosen))
+    for folder in candidates:
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        # The cache holds machine code, so a folder that someone else put in a shared place is no use.
+        if folder != candidates[-1] or owner in (None, folder.stat().st_uid):
+            return folder
+    return None
+
+
+@cache
+def digest(module_name: str) -> str:
+    """Of a module's source, of the numbers that it imports, and likewise of the kernels that it imports."""
+    module = sys.modules[module_name]
+    members = vars(module)
+    imported = {getattr(value, "__module__", None) or "" for value in members.values()}
+    kernels = sorted(name for name in imported - {module_name} if ".fast." in name)
+    numbers = [value for name, value in members.items() if name.isupper() and isinstance(value, int | float)]
+    text = inspect.getsource(module) + repr(numbers) + "".join(map(digest, kernels))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+class KernelFiles:
+    """One kernel's files. Numba would run damaged machine code, so each gets a checksum, as an empty file."""
+
+    def __init__(self, folder: str, name: str) -> None:
+        self._folder, self._pattern = Path(folder), f"*.{name}-*"
+
+    def _checksums(self) -> dict[Path, Path]:
+        return {
+            file: file.with_name(f"{file.name}.{zlib.crc32(file.read_bytes()):08x}")
+            for file in self._folder.glob(f"{self._pattern}.nbc")
+        }
+
+    def drop(self) -> None:
+        for file in self._folder.glob(self._pattern):
+            if ".tmp." not in file.name:  # another process is writing that
+                file.unlink(missing_ok=True)
+
+    def drop_if_damaged(self) -> None:
+        """A file that another process has just written may have no checksum yet."""
+        with suppress(OSError):
+            for file, checksum in self._checksums().items():
+                if not checksum.exists() and any(self._folder.glob(f"{file.name}.????????")):
+                    self.drop()
+
+    def seal(self) -> None:
+        with suppress(OSError):
+            for checksum in self._checksums().values():
+                checksum.touch()
