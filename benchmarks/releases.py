@@ -1,6 +1,7 @@
 """This checkout's speed over that of another release, in one run. The two take turns in two processes.
 
 Usage: releases.py FOLDER, after `pip install --no-deps --target FOLDER` of the other release.
+Both get the threads of NUMBA_NUM_THREADS, by default one for each core.
 """
 
 import os

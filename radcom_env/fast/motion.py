@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from radcom_env.fast.fading import distance_between, write_user_links
-from radcom_env.fast.intrinsics import borrowed
+from radcom_env.fast.intrinsics import borrowed, reals
 from radcom_env.fast.jit import exact, jit
-from radcom_env.fast.linalg import abs2
+from radcom_env.fast.linalg import copy_to, dot
 from radcom_env.fast.physics import Links, fill_response, pick
 from radcom_env.propagation.fading import Geometry
 from radcom_env.units import Array
@@ -62,13 +62,11 @@ def _write_slot(geometry: Geometry, motion: Motion, walks: Walks, i: int, slot: 
 def _add_errors(out: Array, link: Array, share: float, normals: Array, used: int) -> int:
     """`estimation.with_errors` for each row. Returns where the unused numbers start."""
     for row in range(len(link)):
-        power = 0.0
-        for n in range(link.shape[1]):
-            power += abs2(link[row, n])
-        size, own = np.sqrt(share * power / (2 * link.shape[1])), normals[used:]
-        for n in range(link.shape[1]):
-            out[row, n] = link[row, n] + complex(own[2 * n] * size, own[2 * n + 1] * size)
-        used += 2 * link.shape[1]
+        clean, noisy, own = reals(link[row]), reals(out[row]), normals[used:]
+        size = np.sqrt(share * dot(clean, clean) / len(clean))
+        for n in range(len(clean)):
+            noisy[n] = clean[n] + own[n] * size
+        used += len(clean)
     return used
 
 
@@ -85,8 +83,14 @@ def move_on(
         if slots:
             _age(ring[now % depth], ring[(now - 1) % depth], noise, motion.kept, motion.fresh)
         true, known = pick(truth, i), pick(seen, i)
+        if slots and motion.delay == 1:  # the late slot is the one that is about to be replaced
+            copy_to(known.irs_user, true.irs_user)
+            copy_to(known.bs_user, true.bs_user)
+            copy_to(known.steering, true.steering)
+            copy_to(known.response, true.response)
+        else:
+            _write_slot(geometry, motion, walks, i, now - motion.delay, known)
         _write_slot(geometry, motion, walks, i, now, true)
-        _write_slot(geometry, motion, walks, i, now - motion.delay, known)
         if len(noise) > ageing:
             forth, reflected, direct, back = motion.errors
             used = _add_errors(known.bs_irs.reshape(1, -1), true.bs_irs.reshape(1, -1), forth, noise, ageing)

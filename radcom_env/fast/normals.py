@@ -1,8 +1,8 @@
-"""`Generator.standard_normal`, number for number, at a third of the cost.
+"""`Generator.standard_normal`, number for number, at a fraction of the cost.
 
 NumPy's ziggurat branches on each number's sign, which no processor can predict. This is the same method
-(Marsaglia and Tsang, 2000) without that branch. It takes its bits from the generator's `ctypes` interface,
-so the generator goes on exactly as if NumPy had drawn the numbers.
+(Marsaglia and Tsang, 2000) without that branch. It steps a PCG64 itself, and any other generator through its
+`ctypes` interface, so the generator goes on exactly as if NumPy had drawn the numbers.
 """
 
 import ctypes
@@ -11,15 +11,17 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numba import carray
 
-from radcom_env.fast.intrinsics import call_for_bits, call_for_uniform
+from radcom_env.fast.intrinsics import call_for_bits, call_for_uniform, pointer
 from radcom_env.fast.jit import exact
+from radcom_env.fast.pcg64 import address_of_halves, next_bits
 from radcom_env.units import Array
 
 _LAYERS = 256
 _TAIL, _INVERSE_TAIL = 3.6541528853610087963519472518, 0.27366123732975827203338247596
 _WIDTH, _CORE, _HEIGHT = range(3)  # the rows of the table
-_STATE, _BITS, _UNIFORM = range(3)  # a generator's addresses
+_STATE, _BITS, _UNIFORM, _HALVES = range(4)  # a generator's addresses
 
 
 @exact
@@ -32,19 +34,44 @@ def _tail(source: Array) -> float:
 
 
 @exact
+def _candidate(table: Array, bits: int) -> tuple[float, bool]:
+    """The number that these bits stand for, and whether it lies in its layer's core, as 99% do."""
+    signed_layer, whole = bits & (2 * _LAYERS - 1), np.float64((bits >> 9) & (2**52 - 1))
+    return whole * table[_WIDTH, signed_layer], whole < table[_CORE, signed_layer]
+
+
+@exact
+def _run_of_pcg64(table: Array, address: int, row: Array) -> tuple[int, int]:
+    """Fill `row` until a number misses its core, or only one is left. Returns the count and the next bits."""
+    halves = carray(pointer(address), 4, np.int64)
+    low, high, increment_low, increment_high = halves[0], halves[1], halves[2], halves[3]
+    bits = count = 0
+    for count in range(len(row)):
+        bits, low, high = next_bits(low, high, increment_low, increment_high)
+        row[count], in_core = _candidate(table, bits)
+        if not in_core:
+            break
+    halves[0], halves[1] = low, high
+    return count, bits
+
+
+@exact
 def _fill(table: Array, sources: Array, indices: Array, out: Array, rows: Array) -> None:
     for j in range(len(indices)):
         source, row, filled = sources[indices[j]], out[rows[j]], 0
-        state, next_bits = source[_STATE], source[_BITS]
+        state = source[_STATE]
         while filled < len(row):
-            bits = call_for_bits(next_bits, state)
-            layer, whole = bits & (_LAYERS - 1), (bits >> 9) & (2**52 - 1)
-            signed = np.float64(whole * (1 - ((bits >> 7) & 2)))
-            row[filled] = x = signed * table[_WIDTH, layer]
-            if abs(signed) < table[_CORE, layer]:
+            if source[_HALVES]:
+                count, bits = _run_of_pcg64(table, source[_HALVES], row[filled:])
+                filled += count
+            else:
+                bits = call_for_bits(source[_BITS], state)
+            layer, (x, in_core) = bits & (_LAYERS - 1), _candidate(table, bits)
+            row[filled] = x
+            if in_core:
                 filled += 1
             elif layer == 0:
-                row[filled] = _tail(source) * (1 - ((whole >> 7) & 2))
+                row[filled] = _tail(source) * (1 - ((bits >> 16) & 2))
                 filled += 1
             else:
                 low, high = table[_HEIGHT, layer], table[_HEIGHT, layer - 1]
@@ -55,7 +82,8 @@ def _fill(table: Array, sources: Array, indices: Array, out: Array, rows: Array)
 def _addresses(rng: np.random.Generator) -> list[Any]:
     interface: Any = rng.bit_generator.ctypes
     functions = interface.next_uint64, interface.next_double
-    return [interface.state_address, *(ctypes.cast(one, ctypes.c_void_p).value for one in functions)]
+    calls = (ctypes.cast(one, ctypes.c_void_p).value for one in functions)
+    return [interface.state_address, *calls, address_of_halves(rng.bit_generator)]
 
 
 @cache
@@ -74,6 +102,7 @@ def _table() -> Array | None:
     with np.errstate(all="ignore"):
         table = np.array([widths, np.floor(np.r_[_TAIL, 0, edges[1:-1]] / widths), np.exp(-0.5 * edges**2)])
     table[_HEIGHT, 0] = 1
+    table = np.hstack([table, table * [[-1], [1], [1]]])  # the ninth bit is the sign
     rng, tried, first = np.random.default_rng(0), np.empty((1, 20_000)), np.arange(1)
     _fill(table, np.array([_addresses(rng)], np.intp), first, tried, first)
     return table if (tried == np.random.default_rng(0).standard_normal(tried.shape)).all() else None
@@ -84,7 +113,7 @@ class Generators:
 
     def __init__(self, size: int) -> None:
         self.rngs: list[Any] = [None] * size
-        self._sources = np.zeros((size, 3), np.intp)
+        self._sources = np.zeros((size, 4), np.intp)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy has generators of its own, at other addresses."""

@@ -145,15 +145,19 @@ def reflection(phases: Array, setting: Setting) -> Array:
 @jit
 def cascade(links: Links, v: Array, setting: Setting) -> tuple[Array, Array]:
     """`equations.user_channels` and `equations.surface_echo`."""
+    return cascade_with(links, v, setting, setting.echo)
+
+
+@jit
+def cascade_with(links: Links, v: Array, setting: Setting, echo: bool) -> tuple[Array, Array]:
+    """`cascade`, where B has rows only with `echo`."""
     G = links.bs_irs
     turned = new_matrix(*G.shape)
     for m in range(len(v)):
         set_row(turned, G, m, m, v[m] * setting.noise_gain)
     H = product(links.irs_user, turned)
     add_to(H, links.bs_user, setting.direct_gain)
-    if setting.echo:
-        return H, product(links.irs_bs, turned)
-    return H, new_matrix(0, G.shape[1])
+    return H, product(links.irs_bs, turned) if echo else new_matrix(0, G.shape[1])
 
 
 @jit

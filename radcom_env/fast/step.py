@@ -12,6 +12,7 @@ from radcom_env.fast.physics import (
     Links,
     Setting,
     cascade,
+    cascade_with,
     is_feasible,
     measure,
     phase_slopes,
@@ -197,7 +198,7 @@ def _advance_one(
         phases.fill(0)
         state.steps[i] = 0
     v = reflection(phases, setting)
-    H, B = cascade(seen, v, setting)
+    H, B = cascade_with(seen, v, setting, setting.echo and rules.observes)
     frame = least_power_frame(H, thresholds) if mode >= PHASES else joint_frame(seen, H, thresholds)
     if task != LOOK:
         clear(W)

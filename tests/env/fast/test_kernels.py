@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import complex_normal
 
-from radcom_env.fast import normals
+from radcom_env.fast import normals, pcg64
 from radcom_env.fast.linalg import add_to, adjoint_product, product, scaled
 from radcom_env.fast.physics import Links, phasor, pull_back, whitened
 from radcom_env.fast.scratch import close_scratch, new_matrix, open_scratch, rewind
@@ -70,6 +70,7 @@ def test_phasor_is_exact_to_rounding():
 @pytest.mark.parametrize("source", [np.random.PCG64, np.random.MT19937, np.random.Philox])
 def test_compiled_normal_numbers_are_numpy_s_own(source):
     assert normals._table() is not None
+    assert bool(pcg64.address_of_halves(source(0))) == (source is np.random.PCG64)
     ours, theirs = ([np.random.Generator(source(seed)) for seed in range(2)] for _ in range(2))
     generators, out = normals.Generators(2), np.empty((2, 200_000))
     generators.adopt([0, 1], ours)
