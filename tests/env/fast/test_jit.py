@@ -16,6 +16,7 @@ import signal
 from llvmlite.binding import ExecutionEngine
 from radcom_env.fast.linalg import abs2
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
 find = ExecutionEngine._find_module_ptr
 ExecutionEngine._find_module_ptr = lambda *arguments: signal.raise_signal(signal.SIGINT) or find(*arguments)
 try:
