@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -15,6 +16,8 @@ needs_published = pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the publish
 
 CASE_I = Scenario().case_i()
 SMALL = Scenario(num_users=2, num_elements=8, num_tx=4, num_rx=4)
+LOOSE = SMALL.replace(user_sinr_db=None, radar_sinr_db=None, correlation_limit=None)
+SENSING = "IRSRadcomSensing-v0"
 HERE = {"workers": 1, "progress": False}
 HARDWARE = {"phase_bits": 2, "amplitude_min": 0.3, "direct_link": False, "max_power_dbm": 40.0, "irs_rows": 2}
 NEAR = SMALL.replace(irs_distance_m=4, user_sinr_db=5, radar_sinr_db=0)
@@ -33,6 +36,7 @@ OTHER_PHYSICS = {
         surface="active", sensing="both", clutter_angles_deg=20, users_behind=1, irs_interference=False
     ),
 }
+each_physics = pytest.mark.parametrize("scenario", OTHER_PHYSICS.values(), ids=OTHER_PHYSICS)
 
 
 def quiet_neighbour(signals):
@@ -41,6 +45,25 @@ def quiet_neighbour(signals):
 
 def sum_rate(signals):
     return signals.xp.sum(signals.user_rates, axis=-1)
+
+
+def each_antenna(signals, watts=0.05):
+    return db(watts / (abs(signals.beams) ** 2).sum(-1))
+
+
+OWN_CONSTRAINTS = {"constraints": [quiet_neighbour], "max_antenna_power_dbm": 25}
+OWN_RATE = {"objective": sum_rate, "max_power_dbm": 30, "user_sinr_db": None}
+
+
+def started(env_id="IRSRadcom-v0", seed=0, **arguments):
+    env = gym.make(env_id, **arguments)
+    env.reset(seed=seed)
+    env.action_space.seed(seed)
+    return env
+
+
+def started_refining(env_id=SENSING, seed=0, **arguments):
+    return started(env_id, seed, **arguments).unwrapped
 
 
 def complex_normal(rng, *shape):

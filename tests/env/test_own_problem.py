@@ -6,7 +6,7 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import SMALL, quiet_neighbour, random_design, sum_rate
+from support import LOOSE, SMALL, each_antenna, quiet_neighbour, random_design, sum_rate
 
 from radcom_env import (
     Scenario,
@@ -22,11 +22,6 @@ from radcom_env.pictures import design_figure, pixels
 from radcom_env.scenario import OBJECTIVE_NAMES
 
 CHANNELS, DESIGN = draw_channels(SMALL, 0), random_design(SMALL)
-LOOSE = SMALL.replace(user_sinr_db=None, radar_sinr_db=None, correlation_limit=None)
-
-
-def each_antenna(signals, watts=0.05):
-    return db(watts / (abs(signals.beams) ** 2).sum(-1))
 
 
 @pytest.mark.parametrize(("offset_db", "feasible"), [(0.009, True), (0.011, False)])

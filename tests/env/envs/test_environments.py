@@ -9,7 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.env_checker import check_env as check_sb3_env
-from support import HARDWARE, SMALL
+from support import HARDWARE, SMALL, started
 
 from radcom_baselines import solve
 from radcom_env import (
@@ -25,13 +25,6 @@ MODES = [
         ("joint", "raw", "phases", "discrete"), ("features", "channels")
     )
 ]
-
-
-def started(env_id="IRSRadcom-v0", seed=0, **arguments):
-    env = gym.make(env_id, **arguments)
-    env.reset(seed=seed)
-    env.action_space.seed(seed)
-    return env
 
 
 @pytest.mark.parametrize("env_id", IDS)

@@ -4,18 +4,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import SMALL, quiet_neighbour, sum_rate
+from support import LOOSE, SMALL, each_antenna, quiet_neighbour, sum_rate
 
 from radcom_env import (
-    db,
     evaluate,
 )
-
-LOOSE = SMALL.replace(user_sinr_db=None, radar_sinr_db=None, correlation_limit=None)
-
-
-def each_antenna(signals, watts=0.05):
-    return db(watts / (abs(signals.beams) ** 2).sum(-1))
 
 
 @pytest.mark.parametrize("env_id", ["IRSRadcom-v0", "IRSRadcomTracking-v0"])

@@ -3,27 +3,19 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import quiet_neighbour, sum_rate
+from support import OWN_CONSTRAINTS, OWN_RATE, started_refining
 
 from radcom_baselines import solve
 from radcom_env import Design, evaluate, least_power_beams
 
-SENSING = "IRSRadcomSensing-v0"
-OWN = {"constraints": [quiet_neighbour], "max_antenna_power_dbm": 25}
-RATE = {"objective": sum_rate, "max_power_dbm": 30, "user_sinr_db": None}
 
-
-def started(env_id=SENSING, seed=0, **arguments):
-    env = gym.make(env_id, **arguments).unwrapped
-    env.reset(seed=seed)
-    env.action_space.seed(seed)
-    return env
-
-
-@pytest.mark.parametrize("fields", [{}, OWN, RATE], ids=range(3))
+@pytest.mark.parametrize("fields", [{}, OWN_CONSTRAINTS, OWN_RATE], ids=range(3))
 def test_progress_adds_up_to_the_fall_of_the_cost(fields):
     weights = {"radar_weight": 2, "correlation_weight": 1, "irs_interference": False}
-    paid, cost = started(**fields, **weights), started(reward_mode="cost", **fields, **weights)
+    paid, cost = (
+        started_refining(**fields, **weights),
+        started_refining(reward_mode="cost", **fields, **weights),
+    )
     first = sum(term for name, term in cost.reset(seed=0)[1].items() if name.startswith("reward_"))
     actions = [0.05 * paid.action_space.sample() for _ in range(16)]
     steps, costs = [paid.step(one) for one in actions], [cost.step(one) for one in actions]
@@ -43,7 +35,7 @@ NEAR_CAPACITY = {
 @pytest.mark.parametrize("case", NEAR_CAPACITY)
 def test_cheating_does_not_pay(case, seed):
     fields = NEAR_CAPACITY[case] | ({} if case == "the id" else {"correlation_limit": None})
-    env = started(seed=seed, action_mode="refine" if case == "the id" else "raw", **fields)
+    env = started_refining(seed=seed, action_mode="refine" if case == "the id" else "raw", **fields)
     scenario, channels = env.scenario, env.channels
     good = solve(scenario, channels, max_evaluations=40).design
     cheats = [Design.from_beams(good.phases, good.beams * scale) for scale in (0, 1e-3, 0.1, 0.5, 0.9, 0.98)]
@@ -58,7 +50,7 @@ def test_cheating_does_not_pay(case, seed):
     cheats = [one for one in cheats if one is not None and not evaluate(scenario, channels, one).feasible]
 
     def reward(design, **arguments):
-        fresh = started(seed=seed, action_mode="raw", **fields, **arguments)
+        fresh = started_refining(seed=seed, action_mode="raw", **fields, **arguments)
         fresh._batch.state.raw_units[:] = abs(good.beams).max()
         return fresh.step(fresh.encode(design))[1]
 

@@ -8,25 +8,24 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common.env_checker import check_env as check_sb3_env
-from support import HARDWARE, SMALL, quiet_neighbour, random_design, sum_rate
+from support import (
+    HARDWARE,
+    OWN_CONSTRAINTS,
+    OWN_RATE,
+    SENSING,
+    SMALL,
+    quiet_neighbour,
+    random_design,
+    started_refining,
+)
 
 from radcom_baselines import solve
 from radcom_env import Design, db, evaluate
 from radcom_env.envs.registry import PRESETS
 
-SENSING = "IRSRadcomSensing-v0"
 MIX = {"action_mode": "mix", "obs_mode": "summary"}
 REFINE = {"action_mode": "refine", "obs_mode": "slopes"}
-OWN = {"constraints": [quiet_neighbour], "max_antenna_power_dbm": 25}
-RATE = {"objective": sum_rate, "max_power_dbm": 30, "user_sinr_db": None}
 CROWDED = {"num_users": 9, "user_sinr_db": 0}
-
-
-def started(env_id=SENSING, seed=0, **arguments):
-    env = gym.make(env_id, **arguments).unwrapped
-    env.reset(seed=seed)
-    env.action_space.seed(seed)
-    return env
 
 
 def judged(env):
@@ -48,8 +47,8 @@ def test_the_id_has_its_problem_and_modes():
     [
         REFINE,
         MIX,
-        MIX | OWN,
-        REFINE | RATE,
+        MIX | OWN_CONSTRAINTS,
+        REFINE | OWN_RATE,
         {"action_mode": "joint", "obs_mode": "slopes"},
         {"action_mode": "mix", "obs_mode": "channels"},
     ],
@@ -72,11 +71,18 @@ def test_checkers_pass_and_the_vector_form_plays_the_same_episodes(env_id, argum
 
 @pytest.mark.parametrize(
     "fields",
-    [{}, {"irs_interference": False}, {"amplitude_min": 0.3, "direct_link": False}, CROWDED, OWN, RATE],
+    [
+        {},
+        {"irs_interference": False},
+        {"amplitude_min": 0.3, "direct_link": False},
+        CROWDED,
+        OWN_CONSTRAINTS,
+        OWN_RATE,
+    ],
     ids=range(6),
 )
 def test_slopes_are_the_derivatives_of_what_evaluate_says(fields):
-    env = started(**fields)
+    env = started_refining(**fields)
     action = 0.2 * env.action_space.sample()
     action[50 : 50 + 2 * 5 * 14 : 2 * 14] = 0.4  # so that the users' levels leave their floors
     env.step(
@@ -105,7 +111,7 @@ def test_slopes_are_the_derivatives_of_what_evaluate_says(fields):
 
 
 def test_the_zero_move_keeps_the_design_and_turns_keep_the_users_sinrs():
-    env = started(user_sinr_db=(20, 10, 0, 5, 15))
+    env = started_refining(user_sinr_db=(20, 10, 0, 5, 15))
     before = env.step(0.2 * env.action_space.sample())[-1]
     assert env.step(np.zeros(258))[-1]["power_w"] == pytest.approx(before["power_w"], rel=1e-9)
     turned = env.step(env.action_space.sample() * (np.arange(258) < 50))[-1]
@@ -115,7 +121,7 @@ def test_the_zero_move_keeps_the_design_and_turns_keep_the_users_sinrs():
 
 
 def test_small_turns_add_up_to_a_level_of_discrete_phases():
-    env = started(phase_bits=1)
+    env = started_refining(phase_bits=1)
     turned = [env.step(0.3 * (np.arange(258) == 0)) and abs(env.design.phases[0]) for _ in range(5)]
     assert turned == pytest.approx([0, 0, 0, 0, np.pi])
 
@@ -124,7 +130,7 @@ def test_beams_follow_moving_channels():
     exact = dict.fromkeys(
         ("csi_error_bs_irs", "csi_error_irs_user", "csi_error_bs_user", "csi_error_irs_bs"), 0
     )
-    env = started("IRSRadcomTracking-v0", csi_delay_slots=0, **exact, **REFINE)
+    env = started_refining("IRSRadcomTracking-v0", csi_delay_slots=0, **exact, **REFINE)
     for _ in range(20):
         info = env.step(np.zeros(258))[-1]
     assert db(info["user_sinr"]) == pytest.approx([20] * 5)
@@ -132,7 +138,7 @@ def test_beams_follow_moving_channels():
 
 @pytest.mark.parametrize("fields", [{}, HARDWARE, CROWDED, {"num_users": 2}, {"num_users": 8}], ids=str)
 def test_encode_reaches_designs_and_info_is_what_evaluate_says(fields):
-    env = started(**fields)
+    env = started_refining(**fields)
     good = solve(env.scenario.replace(max_power_dbm=None), env.channels, max_evaluations=30).design
     for scale in (1, 0.7, 1.2, 0.999, 0.01, 1):
         design = Design.from_beams(good.phases, scale * good.beams)
@@ -144,17 +150,21 @@ def test_encode_reaches_designs_and_info_is_what_evaluate_says(fields):
         assert info["is_success"] is judged(env).feasible
         assert reward == pytest.approx(sum(term for name, term in info.items() if name.startswith("reward_")))
     with pytest.raises(ValueError, match="use 'refine'"):
-        started(**MIX).encode(random_design(started().scenario))
+        started_refining(**MIX).encode(random_design(started_refining().scenario))
 
 
 def test_the_sizes_of_mix_and_summary_depend_on_no_size_of_the_problem():
-    envs = [started(**MIX), started(scenario=SMALL, **MIX), started(radar_sinr_db=None, **CROWDED, **MIX)]
+    envs = [
+        started_refining(**MIX),
+        started_refining(scenario=SMALL, **MIX),
+        started_refining(radar_sinr_db=None, **CROWDED, **MIX),
+    ]
     assert {(env.action_space.shape, env.observation_space.shape) for env in envs} == {((12,), (44,))}
 
 
-@pytest.mark.parametrize("fields", [{}, {"constraints": [quiet_neighbour]}, CROWDED, RATE], ids=range(4))
+@pytest.mark.parametrize("fields", [{}, {"constraints": [quiet_neighbour]}, CROWDED, OWN_RATE], ids=range(4))
 def test_shrinking_mixed_steps_end_feasible_and_near_the_optimiser(fields):
-    env, gaps = started(radar_sinr_db=20, correlation_limit=0.1, **fields, **MIX), []
+    env, gaps = started_refining(radar_sinr_db=20, correlation_limit=0.1, **fields, **MIX), []
     for seed in range(3):
         env.reset(seed=seed)
         for size in np.linspace(0.3, -1, 100):
@@ -168,7 +178,7 @@ def test_shrinking_mixed_steps_end_feasible_and_near_the_optimiser(fields):
 
 def test_mix_reaches_its_setpoint_along_a_slope_that_is_too_steep_to_observe():
     fields = {"radar_sinr_db": None, "correlation_limit": 1e-5, "target_angles_deg": (0, 40)}
-    env = started(seed=0, action_mode="mix", obs_mode="slopes", **fields)
+    env = started_refining(seed=0, action_mode="mix", obs_mode="slopes", **fields)
     action = np.array([-1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 0, 0.0])
     for _ in range(60):
         observation, *_, info = env.step(action)
@@ -179,7 +189,7 @@ def test_mix_reaches_its_setpoint_along_a_slope_that_is_too_steep_to_observe():
 
 @pytest.mark.parametrize("modes", [REFINE, MIX], ids=str)
 @pytest.mark.parametrize(
-    "fields", [{}, HARDWARE, {"num_users": 6}, {"noise_dbm": -250}, OWN, RATE], ids=range(6)
+    "fields", [{}, HARDWARE, {"num_users": 6}, {"noise_dbm": -250}, OWN_CONSTRAINTS, OWN_RATE], ids=range(6)
 )
 def test_extreme_actions_stay_finite_and_inside_the_space(modes, fields):
     env = gym.make_vec(SENSING, 8, scenario=SMALL, max_episode_steps=100, **(fields | modes))
@@ -193,7 +203,7 @@ def test_extreme_actions_stay_finite_and_inside_the_space(modes, fields):
 
 
 def test_a_bad_action_changes_nothing_and_bad_arguments_are_refused():
-    env, action = started(), np.full(258, 0.1, np.float32)
+    env, action = started_refining(), np.full(258, 0.1, np.float32)
     untouched = copy.deepcopy(env)
     with pytest.raises(ValueError, match="NaN"):
         env.step(action * np.nan)

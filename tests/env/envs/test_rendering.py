@@ -1,11 +1,5 @@
 import gymnasium as gym
-
-
-def started(env_id="IRSRadcom-v0", seed=0, **arguments):
-    env = gym.make(env_id, **arguments)
-    env.reset(seed=seed)
-    env.action_space.seed(seed)
-    return env
+from support import started
 
 
 def test_frames_change_and_record_as_video(tmp_path):

@@ -1,6 +1,6 @@
-import gymnasium as gym
 import numpy as np
 import pytest
+from support import started
 
 from radcom_baselines import solve
 from radcom_env import (
@@ -10,13 +10,6 @@ from radcom_env import (
     evaluate,
     least_power_beams,
 )
-
-
-def started(env_id="IRSRadcom-v0", seed=0, **arguments):
-    env = gym.make(env_id, **arguments)
-    env.reset(seed=seed)
-    env.action_space.seed(seed)
-    return env
 
 
 @pytest.mark.parametrize("seed", range(5))

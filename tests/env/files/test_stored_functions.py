@@ -5,11 +5,10 @@ import sys
 from functools import partial
 
 import pytest
-from support import SMALL, quiet_neighbour, random_design, sum_rate
+from support import LOOSE, SMALL, each_antenna, quiet_neighbour, random_design, sum_rate
 
 from radcom_env import (
     Scenario,
-    db,
     draw_channels,
     evaluate,
     load_scenario,
@@ -17,11 +16,6 @@ from radcom_env import (
 )
 
 CHANNELS, DESIGN = draw_channels(SMALL, 0), random_design(SMALL)
-LOOSE = SMALL.replace(user_sinr_db=None, radar_sinr_db=None, correlation_limit=None)
-
-
-def each_antenna(signals, watts=0.05):
-    return db(watts / (abs(signals.beams) ** 2).sum(-1))
 
 
 @pytest.mark.parametrize("suffix", ["toml", "json"])

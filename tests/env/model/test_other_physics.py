@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import torch
-from support import OTHER_PHYSICS, SMALL, complex_normal, random_design
+from support import OTHER_PHYSICS, SMALL, complex_normal, each_physics, random_design
 
 from radcom_agents import twin
 from radcom_env import (
@@ -17,7 +17,6 @@ from radcom_env.metrics import design_at, settings_of
 from radcom_env.model import angles
 
 SAMPLES = 60_000
-each_physics = pytest.mark.parametrize("scenario", OTHER_PHYSICS.values(), ids=OTHER_PHYSICS)
 
 
 def array_response(degrees, antennas):

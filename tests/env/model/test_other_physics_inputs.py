@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import OTHER_PHYSICS, SMALL, random_design
+from support import SMALL, each_physics, random_design
 
 from radcom_env import (
     Design,
@@ -17,8 +17,6 @@ from radcom_env import (
     trajectory,
 )
 from radcom_env.pictures import design_figure, pixels
-
-each_physics = pytest.mark.parametrize("scenario", OTHER_PHYSICS.values(), ids=OTHER_PHYSICS)
 
 
 @each_physics
