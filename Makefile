@@ -1,29 +1,30 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PIP_INSTALL = $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
-# Without a GPU, Sionna RT runs on this library.
-LLVM := $(firstword $(wildcard /usr/lib/*/libLLVM.so.19.1))
-ifneq ($(LLVM),)
-export DRJIT_LIBLLVM_PATH ?= $(LLVM)
-endif
 
 .PHONY: install demo test pytest lint docs lock
 
 install: $(VENV)/installed
 
-$(VENV)/installed: pyproject.toml constraints.txt
+# The package alone, and then with the tools for its tests and its manual.
+$(VENV)/runnable: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	$(PIP_INSTALL) .
 	touch $@
 
-SENSING = --env IRSRadcomSensing-v0
+$(VENV)/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(PIP_INSTALL) ".[dev]"
+	touch $@ $(VENV)/runnable
 
-demo: install
-	$(BIN)/radcom train $(SENSING) --evaluations 4 --out runs/demo
-	$(BIN)/radcom benchmark $(SENSING) --draws 20 --methods runs/demo descent sdr-ao
-	$(BIN)/radcom solve $(SENSING) --method runs/demo --plot runs/demo/design.png --overwrite
+demo: $(VENV)/runnable
+	$(BIN)/radcom train --action-mode gentle --evaluations 8 --out runs/gentle
+	$(BIN)/radcom plot runs/gentle --save results/learning-curve.png --overwrite
+	$(BIN)/radcom benchmark --draws 12 --methods runs/gentle penalty-case-i sdr-ao descent zero-action \
+		--save results/comparison.png --overwrite
 
 # The checks run while pytest compiles the kernels.
 test: install

@@ -14,11 +14,11 @@ from matplotlib.figure import Figure
 
 from radcom_agents import load
 from radcom_baselines import Method, Solver, benchmark
+from radcom_baselines.drawing import legend, styles
 from radcom_baselines.paper.draws import nested_draw
 from radcom_baselines.paper.trials import Series, Solving, Trials, design_of
 from radcom_baselines.result import from_precoding, judge
-from radcom_baselines.study.plots import legend, styles
-from radcom_baselines.study.statistics import mean_with_interval, summarise
+from radcom_baselines.study.statistics import Figures, mean_with_interval, summarise
 from radcom_baselines.study.tables import markdown, with_interval
 from radcom_baselines.study.trial import Row, row_of
 from radcom_baselines.study.workers import worker_count
@@ -64,7 +64,9 @@ def summary_of(trials: Mapping[str, list[Row]]) -> pd.DataFrame:
         np.array([[row[name] for row in rows] for rows in trials.values()], float).T
         for name in ("power_dbm", "feasible", "seconds")
     )
-    return pd.DataFrame(summarise(list(trials), power, feasible, seconds, episodes=False))
+    return pd.DataFrame(
+        summarise({name: [i] for i, name in enumerate(trials)}, Figures(power, feasible, seconds, False))
+    )
 
 
 def algorithm_2() -> None:

@@ -14,7 +14,7 @@ from scipy.io import loadmat
 from scipy.optimize import brentq
 
 from radcom_baselines import Method, benchmark, solve
-from radcom_baselines.study.plots import band, legend, styles
+from radcom_baselines.drawing import band, legend, styles
 from radcom_baselines.study.statistics import OBJECTIVE, OBJECTIVE_GAP, mean_with_interval
 from radcom_baselines.study.tables import markdown, with_interval
 from radcom_env import Channels, Scenario, db, draw_channels, scenario_of

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from radcom_agents import load, train
 from radcom_baselines import benchmark
+from radcom_baselines.drawing import band, legend, styles
 from radcom_baselines.methods import reference_method
-from radcom_baselines.study.plots import band, legend, styles
 from radcom_baselines.study.statistics import mean_with_interval
 from radcom_baselines.study.tables import markdown, with_interval
 from radcom_env import Scenario, scenario_of

@@ -9,7 +9,9 @@ from scipy import stats
 
 from radcom_agents import load, train
 from radcom_baselines import benchmark
-from radcom_baselines.study.plots import legend, trade_off
+from radcom_baselines.drawing import legend
+from radcom_baselines.study.columns import Report
+from radcom_baselines.study.plots import trade_off
 from radcom_baselines.study.statistics import mean_with_interval
 from radcom_baselines.study.tables import markdown, with_interval
 from radcom_env import scenario_of
@@ -74,11 +76,8 @@ if __name__ == "__main__":
     print("Outage of tracking with no back-off:", with_interval(*mean_with_interval(1 - unshifted), ".1%"))
     figure = Figure((5, 3.8), layout="constrained")
     axes = figure.subplots()
-    trade_off(
-        axes,
-        pd.concat([results[name].summary for name in drawn], ignore_index=True),
-        ["backoff_db"],
-    )
+    report = Report(pd.concat([results[name].summary for name in drawn], ignore_index=True), ["backoff_db"])
+    trade_off(axes, report, report.columns["power"])
     axes.axhline(OUTAGE, color="grey", linewidth=0.8)
     legend(figure, axes)
     figure.savefig("results/tracking/power-outage.png", dpi=130)

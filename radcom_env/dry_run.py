@@ -10,7 +10,13 @@ from radcom_env.functions import describe
 from radcom_env.metrics import stacked_arrays
 from radcom_env.model import angles
 from radcom_env.model.algebra import read_only
-from radcom_env.model.constraints import constraints_of, own_constraints
+from radcom_env.model.constraints import (
+    constraints_of,
+    is_feasible,
+    margins_of,
+    own_constraints,
+    side_by_side,
+)
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals
 from radcom_env.model.surfaces import coefficients
@@ -58,6 +64,29 @@ def check_functions(scenario: Scenario) -> None:
                 f"{name} mixes up the designs of a batch: count axes from the end, "
                 "as in x[..., 0] and xp.sum(x, axis=-1)"
             )
+
+
+def depends_on_sinrs_alone(scenario: Scenario) -> bool:
+    """Whether the objective stays the same when stronger channels give the same SINRs for less power."""
+    signals, value = sample_signals(scenario), objective_of(scenario).value
+    links = signals.channels
+    stronger = links._replace(
+        bs_irs=2 * links.bs_irs, bs_user=2 * links.bs_user, target_gains=links.target_gains / 2
+    )
+    cheaper = Signals(scenario, stronger, signals.reflection, signals.beams / 2, None, signals.transmission)
+    return bool(np.allclose(value(signals), value(cheaper), rtol=1e-9, atol=0))
+
+
+def silence_is_feasible(scenario: Scenario) -> bool:
+    """Whether every constraint holds with no beams at all."""
+    if scenario.user_sinr_db is not None or scenario.radar_sinr_db is not None:
+        return False
+    signals = sample_signals(scenario)
+    silent = signals.with_beams(0 * signals.beams)
+    try:
+        return bool(is_feasible(side_by_side(silent, margins_of(silent))).all())
+    except ValueError:  # a user's margin need not be defined there
+        return False
 
 
 def margin_shapes(scenario: Scenario) -> dict[str, tuple[int, ...]]:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from radcom_env.channels import Channels
 from radcom_env.design import Design
+from radcom_env.figures import PaperFigure
 from radcom_env.metrics import arrays_of, beampattern, evaluate, settings_of
 from radcom_env.model.algebra import db
 from radcom_env.model.constraints import TOLERANCE_DB
@@ -144,7 +145,7 @@ def _margins(axes: Axes, margins: Mapping[str, float]) -> None:
 def design_figure(scenario: Scenario, channels: Channels, design: Design) -> Figure:
     """The figure that the environments render and `radcom solve --plot` saves."""
     metrics = evaluate(scenario, channels, design)
-    figure = Figure((8, 5.6), dpi=100)
+    figure = PaperFigure((8, 5.6), dpi=100)
     spacing = {"left": 0.09, "right": 0.97, "bottom": 0.09, "top": 0.88, "wspace": 0.46, "hspace": 0.45}
     (plan, pattern), (phases, margins) = figure.subplots(2, 2, gridspec_kw=spacing)
     _floor_plan(plan, scenario, channels)

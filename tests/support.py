@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import os
 from pathlib import Path
 
 import gymnasium as gym
@@ -8,6 +9,7 @@ import pytest
 
 from radcom_baselines import solve
 from radcom_env import Design, Scenario, db, draw_channels, evaluate, least_power_beams
+from radcom_env.propagation.sionna_library import import_sionna
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "tests" / "samples"
@@ -37,6 +39,15 @@ OTHER_PHYSICS = {
     ),
 }
 each_physics = pytest.mark.parametrize("scenario", OTHER_PHYSICS.values(), ids=OTHER_PHYSICS)
+
+
+def sionna_or_skip():
+    try:
+        return import_sionna()
+    except ImportError as error:
+        if os.environ.get("RADCOM_REQUIRE_SIONNA"):
+            raise
+        pytest.skip(f"{os.environ['PYTEST_CURRENT_TEST'].split()[0].rpartition('/')[2]}: {error}")
 
 
 def quiet_neighbour(signals):

@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 from nbclient import NotebookClient
 from stable_baselines3 import PPO
-from support import ROOT
+from support import ROOT, sionna_or_skip
 
 import radcom_agents
 import radcom_baselines
@@ -23,6 +23,7 @@ SHORTER = {
     "train": "--steps 1 --evaluation-draws 2 --workers 1",
     "solve": "--overwrite",
     "inspect": "",
+    "plot": "--overwrite",
 }
 
 
@@ -67,6 +68,8 @@ def check_secrecy_rate(secret, channels, guarded, rates):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, workplace, monkeypatch):
+    if page.name == "ray-tracing.md":
+        sionna_or_skip()
     namespace = {}
     for code in blocks(page, "python"):
         exec(code, namespace)

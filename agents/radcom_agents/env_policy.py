@@ -13,10 +13,11 @@ from radcom_env.envs.registry import EPISODE_STEPS, REFINING_STEPS
 from radcom_env.envs.spaces import row_of
 
 Act = Callable[[Any], Any]
+_RECORDED = ("power_w", "objective")  # of `info`, in a result's history
 
 
 @lru_cache(maxsize=8)
-def _options(scenario: Scenario, action_mode: str, obs_mode: str) -> Options:
+def options_of(scenario: Scenario, action_mode: str, obs_mode: str) -> Options:
     """Kept, because they try the scenario's functions when first used."""
     return Options(scenario, None, action_mode, obs_mode)
 
@@ -74,7 +75,7 @@ class EnvPolicy(Solver):
         return self._player(scenario, 1)
 
     def _options(self, scenario: Scenario) -> Options:
-        return _options(scenario, self.action_mode, self.obs_mode)
+        return options_of(scenario, self.action_mode, self.obs_mode)
 
     def _player(self, scenario: Scenario, steps: int) -> Controller:
         batch = batch_for(self._options(scenario), 1)
@@ -86,7 +87,8 @@ class EnvPolicy(Solver):
             history = []
             for step in range(1, steps + 1):
                 batch.step(batch.everyone, batch.check_actions(act(row_of(batch.observations(), 0)), shape))
-                history.append({"iteration": step, "power_w": batch.state.reports["power_w"].item()})
+                info = batch.outcome(0)[1]
+                history.append({"iteration": step} | {key: info[key] for key in _RECORDED if key in info})
             return Result(batch.design(0), history=history, stopped="fixed-steps")
 
         return play

@@ -8,12 +8,12 @@ import safetensors.torch
 
 from radcom_agents.learner import Learner, Weights
 from radcom_agents.model_free.agent import ModelFreeLearner, ModelFreePolicy
-from radcom_agents.run import MODEL_FREE, RUN_FILE, WEIGHTS_FILE, Run
+from radcom_agents.run import MODEL_FREE, RUN_FILE, WEIGHTS_FILE, Run, seed_folders
 from radcom_agents.seen import Trained, load_seen
 from radcom_agents.tracking.agent import Predictor, TrackingLearner, TrackingPolicy
 from radcom_agents.unrolled.agent import UnrolledLearner, UnrolledPolicy
-from radcom_agents.untrained import GradientSteps
-from radcom_baselines import Solver
+from radcom_agents.untrained import GradientSteps, ZeroAction
+from radcom_baselines.methods import Seeds, Solver
 from radcom_env import checks
 from radcom_env.files.storage import PathLike, reading
 
@@ -25,7 +25,7 @@ AGENTS: Mapping[str, tuple[type[Learner], Callable[[Run, Weights, str], Trained]
 }
 SHIPPED = ("ppo", "ppo-sensing", "ppo-rate", "unrolled", "tracking")
 UNTRAINED: Mapping[str, Callable[[], Solver]] = {
-    "zero-action": partial(GradientSteps, 0.0),
+    "zero-action": ZeroAction,
     "gradient-steps": GradientSteps,
     "gradient-steps-exact": partial(GradientSteps, exact_beams=True),
     "predictor": Predictor,
@@ -35,6 +35,7 @@ UNTRAINED: Mapping[str, Callable[[], Solver]] = {
 def load(policy: PathLike) -> Solver:
     """A shipped policy by name, or the best policy of a training run's folder.
 
+    The folder of a run with several seeds gives all their policies, which a benchmark shows as one row.
     A name wins over a folder that is called the same; write "./ppo" for the folder.
     """
     if isinstance(policy, str) and policy in UNTRAINED:
@@ -43,6 +44,8 @@ def load(policy: PathLike) -> Solver:
     folder = Path(__file__).parent / "weights" / policy if shipped else Path(policy)
     if not folder.exists():
         checks.one_of("policy or run folder", str(policy), (*SHIPPED, *UNTRAINED))
+    if seeds := seed_folders(folder):
+        return Seeds(folder.as_posix(), [load(one) for one in seeds])
     if not (folder / RUN_FILE).exists():
         runs = sorted(str(path.parent) for path in folder.glob(f"*/{RUN_FILE}"))
         hint = f"; choose one of {', '.join(runs)}" if runs else ""

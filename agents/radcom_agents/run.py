@@ -17,6 +17,7 @@ MODEL_FREE = ("ppo", "sac", "td3", "ddpg")
 ALGORITHMS = (*MODEL_FREE, "unrolled", "tracking")
 NETWORKS = ("shared", "mlp")
 RUN_FILE = "policy.json"
+CURVE_FILE = "curve.csv"
 WEIGHTS_FILE = "policy.safetensors"
 
 _SHARES = ("gamma", "gae_lambda", "tau", "variety", "outage")
@@ -31,6 +32,14 @@ def tuned_settings(
     common = {name: value for name, value in table.items() if not isinstance(value, dict)}
     settings = common | table.get(network, {}) | (table.get("moves", {}) if moves else {})
     return settings | table.get(action_mode, {}) | (tables["maximised"] if moves and maximised else {})
+
+
+def seed_folders(folder: Path) -> list[Path]:
+    """The runs in the folder of a training with several seeds, in their order; none for any other folder."""
+    found = (
+        [] if (folder / RUN_FILE).exists() else [path.parent for path in folder.glob(f"seed-*/{RUN_FILE}")]
+    )
+    return sorted(found, key=lambda path: (len(path.name), path.name))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +87,8 @@ class Run:
             raise ValueError(f"{self.algorithm} cannot take the discrete action: use ppo")
         if self.algorithm not in MODEL_FREE and (network, self.action_mode) != ("shared", "joint"):
             raise ValueError(f"{self.algorithm} has its own network, and no action or observation mode")
-        tuned = tuned_settings(self.algorithm, network, self.action_mode, self.scenario.objective != "power")
+        object.__setattr__(self, "network", network)
+        tuned = self.tuned
         settings = dict(tuned)
         for name, value in self.settings.items():
             default = settings[checks.one_of(f"{self.algorithm} setting", name, settings)]
@@ -92,8 +102,14 @@ class Run:
             self.scenario
         ):
             raise ValueError("constraint_weight is for constraints beyond the paper's, and there are none")
-        object.__setattr__(self, "network", network)
         object.__setattr__(self, "settings", settings)
+
+    @property
+    def tuned(self) -> dict[str, Any]:
+        """The settings before any changes."""
+        return tuned_settings(
+            self.algorithm, str(self.network), self.action_mode, self.scenario.objective != "power"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return dict(json.loads(json.dumps(vars(self) | {"scenario": self.scenario.to_dict()})))

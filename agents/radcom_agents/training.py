@@ -2,8 +2,9 @@
 
 import dataclasses
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future, wait
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,20 @@ import safetensors.torch
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from radcom_agents.checkpoint import Progress, read_progress, restore, save_checkpoint, weights_of
+from radcom_agents.checkpoint import (
+    CHECKPOINT_FILE,
+    Progress,
+    read_progress,
+    restore,
+    save_checkpoint,
+    weights_of,
+)
 from radcom_agents.env_policy import usual_steps
 from radcom_agents.learner import Start
 from radcom_agents.loading import AGENTS
-from radcom_agents.run import RUN_FILE, WEIGHTS_FILE, Run
+from radcom_agents.run import CURVE_FILE, RUN_FILE, WEIGHTS_FILE, Run
 from radcom_agents.seen import save_seen
-from radcom_agents.validation import Validation, gap_in_words, split
+from radcom_agents.validation import Validation, in_words, kept_row, rank, split
 from radcom_baselines import Method
 from radcom_baselines.methods import reference_method
 from radcom_baselines.study.store import exclusive, require_same
@@ -28,7 +36,6 @@ from radcom_env.channels import digest_of
 from radcom_env.envs.options import OBSERVATION_FOR, Options
 from radcom_env.files.storage import PathLike, check_writable, write_bytes
 
-CURVE_FILE = "curve.csv"
 _CHECKPOINT_SECONDS = 10.0
 
 
@@ -57,6 +64,11 @@ def _check_folder(folder: Path, run: Run) -> None:
     check_writable(folder)
     if (folder / RUN_FILE).exists():
         require_same(folder, Run.load(folder).to_dict(), run.to_dict())
+        if (folder / WEIGHTS_FILE).exists() and not (folder / CHECKPOINT_FILE).exists():
+            raise ValueError(
+                f"{folder} holds a trained policy but no {CHECKPOINT_FILE} to resume from, and training anew "
+                "would overwrite it: choose another folder"
+            )
     elif folder.exists() and (
         folder.is_file() or any(not entry.name.startswith(".") for entry in folder.iterdir())
     ):
@@ -75,10 +87,11 @@ def _loop(job: _Job, logger: Logger, report: Callable[[Progress], None]) -> None
     if progress.steps:
         restore(folder, learner)
     run.save(folder)
+    save_checkpoint(folder, learner, progress)  # before any policy, which is not overwritten without one
     if training and validating:
         save_seen(folder, [*training, *validating])
     logger.output_formats = [TensorBoardOutputFormat(str(folder / "tensorboard"))]
-    validate = Validation(run.scenario, validating, job.evaluation_draws, run.settings.get("outage", 0.0))
+    validate = Validation(run, validating, job.evaluation_draws)
     saved = time.monotonic()
     started = saved - progress.seconds
     while progress.share < 1:
@@ -91,9 +104,10 @@ def _loop(job: _Job, logger: Logger, report: Callable[[Progress], None]) -> None
         if evaluating:
             weights = weights_of(learner)
             figures = validate(policy_class(run, weights, run.algorithm))
-            if all(figures["score"] <= row["score"] for row in progress.curve):
+            if kept := not progress.curve or rank(run, figures) <= rank(run, kept_row(progress.curve)):
                 write_bytes(folder / WEIGHTS_FILE, safetensors.torch.save(weights))
-            progress.curve.append({"steps": progress.steps, "seconds": round(progress.seconds, 1), **figures})
+            place = {"steps": progress.steps, "seconds": round(progress.seconds, 1)}
+            progress.curve.append(place | figures | {"kept": int(kept)})
             write_bytes(folder / CURVE_FILE, pd.DataFrame(progress.curve).to_csv(index=False).encode())
             for name, value in figures.items():
                 logger.record(f"validation/{name}", value)
@@ -125,9 +139,31 @@ def _require_finished(future: Future[None], folder: PathLike) -> None:
     future.result()
 
 
-def _status(scenario: Scenario, progress: Progress) -> str:
-    last = progress.curve[-1] if progress.curve else None
-    return f"{gap_in_words(scenario, last)}, {last['feasible']:.0%} feasible" if last else ""
+class _Display:
+    """A bar for each run, and a line for each evaluation, with the zero action beside the policy."""
+
+    def __init__(self, bars: Any, jobs: Sequence[_Job]) -> None:
+        self._bars, self._jobs = bars, jobs
+        self._names = [f"{job.run.algorithm}, seed {job.run.seed}" for job in jobs]
+        self._tasks = [bars.add_task(name, total=1.0, status="") for name in self._names]
+        self._printed = [len(read_progress(job.folder).curve) for job in jobs]
+
+    def _print(self, index: int, remark: str, row: Mapping[str, float]) -> None:
+        if not self._bars.disable:
+            words = in_words(self._jobs[index].run.scenario, row)
+            line = f"{self._names[index]}, {remark}{row['steps']:,} steps: {words}"
+            self._bars.console.print(line, markup=False, highlight=False, soft_wrap=True)
+
+    def show(self, index: int, state: Progress) -> None:
+        self._bars.update(self._tasks[index], completed=state.share)
+        for row in state.curve[self._printed[index] :]:
+            self._print(index, "", row)
+        self._printed[index] = len(state.curve)
+
+    def end(self) -> None:
+        for index, job in enumerate(self._jobs):
+            self.show(index, state := read_progress(job.folder))
+            self._print(index, "kept from ", kept_row(state.curve))
 
 
 def train(
@@ -172,6 +208,8 @@ def train(
     if steps is not None:
         options["settings"] = {**options.get("settings", {}), "steps": steps}
     counts = checks.integer("evaluations", evaluations), checks.integer("evaluation_draws", evaluation_draws)
+    if len(seeds) > 1 and Path(folder, RUN_FILE).exists():
+        raise ValueError(f"{folder} holds a run of one seed, and several need a folder of their own")
     jobs = []
     for seed in seeds:
         run = Run(
@@ -181,14 +219,10 @@ def train(
         _check_folder(place, run)
         jobs.append(_Job(place, run, channels, _device(device), *counts))
     with progress_bars(progress) as bars:
-        tasks = [bars.add_task(f"{algorithm}, seed {seed}", total=1.0, status="") for seed in seeds]
-
-        def show(index: int, state: Progress) -> None:
-            bars.update(tasks[index], completed=state.share, status=_status(scenario, state))
-
+        display = _Display(bars, jobs)
         if len(jobs) == 1 or workers == 1:
             for index, job in enumerate(jobs):
-                _train_one(job, lambda state, index=index: show(index, state))  # type: ignore[misc]
+                _train_one(job, partial(display.show, index))
         else:
             with local_pool(workers) as (pool, _):
                 pending = {pool.submit(_train_one, job) for job in jobs}
@@ -197,5 +231,6 @@ def train(
                     for future in done:
                         _require_finished(future, folder)
                     for index, job in enumerate(jobs):
-                        show(index, read_progress(job.folder))
+                        display.show(index, read_progress(job.folder))
+        display.end()
     return [job.folder for job in jobs]

@@ -6,13 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from radcom_agents.env_policy import Act, EnvPolicy
+from radcom_agents.env_policy import Act, EnvPolicy, options_of, usual_steps
 from radcom_baselines import Result
 from radcom_baselines.methods import Controller
 from radcom_baselines.result import from_precoding
 from radcom_env import Channels, Design, Scenario, checks, draw_channels, evaluate, least_power_beams
-from radcom_env.envs.options import Options
+from radcom_env.envs.options import ACTION_MODES, OBSERVATION_FOR, Options
 from radcom_env.envs.spaces import action_space
+from radcom_env.model.objectives import objective_of
 from radcom_env.propagation.estimation import planning_scenario
 from radcom_env.scope import require_the_papers_problem
 from radcom_env.seeds import TUNING_SEED
@@ -25,6 +26,40 @@ _TUNING_DRAWS, _ALLOWED_OUTAGE = 96, 0.025
 
 def _raised(design: Design, gain_db: float) -> Design:
     return Design.from_beams(design.phases, design.beams * from_db(gain_db) ** 0.5)
+
+
+class ZeroAction(EnvPolicy):
+    """Always plays the zero action, and so shows what the action achieves without an agent.
+
+    Args:
+        action_mode: by default "joint", or "mix" under an objective that is maximised, as on the rate id.
+    """
+
+    def __init__(self, action_mode: str | None = None, episode_steps: int | None = None) -> None:
+        self._mode = action_mode and checks.one_of("action_mode", action_mode, ACTION_MODES)
+        self._steps = episode_steps
+        super().__init__(
+            None, "zero-action" + f"({action_mode})" * bool(action_mode), episode_steps=episode_steps
+        )
+
+    @property
+    def fingerprint(self) -> str:
+        return f"{self.name} 0.0 False" + f" {self._steps}" * bool(
+            self._steps
+        )  # as that of `GradientSteps(0)`
+
+    def _options(self, scenario: Scenario) -> Options:
+        mode = self._mode or ("mix" if objective_of(scenario).maximised else "joint")
+        return options_of(scenario, mode, OBSERVATION_FOR.get(mode, "features"))
+
+    def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
+        return self._player(scenario, self._steps or usual_steps(self._options(scenario).action_mode))(
+            channels
+        )
+
+    def actor(self, options: Options) -> Act:
+        zeros = np.zeros(action_space(options).shape or (), np.float32)
+        return lambda _: zeros
 
 
 class GradientSteps(EnvPolicy):

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from radcom_agents.run import Run
+from radcom_agents.untrained import ZeroAction
 from radcom_baselines import Method, Solver
 from radcom_baselines.methods import reference_method
 from radcom_baselines.study.trial import batch_size, run_trials
@@ -13,6 +15,8 @@ from radcom_env.model.objectives import objective_of
 from radcom_env.seeds import TUNING_SEED
 
 OUTAGE_COST_DB = 10.0  # so that one per cent of outage weighs as much as 0.1 dB
+_TRADED_OUTAGE = 0.05  # up to this share, less power can make up for more outage
+ZERO = "zero_action_"  # starts the names of the zero action's figures
 _FEWEST_TO_SPLIT = 5
 
 
@@ -25,17 +29,19 @@ def split(count: int) -> tuple[range, range, range]:
 
 
 class Validation:
-    def __init__(
-        self, scenario: Scenario, draws: Sequence[Channels] | None, count: int, allowed_outage: float
-    ) -> None:
-        self._scenario, self._allowed_outage = scenario, allowed_outage
+    """Judges policies on fixed draws, beside the optimiser and the zero action."""
+
+    def __init__(self, run: Run, draws: Sequence[Channels] | None, count: int) -> None:
+        self._scenario, self._allowed_outage = run.scenario, _allowed_outage(run)
         self._draws: Sequence[Channels | None] = (
-            [None] * (max(1, count // 16) if scenario.is_moving else count)
+            [None] * (max(1, count // 16) if run.scenario.is_moving else count)
             if draws is None
             else draws[:count]
         )
-        self._maximised = objective_of(scenario).maximised
-        self._reference = self._play(Method(reference_method(scenario)))
+        self._maximised = objective_of(run.scenario).maximised
+        self._reference = self._play(Method(reference_method(run.scenario)))
+        zero_action = self._figures(ZeroAction(run.action_mode, run.episode_steps))
+        self._beside = {ZERO + name: value for name, value in zero_action.items() if name != "score"}
 
     def _play(self, solver: Solver) -> pd.DataFrame:
         size, rows = batch_size(solver, self._scenario), []
@@ -46,25 +52,57 @@ class Validation:
             )
         return pd.DataFrame(rows)[["power_dbm", "objective_value", "feasible"]].astype(float)
 
-    def __call__(self, policy: Solver) -> dict[str, float]:
-        """Means and gaps are over all designs, feasible or not; `score` adds a price for outages.
-
-        For an objective that is maximised, the score counts the gap as a share of its size, in dB.
-        """
+    def _figures(self, policy: Solver) -> dict[str, float]:
         own, column = self._play(policy), "objective_value" if self._maximised else "power_dbm"
         gaps = (own[column] - self._reference[column]).dropna()
         figures = {"power_dbm": float(own["power_dbm"][gaps.index].mean())}
         if self._maximised:
             size = float(self._reference[column].abs().mean()) or 1.0
             figures |= {column: float(own[column][gaps.index].mean()), "objective_gap": float(gaps.mean())}
-            loss_db = -10 / np.log(10) * figures["objective_gap"] / size if len(gaps) else 100.0
+            losses_db = -10 / np.log(10) * gaps / size
         else:
-            loss_db = figures["gap_db"] = float(gaps.mean()) if len(gaps) else 100.0
+            figures["gap_db"], losses_db = float(gaps.mean()), gaps
+        losses_db = losses_db.where(own["feasible"][gaps.index] > 0, losses_db.clip(lower=0))
         feasible = float(own["feasible"].mean())
         outage = max(1 - feasible - self._allowed_outage, 0.0)
-        return figures | {"feasible": feasible, "score": float(loss_db + OUTAGE_COST_DB * outage)}
+        score = (losses_db.mean() if len(gaps) else 100.0) + OUTAGE_COST_DB * outage
+        return figures | {"feasible": feasible, "score": float(score)}
+
+    def __call__(self, policy: Solver) -> dict[str, float]:
+        """The policy's figures, and the zero action's. Means and gaps are over all designs, feasible or not.
+
+        `score` is the gap in dB plus a price for outages, and there an infeasible design is never ahead of
+        the optimiser. For an objective that is maximised, the gap counts as a share of its size.
+        """
+        return self._figures(policy) | self._beside
 
 
-def gap_in_words(scenario: Scenario, figures: Mapping[str, float]) -> str:
-    gap = f"{figures['gap_db']:+.2f} dB" if "gap_db" in figures else f"{figures['objective_gap']:+.3g}"
-    return f"{gap} on {reference_method(scenario)}"
+def _allowed_outage(run: Run) -> float:
+    return float(run.settings.get("outage", 0.0))
+
+
+def rank(run: Run, figures: Mapping[str, float]) -> tuple[float, float]:
+    """Less is better. Below 95% feasible, the more feasible weights win whatever their power."""
+    excess = 1 - figures["feasible"] - _allowed_outage(run) - _TRADED_OUTAGE
+    return max(round(excess, 9), 0.0), figures["score"]
+
+
+def kept_row(curve: Sequence[Mapping[str, float]]) -> Mapping[str, float]:
+    """The evaluation whose weights the run holds. A curve that marks none kept its lowest score."""
+    marked = [row for row in curve if row.get("kept")]
+    return marked[-1] if marked else min(reversed(curve), key=lambda row: row["score"])
+
+
+def in_words(scenario: Scenario, figures: Mapping[str, float]) -> str:
+    """An evaluation's gap and feasible share, and those of the zero action."""
+    objective = objective_of(scenario)
+    gap, form = ("objective_gap", "+.3g") if objective.maximised else ("gap_db", "+.2f")
+    unit = f" {objective.unit if objective.maximised else 'dB'}".rstrip()
+
+    def part(prefix: str, base: str) -> str:
+        value = figures[prefix + gap]
+        size = "no gap" if np.isnan(value) else f"{value:{form}}{unit}{base}"
+        return f"{size}, {figures[prefix + 'feasible']:.1%} feasible"
+
+    own = part("", f" on {reference_method(scenario)}")
+    return f"{own}; the zero action: {part(ZERO, '')}" if ZERO + gap in figures else own

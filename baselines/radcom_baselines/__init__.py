@@ -5,5 +5,17 @@ from radcom_baselines.methods import METHODS, Method, Solver, solve
 from radcom_baselines.result import Result
 from radcom_baselines.study.results import Results
 from radcom_baselines.study.run import benchmark
+from radcom_baselines.variants import assuming, reference
 
-__all__ = ["METHODS", "Method", "Result", "Results", "Solver", "benchmark", "calibrate_backoff", "solve"]
+__all__ = [
+    "METHODS",
+    "Method",
+    "Result",
+    "Results",
+    "Solver",
+    "assuming",
+    "benchmark",
+    "calibrate_backoff",
+    "reference",
+    "solve",
+]

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from radcom_baselines.methods import reference_method
+from radcom_baselines.methods import MethodLike, reference_method
 from radcom_baselines.study.failures import NOT_RUN
 from radcom_baselines.study.run import benchmark
-from radcom_baselines.study.trial import MethodLike
 from radcom_env import Channels, Scenario, checks
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.seeds import TUNING_SEED

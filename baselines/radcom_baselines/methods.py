@@ -7,11 +7,18 @@ from functools import partial
 from typing import Any
 
 from radcom_baselines.descent import descent
-from radcom_baselines.lagrangian.method import draws_at_once, lagrangian, lagrangian_many, require_gradients
-from radcom_baselines.penalty import penalty, require_case_i
-from radcom_baselines.result import IDEAL_HARDWARE, Result, method_generator, method_seed, run_judged
+from radcom_baselines.lagrangian.method import draws_at_once, lagrangian, lagrangian_many, require_solvable
+from radcom_baselines.penalty import penalty, penalty_case_i, require_case_i
+from radcom_baselines.result import (
+    IDEAL_HARDWARE,
+    Result,
+    method_generator,
+    method_scenario,
+    method_seed,
+    run_judged,
+)
 from radcom_baselines.sdr.algorithm import require_small, sdr_ao
-from radcom_baselines.simple import no_irs, random_phases, zero_phases
+from radcom_baselines.simple import no_irs, random_phases, separate, zero_phases
 from radcom_baselines.wmmse import require_plain_sum_rate, wmmse, wmmse_many
 from radcom_env import Channels, Scenario, checks
 from radcom_env.scenario import check_fit
@@ -27,10 +34,12 @@ class Solver:
     Attributes:
         name: its label in tables.
         ignores: the hardware fields that it cannot model. It is still judged under them.
+        reference_fields: the fields that a `reference` is judged with; None for any other solver.
     """
 
     name: str
     ignores: tuple[str, ...] = ()
+    reference_fields: Mapping[str, Any] | None = None
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
         """Find a design, taking the channels as exact. `evaluate` sets its metrics and status."""
@@ -68,12 +77,41 @@ class Solver:
         """What `plan` and `controller` are given in place of the seed that drew the channels."""
         return method_seed(draw_seed)
 
+    def planned_scenario(self, scenario: Scenario) -> Scenario:
+        """The problem that `plan` is handed: raised demands, and none of the hardware that it `ignores`."""
+        return method_scenario(scenario, self.ignores)
+
+    def judged_scenario(self, scenario: Scenario) -> Scenario:
+        """The problem that its designs are judged on. Only a `reference` changes it."""
+        return scenario.replace(**self.reference_fields) if self.reference_fields else scenario
+
     def __call__(self, scenario: Scenario, channels: Channels, seed: int = 0) -> Result:
         """Plan on the estimate of `channels`, and be judged on `channels` themselves."""
         check_fit(scenario, channels)
         self.check(scenario)
         plan = partial(self.plan, seed=self.own_seed(seed))
-        return run_judged(plan, scenario, channels, seed, self.ignores)
+        return run_judged(
+            plan, self.judged_scenario(scenario), channels, seed, self.planned_scenario(scenario)
+        )
+
+
+MethodLike = str | Solver | Callable[[Scenario, Channels], Result]
+
+
+class Seeds(Solver):
+    """The policies that one training run gives for several seeds. A benchmark shows them as one row.
+
+    Attributes:
+        members: each seed's solver.
+    """
+
+    def __init__(self, name: str, members: Sequence[MethodLike]) -> None:
+        self.name, self.members = name, [as_solver(one) for one in members]
+        if not self.members or any(isinstance(one, Seeds) for one in self.members):
+            raise ValueError(f"{name} must be a list with one method for each seed")
+
+    def check(self, scenario: Scenario) -> None:
+        raise ValueError(f"{self.name} holds several runs: choose one, such as {self.members[0].name}")
 
 
 @dataclass(frozen=True)
@@ -93,9 +131,10 @@ METHODS: Mapping[str, _Entry] = {
     "descent-rounded": _Entry(descent, {"search_discrete": False}),
     "penalty": _Entry(penalty, {}, _IDEAL, require_case_i),
     "penalty-radar": _Entry(penalty, {"radar_beams": True}, _IDEAL, require_case_i),
+    "penalty-case-i": _Entry(penalty_case_i, {}, _IDEAL),
     "sdr-ao": _Entry(sdr_ao, {}, _IDEAL, require_small),
     "sdr-ao-comm": _Entry(sdr_ao, {"radar_beams": False}, _IDEAL, require_small),
-    "lagrangian": _Entry(lagrangian, check=require_gradients, many=lagrangian_many),
+    "lagrangian": _Entry(lagrangian, check=require_solvable, many=lagrangian_many),
     "wmmse": _Entry(wmmse, {}, _IDEAL, require_plain_sum_rate, wmmse_many),
     **{
         name: _Entry(baseline, check=baseline.check, many=baseline.many)
@@ -103,6 +142,7 @@ METHODS: Mapping[str, _Entry] = {
             ("no-irs", no_irs),
             ("random-phases", random_phases),
             ("zero-phases", zero_phases),
+            ("separate", separate),
         )
     },
 }
@@ -172,8 +212,48 @@ class Method(Solver):
         return plan_slot
 
 
+class _Function(Solver):
+    """A user's callable. It sees what a method may know, and `evaluate` judges its design."""
+
+    def __init__(self, function: Callable[[Scenario, Channels], Result]) -> None:
+        self._function = function
+        self.name = str(
+            getattr(function, "name", None) or getattr(function, "__name__", type(function).__name__)
+        )
+
+    def ingredients(self) -> object:
+        return self._function
+
+    def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
+        return self._function(scenario, channels)
+
+
+def as_solver(method: MethodLike) -> Solver:
+    if isinstance(method, str):
+        return Method(method)
+    if not callable(method):
+        raise ValueError(f"a method must be a name or a callable, got {method!r}")
+    return method if isinstance(method, Solver) else _Function(method)
+
+
+def has_own_call(solver: Solver) -> bool:
+    """Such a solver is called in place of its `plan`, on the estimate, and does not judge itself."""
+    return type(solver).__call__ is not Solver.__call__
+
+
+def judged(solver: Solver, scenario: Scenario, channels: Channels, seed: int) -> Result:
+    """`solver(...)`, with no way for it to see the truth or to judge itself."""
+    if not has_own_call(solver):
+        return solver(scenario, channels, seed)
+
+    def call(planned: Scenario, known: Channels) -> Result:
+        return solver(planned, known, method_seed(seed))
+
+    return run_judged(call, scenario, channels, seed, solver.planned_scenario(scenario))
+
+
 def solve(
-    scenario: Scenario, channels: Channels, method: str | None = None, seed: int = 0, **options: Any
+    scenario: Scenario, channels: Channels, method: MethodLike | None = None, seed: int = 0, **options: Any
 ) -> Result:
     """Solve one draw. `seed` fixes the method's random choices and any channel-estimation error.
 
@@ -181,6 +261,11 @@ def solve(
     problem, and `lagrangian` for any other. A problem with no solution is a status.
     """
     check_fit(scenario, channels)
-    return Method(reference_method(scenario) if method is None else method, **options)(
-        scenario, channels, seed
-    )
+    method = reference_method(scenario) if method is None else method
+    if isinstance(method, str):
+        return Method(method, **options)(scenario, channels, seed)
+    if options:
+        raise ValueError(
+            f"options such as {next(iter(options))!r} go with a method's name, and not with a solver"
+        )
+    return judged(as_solver(method), scenario, channels, seed)

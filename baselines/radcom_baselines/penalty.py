@@ -1,5 +1,8 @@
 """`penalty` and `penalty-radar`: Algorithm 1 of the paper, for case I."""
 
+from functools import wraps
+from typing import Any
+
 import numpy as np
 
 from radcom_baselines.fast.penalty import MAX_OUTER, penalty_method
@@ -19,7 +22,8 @@ def require_case_i(scenario: Scenario) -> None:
     if echo_matters or scenario.correlation_limit is not None:
         raise ValueError(
             "the penalty algorithm solves only case I (irs_interference false, no correlation_limit); "
-            "use 'sdr-ao' or 'descent' for this scenario"
+            "use 'penalty-case-i', which plans for case I and is judged on this scenario, "
+            "or compare on IRSRadcomCaseI-v0. 'sdr-ao' and 'descent' solve this scenario itself"
         )
 
 
@@ -82,3 +86,11 @@ def penalty(
         return Result(design, history=history, stopped="converged")
     stopped: Stop = "iteration-limit" if len(history) == MAX_OUTER else "solver-failure"
     return Result(None, None, "not-found", history, stopped=stopped)
+
+
+@wraps(penalty, assigned=())  # for its options
+def penalty_case_i(
+    scenario: Scenario, channels: Channels, rng: np.random.Generator, **options: Any
+) -> Result:
+    """`penalty`, as if there were no echo and no cross-correlation limit."""
+    return penalty(scenario.case_i(), channels, rng, **options)

@@ -4,17 +4,21 @@ import hashlib
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from radcom_env import Channels, Design, Metrics, Scenario, checks, estimate_channels, evaluate
 from radcom_env.design import check_phases
+from radcom_env.model.objectives import objective_of
 from radcom_env.precoding import Precoding
 from radcom_env.propagation.estimation import planning_scenario
 from radcom_env.propagation.fading import generator
 from radcom_env.scenario import check_fit
 from radcom_env.units import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Status = Literal["solved", "violated", "infeasible", "not-found", "failed"]
 Stop = Literal[
@@ -40,6 +44,7 @@ class Result:
     stopped: why an iterative method ended: "converged"; "fixed-steps" (it always takes that many);
         "iteration-limit"; "infeasible-start"; "diverged" (a step that must not raise the power did);
         "solver-failure". A design can be feasible after any of them. None for other methods.
+    objective_title: the name and unit of an objective that is maximised, for `plot`.
     """
 
     design: Design | None
@@ -49,10 +54,17 @@ class Result:
     seconds: float = 0.0
     duality_gap_db: float | None = None
     stopped: Stop | None = None
+    objective_title: str | None = field(default=None, repr=False, compare=False)
 
     @property
     def feasible(self) -> bool:
         return self.metrics is not None and self.metrics.feasible
+
+    def plot(self, ax: Any = None, size: str | tuple[float, float] | None = None) -> "Figure":
+        """The objective at each iteration of `history`. The arguments are those of `Results.plot`."""
+        from radcom_baselines.history import history_figure
+
+        return history_figure(self.history, self.objective_title, ax, size)
 
 
 def from_precoding(
@@ -69,13 +81,15 @@ def judge(scenario: Scenario, channels: Channels, result: Result, seconds: float
     """`result` with the metrics and status that `evaluate` gives it, whatever it claimed."""
     if not isinstance(result, Result):
         raise ValueError(f"a method must return a Result, got {type(result).__name__}")
+    objective = objective_of(scenario)
+    title = objective.title if objective.maximised else None
     if result.design is None:
         status: Status = result.status if result.status in ("infeasible", "failed") else "not-found"
-        return Result(None, None, status, result.history, seconds, None, result.stopped)
+        return Result(None, None, status, result.history, seconds, None, result.stopped, title)
     metrics = evaluate(scenario, channels, result.design)
     status = "solved" if metrics.feasible else "violated"
     return Result(
-        result.design, metrics, status, result.history, seconds, result.duality_gap_db, result.stopped
+        result.design, metrics, status, result.history, seconds, result.duality_gap_db, result.stopped, title
     )
 
 
@@ -84,12 +98,11 @@ def run_judged(
     scenario: Scenario,
     channels: Channels,
     seed: int,
-    ignores: Iterable[str] = (),
+    planned: Scenario,
 ) -> Result:
-    """Run `plan` on what a method may know, without the hardware it `ignores`, and judge it on the truth."""
+    """Run `plan` for the problem `planned`, on what a method may know, and judge it on the truth."""
     check_fit(scenario, channels)
     known = own_copy(estimate_channels(scenario, channels, seed))
-    planned = method_scenario(scenario, ignores)
     started = time.perf_counter()
     result = plan(planned, known)
     return judge(scenario, channels, result, time.perf_counter() - started)

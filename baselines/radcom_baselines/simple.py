@@ -1,12 +1,13 @@
-"""Baselines that do not optimise the phases."""
+"""Baselines that choose the phases first, with no regard for the beams."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from radcom_baselines.lagrangian.method import best_beams, require_gradients
-from radcom_baselines.result import Result, from_precoding, starting_phases
+from radcom_baselines.channel_gain import strongest_angles
+from radcom_baselines.lagrangian.method import best_beams, first_angles, require_solvable
+from radcom_baselines.result import Result, from_precoding
 from radcom_env import Channels, Scenario, least_power_beams
 from radcom_env.scope import beyond_the_paper
 from radcom_env.units import Array
@@ -14,9 +15,13 @@ from radcom_env.units import Array
 
 @dataclass(frozen=True)
 class FixedPhases:
-    """The best beams for given phases: exact for the paper's problem, and by `lagrangian` for any other."""
+    """The best beams for given phases: exact for the paper's problem, and by `lagrangian` for any other.
 
-    random: bool = False
+    Attributes:
+        angles: chooses those of `model.angles` for one draw.
+    """
+
+    angles: Callable[[Scenario, Channels, np.random.Generator], Array]
     uses_surface: bool = True
 
     def __call__(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Result:
@@ -24,17 +29,15 @@ class FixedPhases:
 
     def check(self, scenario: Scenario) -> None:
         if beyond_the_paper(scenario):
-            require_gradients(scenario)
+            require_solvable(scenario)
 
     def many(
         self, scenario: Scenario, draws: Sequence[Channels], rngs: Sequence[np.random.Generator]
     ) -> list[Result]:
+        chosen = [self.angles(scenario, draw, rng) for draw, rng in zip(draws, rngs, strict=True)]
         if beyond_the_paper(scenario):
-            return best_beams(scenario, draws, rngs, self.random, self.uses_surface)
-        phases = [
-            starting_phases(scenario, rng) if self.random else np.zeros(scenario.num_elements) for rng in rngs
-        ]
-        return [self._exact(scenario, draw, one) for draw, one in zip(draws, phases, strict=True)]
+            return best_beams(scenario, draws, rngs, chosen, self.uses_surface)
+        return [self._exact(scenario, draw, one) for draw, one in zip(draws, chosen, strict=True)]
 
     def _exact(self, scenario: Scenario, channels: Channels, phases: Array) -> Result:
         precoding = least_power_beams(scenario, channels, phases, self.uses_surface)
@@ -44,6 +47,15 @@ class FixedPhases:
         return from_precoding(precoding, [{"iteration": 1, "power_w": power}])
 
 
-no_irs = FixedPhases(uses_surface=False)
-random_phases = FixedPhases(random=True)
-zero_phases = FixedPhases()
+def _zero_angles(scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Array:
+    return first_angles(scenario)
+
+
+def _random_angles(scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Array:
+    return first_angles(scenario, rng)
+
+
+no_irs = FixedPhases(_zero_angles, uses_surface=False)
+random_phases = FixedPhases(_random_angles)
+zero_phases = FixedPhases(_zero_angles)
+separate = FixedPhases(strongest_angles)

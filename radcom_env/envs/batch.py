@@ -10,6 +10,7 @@ import numpy as np
 from radcom_env.channels import Channels
 from radcom_env.design import Design
 from radcom_env.envs import spaces
+from radcom_env.envs.edges import EdgeWatch
 from radcom_env.envs.linearisation import Lineariser
 from radcom_env.envs.moving import kept_numbers
 from radcom_env.envs.options import ACTION_MODES, Options
@@ -66,6 +67,7 @@ class Batch:
             options.cap_weight,
             scenario.phase_change_cost_db,
             self.stacks.estimated,
+            options.fills_cap,
         )
         self.state = State(
             phases=np.zeros((size, M)),
@@ -85,9 +87,12 @@ class Batch:
         self._added_info = dict(self.scoring.info) if self.scoring else {}
         self._progress = None
         if options.reward_mode == "progress":
-            self._progress = Progress(options, setting, truth, self.state, self._added_info)
+            self._progress = Progress(
+                options, setting, truth, self.state, self.scoring.terms if self.scoring else []
+            )
             self._added_info |= self._progress.info
         self._moves = options.moves
+        self._edges = EdgeWatch(options.action_mode) if options.action_mode in ("joint", "raw") else None
         self.everyone = np.arange(size)
         self.started = False
         self._no_actions = np.zeros((size, *(self.action_space.shape or ())), np.float32)
@@ -131,6 +136,8 @@ class Batch:
         """Play `actions`, which come from `check_actions`, in the given environments."""
         if not self._run(indices, actions, PLAY):
             raise ValueError("the action holds NaN or infinity")
+        if self._edges is not None:
+            self._edges.note(actions, indices)
         if self.stacks.moving is not None:
             self.stacks.advance(indices)
             self.look(indices)

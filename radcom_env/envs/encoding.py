@@ -7,7 +7,19 @@ import numpy as np
 
 from radcom_env.design import Design, check_design
 from radcom_env.envs.batch import Batch
-from radcom_env.fast.actions import KNEE, OWN_SIGNAL_UNIT, Frame, gain_db, joint_frame, turn
+from radcom_env.fast.actions import (
+    GENTLE_GAIN_DB,
+    GENTLE_HEARD,
+    GENTLE_TURN,
+    GENTLE_UNHEARD,
+    KNEE,
+    OWN_SIGNAL_UNIT,
+    Frame,
+    at_power,
+    gain_db,
+    joint_frame,
+    turn,
+)
 from radcom_env.fast.physics import quantise, wrap
 from radcom_env.fast.refine import AT_FLOOR, Origin, basis_of, disturbance, level_of
 from radcom_env.metrics import settings_of
@@ -35,20 +47,47 @@ def _narrow(matrix: Array) -> Array:
     return pairs / (1 + KNEE * np.abs(pairs))
 
 
-def _joint_beam_action(frame: Frame, beams: Array, H: Array, thresholds: Array) -> Array:
-    users = np.arange(len(H))
-    # A beam's overall phase changes nothing, so take the one nearest to the zero action's.
-    beams[:, users] *= np.exp(-1j * np.angle(np.diagonal(H @ beams)))
-    base = np.zeros_like(beams)
+def _offsets(frame: Frame, beams: Array, gain: float, thresholds: Array) -> Array:
+    """X of `actions.joint_beams`, for a gain in dB."""
+    users, base = np.arange(len(thresholds)), np.zeros_like(beams)
     base[:, users] = frame.beams
+    X = np.linalg.solve(frame.basis, beams / 10 ** (gain / 20) - base)
+    if frame.zero_forcing:
+        X[users, users] /= OWN_SIGNAL_UNIT * np.sqrt(thresholds)
+    return X
+
+
+def _joint_beam_action(frame: Frame, beams: Array, thresholds: Array) -> Array:
     for gain in _GAIN_ACTIONS:
-        X = np.linalg.solve(frame.basis, beams / 10 ** (gain_db(gain) / 20) - base)
-        if frame.zero_forcing:
-            X[users, users] /= OWN_SIGNAL_UNIT * np.sqrt(thresholds)
-        fifth_powers = _narrow(X)
+        fifth_powers = _narrow(_offsets(frame, beams, gain_db(gain), thresholds))
         if np.abs(fifth_powers).max() <= 1:
             break
     return np.append(np.sign(fifth_powers) * np.abs(fifth_powers) ** 0.2, gain)
+
+
+def _gentle_beam_action(frame: Frame, beams: Array, thresholds: Array) -> Array:
+    """With the gain that leaves the offsets smallest."""
+    unheard = frame.zero_forcing & (np.arange(len(beams)) >= len(thresholds))
+    units = np.where(unheard, GENTLE_UNHEARD, GENTLE_HEARD)[:, None]
+
+    def offsets(gain: float) -> Array:
+        X = _offsets(frame, beams, gain * GENTLE_GAIN_DB, thresholds) / units
+        return np.ascontiguousarray(X).view(float)
+
+    gain = min(np.linspace(-1, 1, 401).tolist(), key=lambda gain: np.abs(offsets(gain)).max())
+    return np.append(offsets(gain), gain)
+
+
+def _beam_action(batch: Batch, index: int, wanted: Array, beams: Array) -> Array:
+    """The offsets and the gain of a "joint" or "gentle" action."""
+    H, thresholds = batch.user_channels(index, wanted), batch.setting.user_thresholds
+    frame = joint_frame(batch.stacks.seen_links(index), H, thresholds)
+    if batch.rules.fills_cap:
+        frame = at_power(frame, batch.setting.max_power)
+    # A beam's overall phase changes nothing, so take the one nearest to the zero action's.
+    beams[:, : len(H)] *= np.exp(-1j * np.angle(np.diagonal(H @ beams)))
+    invert = _gentle_beam_action if batch.options.action_mode == "gentle" else _joint_beam_action
+    return invert(frame, beams, thresholds)
 
 
 def _refining_action(batch: Batch, index: int, wanted: Array, beams: Array) -> Array:
@@ -98,11 +137,13 @@ def encode(batch: Batch, index: int, design: Design) -> Array:
     elif mode == "refine":
         action = _refining_action(batch, index, wanted, design.beams)
     else:
-        action = _invert(_turn, turns)
-    if mode == "joint":
-        H = batch.user_channels(index, wanted)
-        frame = joint_frame(batch.stacks.seen_links(index), H, batch.setting.user_thresholds)
-        action = np.append(action, _joint_beam_action(frame, design.beams, H, batch.setting.user_thresholds))
+        action = turns / GENTLE_TURN if mode == "gentle" else _invert(_turn, turns)
+    if mode in ("joint", "gentle"):
+        action = np.append(action, _beam_action(batch, index, wanted, design.beams))
     if np.abs(action).max() > 1:
-        raise ValueError(f"the design's beams are too strong for the {mode!r} action to reach")
+        raise ValueError(
+            "the design lies outside the narrow box of the 'gentle' action: use 'joint'"
+            if mode == "gentle"
+            else f"the design's beams are too strong for the {mode!r} action to reach"
+        )
     return action.astype(np.float32)

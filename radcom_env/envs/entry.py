@@ -41,7 +41,10 @@ class Entry:
         require_settable("scenario")
 
     def encode(self, design: Design) -> Array:
-        """The action that plays `design` now. Modes without beams play only its phases; "mix" has none."""
+        """The action that plays `design` now.
+
+        Modes without beams play only its phases. "gentle" reaches only nearby designs, and "mix" none.
+        """
         return encode(self._batch, self._index, design)
 
     @property

@@ -88,7 +88,8 @@ class ModelledBatch(Batch):
         """Those of the log of the users' needed power, times M / 2, which makes them of order one."""
         from radcom_env.gradients import channel_slopes
 
-        demands, exact = self.setting.user_thresholds, self.rules.action_mode in (PHASES, DISCRETE)
+        demands = self.setting.user_thresholds
+        exact = self.rules.action_mode in (PHASES, DISCRETE) and not self.rules.fills_cap
         frames = [
             least_power_frame(H, demands) if exact else joint_frame(self.stacks.seen_links(i), H, demands)
             for i, H in zip(indices.tolist(), self._compiled[2].bs_user[indices], strict=True)

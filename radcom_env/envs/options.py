@@ -11,15 +11,15 @@ from typing import Any
 
 from radcom_env import checks
 from radcom_env.channels import Channels
-from radcom_env.dry_run import check_functions, margin_shapes, own_functions
-from radcom_env.envs.registry import DEFAULT_ID, PROGRESS_OPTIONS, preset_fields
+from radcom_env.dry_run import check_functions, depends_on_sinrs_alone, margin_shapes, own_functions
+from radcom_env.envs.registry import DEFAULT_ID, PROGRESS_OPTIONS, WEIGHTS, preset_fields
 from radcom_env.files.channel_files import load_with_fields
 from radcom_env.model import angles
 from radcom_env.model.objectives import objective_of
 from radcom_env.scenario import FIELD_NAMES, Scenario, check_fit
 from radcom_env.scope import added_constraints
 
-ACTION_MODES = ("joint", "raw", "phases", "discrete", "refine", "mix")
+ACTION_MODES = ("joint", "gentle", "raw", "phases", "discrete", "refine", "mix")
 OBS_MODES = ("features", "channels", "slopes", "summary")
 REWARD_MODES = ("cost", "progress")
 # The actions that move from the present design, and the observation that each was made for.
@@ -28,6 +28,7 @@ OBSERVATION_FOR = {"refine": "slopes", "mix": "summary"}
 RESET_OPTIONS = ("channels", "minari_autoseed")
 _CONSTRAINT_WEIGHT = 3.0
 _OUTAGE_WEIGHT = 2.0
+_MOST_WEIGHT = 1e9
 # "progress" has its own guards against cheating, so its weights can lie near the constraints' true prices.
 PROGRESS_WEIGHTS = {"radar_weight": 1.2, "correlation_weight": 0.2}
 _WEIGHTS = {
@@ -59,7 +60,7 @@ class Options:
         checks.one_of("obs_mode", self.obs_mode, OBS_MODES)
         checks.one_of("reward_mode", self.reward_mode, REWARD_MODES)
         for name in (*_WEIGHTS.values(), "outage_weight"):
-            object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, 1e6))
+            object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, _MOST_WEIGHT))
         self._check_constraint_weight()
         if self.outage_weight != _OUTAGE_WEIGHT and self.reward_mode != "progress":
             raise ValueError("outage_weight needs reward_mode 'progress'")
@@ -81,7 +82,7 @@ class Options:
         if given != _CONSTRAINT_WEIGHT and not names:
             raise ValueError("constraint_weight is for constraints beyond the paper's, and there are none")
         for name, weight in given.items() if isinstance(given, Mapping) else [(None, given)]:
-            checks.number("constraint_weight", weight, 0, 1e6)
+            checks.number("constraint_weight", weight, 0, _MOST_WEIGHT)
             if name is not None:
                 checks.one_of("constraint", name, names)
 
@@ -90,7 +91,10 @@ class Options:
         if constraint in _WEIGHTS:
             return float(getattr(self, _WEIGHTS[constraint]))
         given = self.constraint_weight
-        return given.get(constraint, _CONSTRAINT_WEIGHT) if isinstance(given, Mapping) else given
+        if not isinstance(given, Mapping):
+            return given
+        scale = weight_scale(self.scenario) if self.reward_mode == "progress" else 1.0
+        return given.get(constraint, _CONSTRAINT_WEIGHT * scale)
 
     @cached_property
     def added_margins(self) -> dict[str, tuple[int, ...]]:
@@ -109,6 +113,18 @@ class Options:
     def moves(self) -> bool:
         """Whether an action changes the present design."""
         return self.action_mode in OBSERVATION_FOR
+
+    @cached_property
+    def fills_cap(self) -> bool:
+        """Whether the zero action's beams use the whole power cap, and do not just meet the users' demands.
+
+        Otherwise these actions, which set little or nothing of the power, could not change a rate.
+        """
+        if not objective_of(self.scenario).maximised:
+            return False
+        if self.action_mode in ("phases", "discrete"):
+            return depends_on_sinrs_alone(self.scenario)
+        return self.action_mode == "gentle"
 
     @property
     def num_angles(self) -> int:
@@ -164,6 +180,22 @@ def _scenario(given: object) -> Scenario:
     return given
 
 
+def weight_scale(scenario: Scenario) -> float:
+    """The factor by which `user_weights` make a shortfall more tempting, so that its fine must grow too."""
+    weighted = isinstance(scenario.objective, str) and scenario.uses("user_weights")
+    return max(1.0, *scenario.user_weights or ()) if weighted else 1.0
+
+
+def _usual_weights(scenario: Scenario, preset: str, reward_mode: str | None) -> dict[str, Any]:
+    """The reward's weights, where no argument gives them."""
+    if reward_mode != "progress":
+        return dict(WEIGHTS.get(preset, {}))
+    names = [*_WEIGHTS.values(), "outage_weight"] + ["constraint_weight"] * bool(added_constraints(scenario))
+    usual = {name: getattr(Options, name) for name in names} | PROGRESS_WEIGHTS
+    usual |= {**WEIGHTS.get(preset, {}), **PROGRESS_OPTIONS.get(preset, {})}
+    return {name: weight * weight_scale(scenario) for name, weight in usual.items()}
+
+
 def parse_options(arguments: Mapping[str, Any]) -> Options:
     """Sort keyword arguments into scenario fields and options, and read any channel files."""
     for name in arguments:
@@ -173,8 +205,6 @@ def parse_options(arguments: Mapping[str, Any]) -> Options:
     fields = preset_fields(preset, base)
     fields |= {name: value for name, value in arguments.items() if name in FIELD_NAMES}
     options = {name: value for name, value in arguments.items() if name in _OPTION_NAMES}
-    if options.get("reward_mode") == "progress":
-        options = {**PROGRESS_WEIGHTS, **PROGRESS_OPTIONS.get(preset, {}), **options}
     options.pop("scenario", None)
     draws = options.pop("channels", None)
     draws = [draws] if isinstance(draws, str | Path | Channels) else draws
@@ -183,6 +213,9 @@ def parse_options(arguments: Mapping[str, Any]) -> Options:
     if draws is None or isinstance(draws[0], Channels):
         if arguments.get("channel_options"):
             warnings.warn("channel_options is not used, since channels names no file", stacklevel=2)
-        return Options(base.replace(**{**(draws[0].sizes if draws else {}), **fields}), draws, **options)
-    loaded = load_with_fields(draws, base, fields, **(arguments.get("channel_options") or {}))
-    return Options(loaded.scenario, loaded, **options)
+        scenario = base.replace(**{**(draws[0].sizes if draws else {}), **fields})
+    else:
+        draws = load_with_fields(draws, base, fields, **(arguments.get("channel_options") or {}))
+        scenario = draws.scenario
+    weights = _usual_weights(scenario, preset, options.get("reward_mode"))
+    return Options(scenario, draws, **weights | options)

@@ -38,10 +38,8 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
 }
 # What an id changes in `Options`, and the length of its episodes.
 _REFINING = {"action_mode": "refine", "obs_mode": "slopes", "reward_mode": "progress"}
-MODES: Mapping[str, Mapping[str, Any]] = {
-    SENSING_ID: _REFINING,
-    RATE_ID: {**_REFINING, "radar_weight": 8.0},
-}
+MODES: Mapping[str, Mapping[str, Any]] = dict.fromkeys((SENSING_ID, RATE_ID), _REFINING)
+WEIGHTS: Mapping[str, Mapping[str, float]] = {RATE_ID: {"radar_weight": 8.0}}
 # What it changes under the reward mode "progress" alone.
 PROGRESS_OPTIONS: Mapping[str, Mapping[str, Any]] = {RATE_ID: {"outage_weight": 4.0}}
 STEPS: Mapping[str, int] = {TRACKING_ID: TRACKING_STEPS, **dict.fromkeys(MODES, REFINING_STEPS)}

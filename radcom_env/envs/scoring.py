@@ -35,6 +35,7 @@ class ModelScoring:
     Attributes:
         features: those after the paper's: each added margin, and then a maximised objective.
         info: the added keys of `info`, each with a row for every environment.
+        terms: those entries of `info` that are terms of the reward.
     """
 
     def __init__(self, options: Options, state: State, physics: bool) -> None:
@@ -44,10 +45,18 @@ class ModelScoring:
         self._measured = not (self._objective.maximised or physics)
         self.features = np.zeros((size, options.added_features), np.float32)
         self.info: dict[str, Array] = {}
+        self.terms: list[Array] = []
         for name, shape in options.added_margins.items():
-            self.info |= {f"{name}_margin_db": np.zeros((size, *shape)), f"reward_{name}": np.zeros(size)}
+            self._add(f"{name}_margin_db", np.zeros((size, *shape)), f"reward_{name}")
         if self._objective.maximised:
-            self.info |= {"objective": np.zeros(size), "reward_objective": np.zeros(size)}
+            self._add("objective", np.zeros(size), "reward_objective")
+
+    def _add(self, key: str, values: Array, term: str) -> None:
+        self.terms.append(np.zeros(len(values)))
+        for name, column in ((key, values), (term, self.terms[-1])):
+            if name in self.info:
+                raise ValueError(f"two constraints would both report {name} in info: rename one of them")
+            self.info[name] = column
 
     def keep_to_cap(self, rows: Rows) -> None:
         """Beams above the cap are scaled to it where more power could outweigh its fine."""

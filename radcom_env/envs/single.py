@@ -21,6 +21,7 @@ class RadcomEnv(Entry, gym.Env[Any, Array]):
     | `action_mode` | the agent sets |
     |---|---|
     | `"joint"` | M phase turns, offsets of all beams from zero-forcing, and one gain |
+    | `"gentle"` | the same in a narrow box, where a stock agent's wide exploration does little harm |
     | `"raw"` | M phases and the beams' antenna weights |
     | `"phases"` | M phase turns; the environment supplies the users' least-power beams |
     | `"discrete"` | as `"phases"`, as a `MultiDiscrete` count of steps of `phase_bits` |

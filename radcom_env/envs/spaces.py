@@ -25,6 +25,7 @@ def action_space(options: Options) -> spaces.Space[Any]:
         return spaces.MultiDiscrete(np.full(scenario.num_elements, 2 ** (scenario.phase_bits or 0)))
     sizes = {
         "joint": options.move_size + 1,
+        "gentle": options.move_size + 1,
         "phases": options.num_angles,
         "mix": weights_needed(len(options.sloped)),
     }

@@ -15,6 +15,9 @@ from radcom_env.units import Array
 
 KNEE = 0.99  # `widen` reaches 1 / (1 − KNEE) at the ends
 OWN_SIGNAL_UNIT = 0.1  # of the amplitude that a user's threshold asks for
+# The ends of the "gentle" action's box. An offset that users hear must be far smaller than one that they do
+# not, since it spoils their SINRs and the other only costs power.
+GENTLE_TURN, GENTLE_GAIN_DB, GENTLE_HEARD, GENTLE_UNHEARD = 0.6, 0.3, 0.01, 0.1
 
 
 class Frame(NamedTuple):
@@ -122,19 +125,36 @@ def joint_frame(links: Links, H: Array, thresholds: Array) -> Frame:
 
 
 @jit
-def joint_beams(frame: Frame, action: Array, thresholds: Array) -> Array:
+def at_power(frame: Frame, watts: float) -> Frame:
+    """The frame with its beams at that power. Directions that are sized by the beams grow with them."""
+    size, users = frame.beams.shape
+    factor = np.sqrt(watts / energy(frame.beams)) if energy(frame.beams) > 0 else 1.0
+    for n in range(size):
+        for j in range(users if frame.zero_forcing else 0, size):
+            frame.basis[n, j] *= factor
+    return Frame(scaled(frame.beams, factor), frame.sensitivity, frame.basis, frame.zero_forcing)
+
+
+@jit
+def joint_beams(frame: Frame, action: Array, thresholds: Array, gentle: bool) -> Array:
     """gain · (W₀ + basis · X). `action` holds X's entries as (real, imaginary) pairs, then the gain."""
     size, users = frame.beams.shape
     X = new_matrix(size, users + size)
     offsets = reals(X)
-    for i in range(len(offsets)):
-        offsets[i] = widen(action[i] ** 5)
+    if gentle:
+        heard = 2 * (users + size) * (users if frame.zero_forcing else size)
+        for i in range(len(offsets)):
+            offsets[i] = action[i] * (GENTLE_HEARD if i < heard else GENTLE_UNHEARD)
+    else:
+        for i in range(len(offsets)):
+            offsets[i] = widen(action[i] ** 5)
     if frame.zero_forcing:
         for k in range(users):
             X[k, k] *= OWN_SIGNAL_UNIT * np.sqrt(thresholds[k])
     W = product(frame.basis, X)
     add_to(W, frame.beams, 1.0)
-    return scaled(W, np.exp(gain_db(action[-1]) * (np.log(10.0) / 20)))
+    gain = GENTLE_GAIN_DB * action[-1] if gentle else gain_db(action[-1])
+    return scaled(W, np.exp(gain * (np.log(10.0) / 20)))
 
 
 @jit

@@ -4,7 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from radcom_env.fast.actions import Frame, joint_beams, joint_frame, least_power_frame, raw_beams, turn
+from radcom_env.fast.actions import (
+    GENTLE_TURN,
+    Frame,
+    at_power,
+    joint_beams,
+    joint_frame,
+    least_power_frame,
+    raw_beams,
+    turn,
+)
 from radcom_env.fast.intrinsics import borrowed
 from radcom_env.fast.jit import inline, jit
 from radcom_env.fast.linalg import abs2, add_to, energy
@@ -26,7 +35,7 @@ from radcom_env.fast.scratch import clear, close_scratch, new_vector, open_scrat
 from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.units import Array
 
-JOINT, RAW, PHASES, DISCRETE, REFINE, MIX = range(6)
+JOINT, GENTLE, RAW, PHASES, DISCRETE, REFINE, MIX = range(7)
 PLAY, START, LOOK = range(3)
 
 # The outcome of a step. But for the reward itself, its fields are keys of `info`.
@@ -59,6 +68,7 @@ class Rules(NamedTuple):
     cap_weight: float
     switching_cost: float
     estimated: bool  # whether the agent's channels differ from the true ones
+    fills_cap: bool  # whether the zero action's beams are zero-forcing ones at the power cap
     observes: bool = True  # false where a step's observation would be renewed before anyone reads it
 
 
@@ -176,6 +186,8 @@ def move_phases(phases: Array, action: Array, mode: int, levels: int) -> float:
     for m in range(len(phases)):
         if mode == RAW:
             angle = np.pi * action[m]
+        elif mode == GENTLE:
+            angle = phases[m] + GENTLE_TURN * action[m]
         else:
             angle = phases[m] + (2 * np.pi * action[m] / levels if mode == DISCRETE else turn(action[m]))
         angle = wrap(quantise(angle, levels))
@@ -199,15 +211,18 @@ def _advance_one(
         state.steps[i] = 0
     v = reflection(phases, setting)
     H, B = cascade_with(seen, v, setting, setting.echo and rules.observes)
-    frame = least_power_frame(H, thresholds) if mode >= PHASES else joint_frame(seen, H, thresholds)
+    exact = mode >= PHASES and not rules.fills_cap
+    frame = least_power_frame(H, thresholds) if exact else joint_frame(seen, H, thresholds)
+    if rules.fills_cap:
+        frame = at_power(frame, setting.max_power)
     if task != LOOK:
         clear(W)
         if task == START or mode >= PHASES:
             add_to(W, frame.beams, 1.0)
-        elif mode == JOINT:
-            add_to(W, joint_beams(frame, action[elements:], thresholds), 1.0)
-        else:
+        elif mode == RAW:
             add_to(W, raw_beams(action[elements:], len(W), state.raw_units[i]), 1.0)
+        else:
+            add_to(W, joint_beams(frame, action[elements:], thresholds, mode == GENTLE), 1.0)
     if task == START:
         state.raw_units[i] = np.sqrt(energy(W) / frame.beams.size) if energy(W) > 0 else 1.0
 

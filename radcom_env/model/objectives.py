@@ -24,6 +24,10 @@ class Objective(NamedTuple):
     value: Function
     parts: Function | None = None
 
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
 
 def power_dbm(signals: Signals) -> Array:
     """The paper's objective (6a), the transmit power."""

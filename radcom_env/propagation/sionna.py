@@ -12,23 +12,11 @@ from radcom_env import checks
 from radcom_env.channels import Channels
 from radcom_env.propagation.fading import MIN_DISTANCE_M, generator
 from radcom_env.propagation.rays import RayPaths, channels_from_paths
+from radcom_env.propagation.sionna_library import import_sionna
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
 _TARGET_STREAM = 5
-
-
-def _library() -> Any:
-    try:
-        import sionna.rt
-    except ModuleNotFoundError as error:
-        raise ImportError('channels_from_sionna needs Sionna RT: pip install "irs-radcom[sionna]"') from error
-    except ImportError as error:
-        raise ImportError(
-            "Sionna RT needs a GPU or LLVM. On Debian, install libllvm19 and set DRJIT_LIBLLVM_PATH to its "
-            f"libLLVM.so.19.1. Sionna says: {error}"
-        ) from error
-    return sionna.rt
 
 
 def _scene_at_carrier(rt: Any, scene: Any, carrier_ghz: float) -> Any:
@@ -148,7 +136,7 @@ def channels_from_sionna(
     if not solver_options.get("synthetic_array", True):
         raise ValueError("synthetic_array=False does not apply: paths are traced between the arrays' centres")
     at_once = checks.integer("users_at_once", users_at_once)
-    positions, rt = _positions(scenario, user_positions_m), _library()
+    positions, rt = _positions(scenario, user_positions_m), import_sionna()
     scene = _scene_at_carrier(rt, scene, scenario.carrier_ghz)
     options = {**solver_options, "seed": checks.integer("seed", seed, 0, 2**31)}
     bs, irs, users = scenario.bs_position_m, scenario.surface_position_m, positions.reshape(-1, 3)

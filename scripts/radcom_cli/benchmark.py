@@ -6,12 +6,11 @@ import sys
 from pathlib import Path
 
 from radcom_cli import problem
-from radcom_cli.functions import parse_functions
-from radcom_cli.values import parse_pairs, parse_value, print_json, split_list
-from radcom_env import checks
+from radcom_cli.functions import parse_field, parse_measures
+from radcom_cli.reports import add_report_flags, as_asked, save_options
+from radcom_cli.values import parse_pairs, print_json, split_list
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.files.storage import check_target, check_writable
-from radcom_env.scenario import FUNCTION_FIELDS
 
 _REPORTS = ("results.csv", "table.md", "table.tex", "plot.png")
 
@@ -23,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help="methods, policies or run folders (default: descent or lagrangian, random-phases, no-irs)",
+        help="methods, policies, run folders, assuming:METHOD:FIELD=VALUE or reference:METHOD:FIELD=VALUE "
+        "(default: descent or lagrangian, random-phases, no-irs)",
     )
     add("--draws", type=int, metavar="N", help="draws or episodes (default: 20, or all of --channels)")
     add(
@@ -60,15 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="keeps each draw, the table and the plot; the same command resumes (default: under results/)",
     )
-    add(
-        "--save",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="FILE",
-        help="rows (.csv .npz .mat), table (.md .tex) or plot (.png .pdf .svg)",
-    )
-    add("--overwrite", action="store_true", help="let --save replace files")
+    add_report_flags(parser)
     add("--json", action="store_true", help="print the rows as JSON, and nothing else")
     problem.add_worker_flags(parser)
     problem.add_channel_flags(parser)
@@ -78,21 +70,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     scenario, channels = problem.problem_from(arguments)
     sweep = {
-        name: [
-            parse_functions(name, [word]) if name in FUNCTION_FIELDS else parse_value(word)
-            for word in split_list(text)
-        ]
+        name: [parse_field(name, word) for word in split_list(text)]
         for name, text in parse_pairs("--sweep", arguments.sweep).items()
     }
+    measures, saves = parse_measures(arguments.measure), save_options(arguments)
 
     from radcom_baselines import Results, benchmark, calibrate_backoff
+    from radcom_baselines.study.columns import require_columns
     from radcom_baselines.study.plan import Plan
-    from radcom_baselines.study.results import SUFFIXES
     from radcom_baselines.study.store import SETTINGS_FILE, key_of
-    from radcom_cli.solvers import solvers_named
+    from radcom_cli.solvers import solver_named
 
-    for path in arguments.save:
-        checks.one_of("file type", check_target(path, arguments.overwrite).suffix.lower(), SUFFIXES)
+    maximised = any(one != "power" for one in sweep.get("objective", [scenario.objective]))
+    require_columns(arguments.columns, arguments.show, list(sweep), list(measures), maximised)
     if arguments.out:
         check_writable(arguments.out)
         resumes = Path(arguments.out, SETTINGS_FILE).exists()
@@ -101,7 +91,7 @@ def run(arguments: argparse.Namespace) -> None:
     in_results = arguments.out is None and os.access(Path.cwd(), os.W_OK)
     if in_results:
         check_writable("results")
-    methods = [one for word in arguments.methods or () for one in solvers_named(word)] or None
+    methods = [solver_named(word) for word in arguments.methods or ()] or None
     if arguments.outage is not None:
         if sweep or channels:
             raise ValueError(
@@ -129,18 +119,22 @@ def run(arguments: argparse.Namespace) -> None:
         out=out,
         workers=arguments.workers,
         scheduler=arguments.scheduler,
+        measures=measures,
         **study,
     )
+    results = as_asked(results, arguments)
     try:
         if arguments.json:
             print_json(results.records())
         else:
             print(results)
     finally:  # also where a closed pipe ends the printing
-        for path in arguments.save:
-            results.save(path, arguments.overwrite)
+        for path, options in saves.items():
+            results.save(path, arguments.overwrite, **options)
         if out is not None:
-            whole = Results(out)  # the folder may hold more draws than were asked for now
+            whole = as_asked(
+                Results(out), arguments
+            )  # the folder may hold more draws than were asked for now
             for name in _REPORTS:
                 whole.save(Path(out, name), overwrite=True)
             print(f"Rows, table and plot are in {out}", file=sys.stderr)

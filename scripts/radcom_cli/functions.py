@@ -7,7 +7,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from radcom_cli.values import parse_value
 from radcom_env import checks
+from radcom_env.scenario import FUNCTION_FIELDS
 
 
 @cache
@@ -48,3 +50,20 @@ def parse_functions(field: str, words: list[str]) -> Any:
     if len(words) > 1:
         raise ValueError(f"--objective takes one value, got {len(words)}")
     return function_named("--objective", words[0]) if ":" in words[0] else words[0]
+
+
+def parse_field(name: str, word: str) -> Any:
+    """One value of a scenario's field, as a sweep gives it."""
+    return parse_functions(name, [word]) if name in FUNCTION_FIELDS else parse_value(word)
+
+
+def parse_measures(words: list[str]) -> dict[str, Any]:
+    """Each word is FILE.py:NAME, after COLUMN= if the column is to have another name."""
+    measures = {}
+    for word in words:
+        column, _, place = word.rpartition("=")
+        function, name = function_named("--measure", place), column or place.rpartition(":")[2]
+        if name in measures:
+            raise ValueError(f"--measure names {name} twice")
+        measures[name] = function
+    return measures

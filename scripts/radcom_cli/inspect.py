@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from radcom_baselines.study.tables import label, plain
+from radcom_baselines.study.tables import plain
+from radcom_baselines.words import label
 from radcom_cli import problem
 from radcom_env.files.arrays import list_variables
 from radcom_env.files.channel_files import implied_power_dbm

@@ -15,6 +15,7 @@ COMMANDS = {
     "solve": "solve one draw, or judge a design of your own",
     "inspect": "show how channel files are read",
     "train": "train a policy",
+    "plot": "draw a stored study, or the learning curves of training runs",
     "reproduce": "redraw the paper's experiments and check its claims",
 }
 _NEGATIVE = re.compile(r"^-(?=\d|\.\d|inf)")

@@ -13,6 +13,8 @@ from radcom_env.files.channel_set import ChannelSet
 from radcom_env.files.scenario_files import read_fields, with_functions
 from radcom_env.scenario import FIELD_NAMES, FUNCTION_FIELDS
 
+PICTURES = (".png", ".pdf", ".svg")
+
 
 def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [options]"
@@ -92,8 +94,10 @@ def scenario_from(arguments: argparse.Namespace) -> Scenario:
     return scenario_of(arguments.env, **_fields(arguments))
 
 
-def problem_from(arguments: argparse.Namespace, verbose: bool = True) -> tuple[Scenario, ChannelSet | None]:
-    """The scenario, with the sizes of any channel files, and their draws."""
+def channels_from(
+    arguments: argparse.Namespace, base: Scenario, fields: dict[str, Any], verbose: bool = True
+) -> ChannelSet | None:
+    """The draws of --channels, completed for `base` with `fields`."""
     options = {
         "names": {
             link: None if name.lower() == "none" else name
@@ -109,14 +113,12 @@ def problem_from(arguments: argparse.Namespace, verbose: bool = True) -> tuple[S
     if not arguments.channels:
         if given := [name for name, value in options.items() if value]:
             raise ValueError(f"--{given[0].replace('_', '-')} needs --channels")
-        return scenario_from(arguments), None
+        return None
     seed = checks.integer("--channel-seed", arguments.channel_seed, 0)
-    draws = load_with_fields(
-        arguments.channels,
-        scenario_of(arguments.env),
-        _fields(arguments),
-        seed=seed,
-        verbose=verbose,
-        **options,
-    )
-    return draws.scenario, draws
+    return load_with_fields(arguments.channels, base, fields, seed=seed, verbose=verbose, **options)
+
+
+def problem_from(arguments: argparse.Namespace, verbose: bool = True) -> tuple[Scenario, ChannelSet | None]:
+    """The scenario, with the sizes of any channel files, and their draws."""
+    draws = channels_from(arguments, scenario_of(arguments.env), _fields(arguments), verbose)
+    return (scenario_from(arguments), None) if draws is None else (draws.scenario, draws)

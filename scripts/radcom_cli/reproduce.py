@@ -48,10 +48,10 @@ def run(arguments: argparse.Namespace) -> None:
     scenario = problem.scenario_from(arguments)
 
     from radcom_baselines.paper.run import reproduce
-    from radcom_cli.solvers import solvers_named
+    from radcom_cli.solvers import each_seed, solver_named
 
     out = arguments.out or "results/paper" + "-quick" * arguments.quick
-    policies = {one.name: one for word in arguments.policies for one in solvers_named(word)}
+    policies = {one.name: one for word in arguments.policies for one in each_seed(solver_named(word))}
     options = ("draws", "sdr_draws", "readings", "quick", "workers", "scheduler")
     passed = {name: getattr(arguments, name) for name in options}
     claims = reproduce(out, arguments.names, scenario=scenario, policies=policies, **passed)

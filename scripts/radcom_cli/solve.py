@@ -22,8 +22,6 @@ from radcom_env.files.arrays import SUFFIXES
 from radcom_env.files.storage import check_target, check_writable, replacing
 from radcom_env.model.objectives import objective_of
 
-_PICTURES = (".png", ".pdf", ".svg")
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -48,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--plot", nargs="?", const="design.png", metavar="FILE", help="save the picture (default: design.png)"
     )
+    add("--plot-history", metavar="FILE", help="save a picture of the method's convergence")
     add("--overwrite", action="store_true", help="replace those files if they exist")
     add("--json", action="store_true", help="print the result row as JSON, and nothing else")
     problem.add_channel_flags(parser)
@@ -59,18 +58,22 @@ def _saves_by_default(arguments: argparse.Namespace) -> bool:
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
-    outputs = [(arguments.out, SUFFIXES), (arguments.save_channels, SUFFIXES), (arguments.plot, _PICTURES)]
+    outputs = [
+        (arguments.out, SUFFIXES),
+        (arguments.save_channels, SUFFIXES),
+        (arguments.plot, problem.PICTURES),
+        (arguments.plot_history, problem.PICTURES),
+    ]
     for path, suffixes in outputs:
         if path:
             checks.one_of("file type", check_target(path, arguments.overwrite).suffix.lower(), suffixes)
     if _saves_by_default(arguments):
         check_writable("results")
-    if (
-        arguments.out
-        and arguments.save_channels
-        and Path(arguments.out).resolve() == Path(arguments.save_channels).resolve()
-    ):
-        raise ValueError("--out and --save-channels name the same file")
+    places = [Path(path).resolve() for path, _ in outputs if path]
+    if len(set(places)) < len(places):
+        raise ValueError("two of --out, --save-channels, --plot and --plot-history name the same file")
+    if arguments.design and arguments.plot_history:
+        raise ValueError("--design solves nothing, so there is no history to plot")
 
 
 def _save(
@@ -104,18 +107,20 @@ def run(arguments: argparse.Namespace) -> None:
     from radcom_baselines.methods import reference_method
     from radcom_baselines.result import Result, judge
     from radcom_baselines.study.trial import row_of
-    from radcom_cli.solvers import solvers_named
+    from radcom_cli.solvers import solver_named
 
     if arguments.design:
         name, result = arguments.design, judge(scenario, channels, Result(load_design(arguments.design)), 0.0)
     else:
-        solver, *others = solvers_named(arguments.method or reference_method(scenario))
-        if others:
-            raise ValueError(f"{arguments.method} holds several runs: choose one, such as {solver.name}")
+        solver = solver_named(arguments.method or reference_method(scenario))
         if draws is not None and seed in solver.seen_draws(draws):
             print(f"radcom: warning: {solver.name} was trained or tuned on this draw", file=sys.stderr)
         name, result = solver.name, solver(scenario, channels, seed)
+        scenario = solver.judged_scenario(scenario)
     _save(arguments, scenario, channels, result.design)  # first, since a closed pipe ends the printing
+    if arguments.plot_history:
+        with replacing(arguments.plot_history, arguments.overwrite) as scratch:
+            result.plot().savefig(scratch, dpi=200)
     if arguments.json:
         print_json([{"draw": seed, "method": name, **row_of(scenario, result)}])
         return

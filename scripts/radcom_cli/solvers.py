@@ -1,9 +1,13 @@
 """Methods and policies as they are named on a command line."""
 
+import re
 from pathlib import Path
+from typing import Any
 
-from radcom_baselines import METHODS, Method, Solver
-from radcom_cli.values import parse_pairs, parse_value, split_list
+from radcom_baselines import METHODS, Method, Solver, assuming, reference
+from radcom_baselines.methods import Seeds
+from radcom_cli.functions import parse_field
+from radcom_cli.values import parse_pairs, split_list
 from radcom_env import checks
 
 # Listed here so that naming only optimisers does not load PyTorch; a test holds the list complete.
@@ -18,17 +22,40 @@ POLICIES = (
     "gradient-steps-exact",
     "predictor",
 )
+_VARIANTS = {"assuming": assuming, "reference": reference}
 
 
-def solvers_named(word: str) -> list[Solver]:
-    """A method, `method:option=value,...`, a policy, a run folder, or a folder of one run for each seed."""
-    name, _, options = word.partition(":")
+def _values(name: str, text: str) -> dict[str, Any]:
+    pairs = parse_pairs(name, split_list(text)) if text else {}
+    return {key: word if key == "name" else parse_field(key, word) for key, word in pairs.items()}
+
+
+def solver_named(word: str) -> Solver:
+    """A method, a policy or a run folder.
+
+    Options follow a method as `descent:restarts=3`. The fields of `assuming` and `reference` follow theirs,
+    as in `reference:descent:radar_sinr_db=none,name=bound`.
+    """
+    name, _, rest = word.partition(":")
     if name in METHODS:
-        pairs = parse_pairs(name, split_list(options)) if options else {}
-        return [Method(name, **{option: parse_value(value) for option, value in pairs.items()})]
+        return Method(name, **_values(name, rest))
+    if name in _VARIANTS and not Path(word).exists():
+        if not (match := re.fullmatch(r"(.+):([\w-]+=.*)", rest)):
+            raise ValueError(f"write {name}:METHOD:FIELD=VALUE,..., got {word!r}")
+        return _VARIANTS[name](solver_named(match[1]), **_values(name, match[2]))
+    if name == "zero-action" and rest:
+        from radcom_agents import ZeroAction
+
+        options = _values(name, rest)
+        for option in options:
+            checks.one_of("zero-action option", option, ("action_mode", "episode_steps"))
+        return ZeroAction(**options)
     if word not in POLICIES and not Path(word).exists():
         checks.one_of("method, policy or run folder", word, (*METHODS, *POLICIES))
     from radcom_agents import load
 
-    seeds = [] if word in POLICIES else sorted(Path(word).glob("seed-*"))
-    return [load(folder) for folder in seeds] or [load(word)]
+    return load(word)
+
+
+def each_seed(solver: Solver) -> list[Solver]:
+    return solver.members if isinstance(solver, Seeds) else [solver]

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--action-mode",
         metavar="MODE",
-        help="joint (default), raw, phases, discrete, refine or mix (default on IRSRadcomSensing-v0)",
+        help="joint (default), gentle, raw, phases, discrete, refine or mix (default on IRSRadcomSensing-v0)",
     )
     add(
         "--obs-mode", metavar="MODE", help="features, channels, slopes or summary (default: the action's own)"
@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
     from radcom_agents import train
     from radcom_agents.checkpoint import read_progress
     from radcom_agents.run import MODEL_FREE
-    from radcom_agents.validation import gap_in_words, split
+    from radcom_agents.validation import in_words, kept_row, split
 
     if channels is not None:
         trained, validated, unseen = split(len(channels))
@@ -96,16 +96,12 @@ def run(arguments: argparse.Namespace) -> None:
         workers=arguments.workers,
         **passed,
     )
-    best = {
-        folder: min(reversed(read_progress(folder).curve), key=lambda row: row["score"]) for folder in folders
-    }
+    best = {folder: kept_row(read_progress(folder).curve) for folder in folders}
     if arguments.json:
         print_json({"folder": str(folder), **row} for folder, row in best.items())
         return
     for folder, row in best.items():
         objective = objective_of(scenario)
         value = row["objective_value" if objective.maximised else "power_dbm"]
-        print(
-            f"{folder}: {f'{value:.2f} {objective.unit}'.strip()} ({gap_in_words(scenario, row)}), "
-            f"{row['feasible']:.1%} feasible on validation draws"
-        )
+        level = f"{value:.2f} {objective.unit}".strip()
+        print(f"{folder}: {level} on validation draws, {in_words(scenario, row)}")

@@ -10,7 +10,7 @@ QUIET = SMALL.replace(constraints=[quiet_neighbour])
 BRIEF = {"steps": 1, "evaluations": 1, "evaluation_draws": 2, "progress": False}
 
 
-@pytest.mark.parametrize("name", [*SHIPPED, *UNTRAINED])
+@pytest.mark.parametrize("name", [name for name in (*SHIPPED, *UNTRAINED) if name != "zero-action"])
 def test_a_policy_for_the_paper_s_problem_refuses_another(name):
     with pytest.raises(ValueError, match=r"quiet_neighbour.*lagrangian"):
         benchmark(QUIET, [load(name)], 1, **HERE)

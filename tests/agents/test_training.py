@@ -1,6 +1,5 @@
 import os
 import shutil
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -76,7 +75,7 @@ def test_an_interrupted_run_resumes_and_keeps_its_best_policy(tmp_path, monkeypa
     curve = pd.read_csv(tmp_path / "curve.csv")
     assert len(calls) == 5 and calls[3] == calls[2] and curve["steps"].tolist() == [64, 128]
     rows = benchmark(SMALL, [load(tmp_path)], 16, first_draw=10**9, workers=1).rows
-    assert rows["power_dbm"].mean() == pytest.approx(curve["power_dbm"][curve["score"].idxmin()])
+    assert rows["power_dbm"].mean() == pytest.approx(curve["power_dbm"][curve["kept"] == 1].iloc[-1])
     with pytest.raises(ValueError, match="other settings"):
         train(tmp_path, "sac", SMALL)
 
@@ -136,7 +135,6 @@ def test_bad_training_arguments_are_refused(tmp_path, options, cause):
 
 
 def test_a_killed_training_process_is_one_line_with_the_way_to_resume(tmp_path, monkeypatch):
-    monkeypatch.setattr("radcom_agents.training._Job", lambda folder, *_: SimpleNamespace(folder=folder))
     monkeypatch.setattr("radcom_agents.training._train_one", lambda job: os._exit(1))
     with pytest.raises(ChildProcessError, match="The same call resumes"):
         train(tmp_path, scenario=SMALL, seeds=[0, 1], workers=2, progress=False)

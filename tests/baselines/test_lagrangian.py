@@ -159,7 +159,7 @@ def test_a_function_without_a_gradient_is_named_before_any_work(body):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_no_method_ignores_a_constraint(method):
-    if method in ("lagrangian", "no-irs", "random-phases", "zero-phases"):
+    if method in ("lagrangian", "no-irs", "random-phases", "zero-phases", "separate"):
         assert abs(solve(QUIET, CHANNELS, method).metrics.margins_db["quiet_neighbour"]) < 0.01
     else:
         with pytest.raises(ValueError, match=r"quiet_neighbour.*lagrangian"):

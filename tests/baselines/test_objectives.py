@@ -154,7 +154,7 @@ def test_other_physics_is_solved_by_lagrangian_and_refused_by_the_papers_methods
     if name in ("active", "star", "both"):
         assert result.metrics.power_w < solve(scenario, channels, "random-phases").metrics.power_w
         assert solve(scenario, channels, start=result.design).metrics.power_w < 1.05 * result.metrics.power_w
-    for method in METHODS.keys() - {"lagrangian", "no-irs", "random-phases", "zero-phases"}:
+    for method in METHODS.keys() - {"lagrangian", "no-irs", "random-phases", "zero-phases", "separate"}:
         with pytest.raises(ValueError, match="use 'lagrangian'"):
             solve(scenario, channels, method)
 

@@ -101,6 +101,14 @@ def test_a_trained_run_goes_into_the_benchmark(radcom):
         ("train --algorithm dqn", "algorithm"),
         ("reproduce figure-9", "experiment"),
         ("fly", "invalid choice"),
+        ("benchmark --methods reference:descent", "METHOD:FIELD=VALUE"),
+        ("benchmark --methods assuming:descent:num_users=3", "changes the draw"),
+        ("benchmark --save t.tex --columns powr", "did you mean 'power'"),
+        ("benchmark --save t.pdf --show fairness", "unknown column"),
+        ("benchmark --save t.pdf --size 0,3", "width"),
+        ("benchmark --save t.tex --size column", "--size needs --save"),
+        ("plot absent", "not a folder"),
+        ("plot .", "not a run folder"),
     ],
 )
 def test_bad_input_exits_with_2_and_one_line(radcom, tmp_path, line, cause):
@@ -132,7 +140,7 @@ def test_a_place_that_cannot_be_written_is_refused_before_the_work(
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [name for name in COMMANDS if name != "plot"])
 def test_help_lists_every_field(command, capsys):
     with pytest.raises(SystemExit):
         main([command, "--help"])
@@ -187,3 +195,20 @@ def test_a_function_that_cannot_be_found_names_the_cause(radcom, tmp_path, word,
     (tmp_path / "broken.py").write_text("def")
     status, _, err = radcom(f"solve --constraints {word}")
     assert status == 2 and cause in err
+
+
+def test_variants_and_measures_and_a_stored_study_s_figure(radcom, tmp_path):
+    (tmp_path / "limits.py").write_text(LIMITS)
+    methods = "penalty-case-i separate assuming:descent:restarts=1:user_sinr_db=23"
+    methods += " reference:descent:user_sinr_db=10,radar-sinr-db=none,name=bound"
+    line = (
+        f"benchmark {SMALL} --methods {methods} --draws 2 --workers 1 --out s --measure limits.py:least_rate"
+    )
+    rows = json.loads(radcom(f"{line} --json")[1])
+    assert [row["method"] for row in rows[2:4]] == ["descent(restarts=1) assuming user_sinr_db=23", "bound"]
+    assert [2 ** row["least_rate"] - 1 for row in rows[2:4]] == pytest.approx([10**2.3, 10], rel=1e-3)
+    line = "plot s --measure leak=limits.py:quiet --save f.svg t.md --size column --columns leak least_rate"
+    assert radcom(line)[0] == 0 and radcom(line)[0] == 2
+    assert "leak" in (tmp_path / "f.svg").read_text() and 'width="252pt"' in (tmp_path / "f.svg").read_text()
+    assert (tmp_path / "t.md").read_text().split("\n")[0].split()[1::2] == ["method", "leak", "least_rate"]
+    assert radcom(f"solve {SMALL} --plot-history h.png")[0] == 0 and (tmp_path / "h.png").exists()

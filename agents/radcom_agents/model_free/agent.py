@@ -18,12 +18,14 @@ from radcom_agents.model_free.shared_policies import SharedPPOPolicy, SharedSACP
 from radcom_agents.model_free.vec_env import RadcomVecEnv
 from radcom_agents.run import Run
 from radcom_agents.seen import Trained
+from radcom_baselines.methods import reference_method
 from radcom_env import Scenario
-from radcom_env.envs.options import OBSERVATION_FOR, Options
+from radcom_env.envs.options import OBSERVATION_FOR, Options, weight_scale
 from radcom_env.envs.spaces import action_space, observation_space
 from radcom_env.functions import name_of, stored
 from radcom_env.scope import added_constraints, beyond_the_paper
 from radcom_env.seeds import training_seed
+from radcom_env.units import from_db
 
 _CLASSES: dict[str, tuple[Any, Any]] = {
     "ppo": (sb3.PPO, SharedPPOPolicy),
@@ -32,6 +34,10 @@ _CLASSES: dict[str, tuple[Any, Any]] = {
     "ddpg": (sb3.DDPG, SharedTD3Policy),
 }
 _OFF_POLICY_CHUNK = 64  # steps of the batch between two looks at the clock
+_RADAR_REACH_DB, _LIMIT_REACH = (
+    6.0,
+    0.1,
+)  # how far beyond its training a policy of phases and gain stays feasible
 
 
 def _policy_of(run: Run, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
@@ -62,6 +68,9 @@ class ModelFreeLearner:
         if not added_constraints(run.scenario):
             del settings["constraint_weight"]
         moves, variety = run.action_mode in OBSERVATION_FOR, settings.pop("variety", 0)
+        weights = {name: settings.pop(name) for name in list(settings) if name.endswith("_weight")}
+        for name in weights if moves else ():
+            weights[name] *= weight_scale(run.scenario) if weights[name] == run.tuned[name] else 1
         kind: Any = partial(VariedVecEnv, variety) if variety else FinalVecEnv if moves else RadcomVecEnv
         env = kind(
             num_envs=settings.pop("num_envs"),
@@ -71,7 +80,7 @@ class ModelFreeLearner:
             obs_mode=run.obs_mode,
             reward_mode="progress" if moves else "cost",
             max_episode_steps=run.episode_steps,
-            **{name: settings.pop(name) for name in list(settings) if name.endswith("_weight")},
+            **weights,
         )
         if "action_noise" in settings:
             zeros = np.zeros(env.action_space.shape or ())
@@ -107,6 +116,20 @@ def _function_pairs(first: Scenario, second: Scenario) -> list[tuple[Any, Any]]:
     return [(one, other) for one, other in pairs if callable(one) and callable(other)]
 
 
+def _beyond_reach(run: Run, scenario: Scenario) -> str | None:
+    """What the scenario asks that the run's policy cannot have learned, and what its action cannot give."""
+    trained = run.scenario
+    if scenario.num_users > scenario.num_tx and trained.num_users <= trained.num_tx:
+        return "more users than antennas, where there are no zero-forcing beams"
+    if run.action_mode in OBSERVATION_FOR:  # these steer the beams by each constraint's own slope
+        return None
+    if scenario.radar_threshold > from_db(_RADAR_REACH_DB) * trained.radar_threshold:
+        return "a much higher radar SINR"
+    if (scenario.correlation_limit or np.inf) < _LIMIT_REACH * (trained.correlation_limit or np.inf):
+        return "a much tighter cross-correlation limit"
+    return None
+
+
 class ModelFreePolicy(EnvPolicy, Trained):
     """A trained Stable-Baselines3 policy, acting deterministically."""
 
@@ -139,6 +162,12 @@ class ModelFreePolicy(EnvPolicy, Trained):
                     f"{name} has other code or data than when {self.name} was trained", stacklevel=2
                 )
         super().check(scenario)
+        if asked_too := _beyond_reach(self.run, scenario):
+            warnings.warn(
+                f"{self.name} was not trained for {asked_too}, and is likely to miss its demands: "
+                f"train on this scenario, or use {reference_method(scenario)!r}",
+                stacklevel=2,
+            )
 
     def actor(self, options: Options) -> Act:
         scenario, trained = options.scenario, self.run.scenario

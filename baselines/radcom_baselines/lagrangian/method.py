@@ -7,7 +7,7 @@ import numpy as np
 from radcom_baselines.result import Result
 from radcom_env import Channels, Design, Scenario, checks
 from radcom_env.design import check_design, check_phases
-from radcom_env.dry_run import check_functions
+from radcom_env.dry_run import check_functions, silence_is_feasible
 from radcom_env.metrics import settings_of
 from radcom_env.model import angles
 from radcom_env.units import Array
@@ -22,10 +22,15 @@ _MOST_ENTRIES = 1_000_000  # of the channels and beams of the searches that run 
 Generators = Sequence[np.random.Generator]
 
 
-def require_gradients(scenario: Scenario) -> None:
+def require_solvable(scenario: Scenario) -> None:
     from radcom_env.gradients import check_gradients
 
     check_functions(scenario)
+    if scenario.objective == "power" and silence_is_feasible(scenario):
+        raise ValueError(
+            "nothing here asks for any power, so the least is to send nothing: "
+            "set user_sinr_db, radar_sinr_db or another demand, or choose an objective to maximise"
+        )
     check_gradients(scenario)
 
 
@@ -132,9 +137,9 @@ def lagrangian(
 
 
 def best_beams(
-    scenario: Scenario, draws: Sequence[Channels], rngs: Generators, random: bool, uses_surface: bool
+    scenario: Scenario, draws: Sequence[Channels], rngs: Generators, held: Sequence[Array], uses_surface: bool
 ) -> list[Result]:
-    """The same search with each draw's phases held, at zero or at random. Amplitudes are still chosen."""
-    firsts = [(first_angles(scenario, rng if random else None), None) for rng in rngs]
+    """The same search with each draw's phases held. Amplitudes are still chosen."""
+    firsts = [(one, None) for one in held]
     restarts = _RESTARTS_FOR_SUMS if scenario.objective in _SUMS_OF_RATES else 0
     return _solve(scenario, draws, rngs, firsts, restarts, False, uses_surface)

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
+from radcom_baselines.drawing import band, legend, styles
 from radcom_baselines.methods import Method
 from radcom_baselines.paper.curves import summarised
 from radcom_baselines.paper.lab import Lab
 from radcom_baselines.paper.trials import Series
-from radcom_baselines.study.plots import band, legend, styles
 from radcom_baselines.study.statistics import mean_with_interval
 from radcom_env import Scenario
+from radcom_env.figures import PaperFigure
 from radcom_env.units import to_dbm
 
 SIZES = (50, 75, 100)
@@ -64,7 +64,7 @@ def algorithm_1(lab: Lab) -> pd.DataFrame:
     scenarios = {size: lab.scenario.case_i().replace(num_elements=size) for size in SIZES}
     series = {size: lab.fast(Method("penalty"), one, detailed=True) for size, one in scenarios.items()}
     data = _histories(lab, "algorithm-1", series, "violation", "objective")
-    figure = Figure((8, 3.8), layout="constrained")
+    figure = PaperFigure((8, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     _draw(left, data, np.log10(data["violation"]), r"$\log_{10}$ of the constraint violation $\xi$")
     _draw(right, data, to_dbm(data["objective"]), "objective (dBm)")
@@ -78,7 +78,7 @@ def algorithm_2(lab: Lab) -> pd.DataFrame:
     scenarios = {size: lab.scenario.replace(correlation_limit=None, num_elements=size) for size in SIZES}
     series = {size: lab.slow(lab.sdr(), one) for size, one in scenarios.items()}
     data = _histories(lab, "algorithm-2", series, "power_w")
-    figure = Figure((5.5, 4.2), layout="constrained")
+    figure = PaperFigure((5.5, 4.2), layout="constrained")
     axes = figure.subplots()
     _draw(axes, data, to_dbm(data["power_w"]), "power before normalising (dBm)")
     _mark_ours(lab, "algorithm-2", axes, scenarios, lab.sdr_draws)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
+from radcom_baselines.drawing import band, legend, styles
 from radcom_baselines.paper.lab import Lab, Labelled
 from radcom_baselines.paper.trials import design_of
-from radcom_baselines.study.plots import band, legend, styles
 from radcom_baselines.study.statistics import mean_with_interval, share_with_interval
 from radcom_baselines.study.trial import Row
 from radcom_env import Scenario, beampattern, correlation_coefficients
+from radcom_env.figures import PaperFigure
 from radcom_env.units import to_watts
 
 PAPER_LIMITS = (0.1, 10.0, np.inf)
@@ -107,7 +107,7 @@ def correlation(lab: Lab) -> pd.DataFrame:
     )
     data, names = _summarised(shapes), list(shapes["method"].unique())
     looks = dict(zip(dict.fromkeys((*PAPER_LIMITS, *TIGHT_LIMITS)), styles(), strict=False))
-    figure = Figure((10, 1.3 + 1.8 * len(names)), layout="constrained")
+    figure = PaperFigure((10, 1.3 + 1.8 * len(names)), layout="constrained")
     grid = figure.subplots(len(names), 4, sharex="col", sharey=True, squeeze=False)
     for row, name in zip(grid, names, strict=True):
         _panels(row[0], row[1], data[data["method"] == name], PAPER_LIMITS, looks)

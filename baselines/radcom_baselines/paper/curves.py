@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from radcom_baselines.study.plots import band
+from radcom_baselines.drawing import band
 from radcom_baselines.study.statistics import mean_with_interval, share_with_interval
 
 Looks = Mapping[str, dict[str, Any]]

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from radcom_baselines.drawing import legend, styles
 from radcom_baselines.paper.curves import draw_outages
 from radcom_baselines.paper.lab import Lab, Labelled
 from radcom_baselines.paper.starts import Restarted, start_is_feasible
 from radcom_baselines.paper.trials import Series
-from radcom_baselines.study.plots import legend, styles
 from radcom_baselines.study.statistics import share_with_interval
 from radcom_env import Scenario
+from radcom_env.figures import PaperFigure
 
 JOINT, COMM_ONLY, BAD_START = "Communication and radar", "Communication only", "Start is infeasible"
 RANDOM, FEASIBLE = "random starts", "feasible starts"
@@ -63,7 +63,7 @@ def outage(lab: Lab) -> pd.DataFrame:
         columns=[*keys, "feasible", "feasible_low", "feasible_high", "draws"],
     ).sort_values(_FIELD, kind="stable")
     looks = dict(zip([JOINT, COMM_ONLY, BAD_START, *lab.ours], styles(), strict=False))
-    figure = Figure((8, 4.2), layout="constrained")
+    figure = PaperFigure((8, 4.2), layout="constrained")
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     titles = {RANDOM: "from random phases, of all draws", FEASIBLE: "of the draws with a feasible start"}
     for axes, (starts, title) in zip(panels, titles.items(), strict=True):

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from radcom_baselines.drawing import legend, styles
 from radcom_baselines.methods import Method
 from radcom_baselines.paper.curves import draw_powers, summarised
 from radcom_baselines.paper.lab import Lab, Labelled
 from radcom_baselines.paper.readings import CROSSING_M, FITTED_TARGET_GAIN_DB
 from radcom_baselines.paper.starts import Restarted
-from radcom_baselines.study.plots import legend, styles
+from radcom_env.figures import PaperFigure
 
 PENALTY_COMM = "Comm. only, penalty, no interference"
 PENALTY = "Penalty, no interference"
@@ -88,7 +88,7 @@ def power_sweep(name: str, lab: Lab) -> pd.DataFrame:
     summary = summarised(trials, [field, "case"])
     names = [PENALTY_COMM, PENALTY, SDP, NO_IRS, SDP_ECHO, SDP_ECHO_COMM, *lab.ours]
     looks = dict(zip(names, styles(), strict=False))
-    figure = Figure((8, 6), layout="constrained")
+    figure = PaperFigure((8, 6), layout="constrained")
     grid = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=(3.5, 1))
     for (power, share), case in zip(grid.T, (NO_ECHO, WITH_ECHO), strict=True):
         rows = summary[(summary["case"] == case) | (summary["method"] == NO_IRS)]
@@ -122,7 +122,7 @@ def open_choices(lab: Lab) -> pd.DataFrame:
     trials = lab.table("open-choices", _choices(lab))
     summary = summarised(trials, ["choice", "case"])
     summary["method"] = summary["method"].where(summary["method"] != "descent", "descent, " + summary["case"])
-    figure = Figure((7, 4), layout="constrained")
+    figure = PaperFigure((7, 4), layout="constrained")
     axes = figure.subplots()
     for i, ((name, rows), style) in enumerate(
         zip(summary.groupby("method", sort=False), styles(), strict=False)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from radcom_baselines.methods import Solver
+from radcom_baselines.methods import Solver, judged
 from radcom_baselines.paper.draws import nested_draw
 from radcom_baselines.study import store
 from radcom_baselines.study.failures import failure, is_machine_failure
-from radcom_baselines.study.trial import Row, judged, row_of
+from radcom_baselines.study.trial import Row, row_of
 from radcom_baselines.study.workers import progress_bars, run_tasks
 from radcom_env import Channels, Design, Scenario
 from radcom_env.fingerprints.digest import code_digest

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from radcom_baselines.methods import Solver, reference_method
+from radcom_baselines.methods import MethodLike, Seeds, Solver, as_solver, reference_method
 from radcom_baselines.result import unmodelled_fields
+from radcom_baselines.study.columns import RESERVED
+from radcom_baselines.study.measures import checked_measures
 from radcom_baselines.study.tasks import Task, packed, warm_up
-from radcom_baselines.study.trial import MethodLike, as_solver, batch_size
+from radcom_baselines.study.trial import batch_size
 from radcom_env import Channels, Scenario, checks
 from radcom_env.channels import digest_of
 from radcom_env.dry_run import check_functions
@@ -22,22 +24,48 @@ from radcom_env.scenario import DRAWING_FIELDS
 MAX_TRIALS = 100_000_000
 MAX_POINTS = 10_000
 
-Methods = Sequence[MethodLike] | Mapping[str, MethodLike]
+Methods = Sequence[MethodLike] | Mapping[str, MethodLike | Sequence[MethodLike]]
 Sweep = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
 
 
-def _named(methods: Methods) -> dict[str, Solver]:
+def _seed_names(name: str, seeds: Seeds) -> list[str]:
+    """The folders of a run keep their names. Other seeds are numbered."""
+    own = [one.name for one in seeds.members]
+    if len(set(own)) == len(own) and all(one.startswith(f"{seeds.name}/") for one in own):
+        return [name + one.removeprefix(seeds.name) for one in own]
+    return [f"{name}/{place}" for place in range(1, len(own) + 1)]
+
+
+def _named(methods: Methods) -> tuple[dict[str, Solver], dict[str, list[str]]]:
+    """Each solver by its name, and the names of the seeds that share each row."""
     if isinstance(methods, Mapping):
-        pairs = [(str(name), as_solver(method)) for name, method in methods.items()]
+        listed = [
+            (
+                str(name),
+                Seeds(str(name), one)
+                if isinstance(one, Sequence) and not isinstance(one, str)
+                else as_solver(one),
+            )
+            for name, one in methods.items()
+        ]
     else:
-        listed = [methods] if isinstance(methods, str) or callable(methods) else methods
-        pairs = [(solver.name, solver) for solver in map(as_solver, listed)]
-    names = [name for name, _ in pairs]
+        given = [methods] if isinstance(methods, str) or callable(methods) else methods
+        listed = [(solver.name, solver) for solver in map(as_solver, given)]
+    pairs, seeds = list[tuple[str, Solver]](), {}
+    for name, solver in listed:
+        if isinstance(solver, Seeds):
+            seeds[name] = _seed_names(name, solver)
+            pairs += zip(seeds[name], solver.members, strict=True)
+            if any(one.reference_fields != solver.members[0].reference_fields for one in solver.members):
+                raise ValueError(f"the seeds of {name} must all be judged on one problem")
+        else:
+            pairs.append((name, solver))
+    names = [name for name, _ in pairs] + list(seeds)
     if not names:
         raise ValueError("methods is empty: name at least one")
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"two methods are called {twice[0]!r}; a dict of methods gives each its own name")
-    return dict(pairs)
+    return dict(pairs), seeds
 
 
 def _grid(sweep: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
@@ -77,13 +105,14 @@ class Plan:
         sweep: Sweep,
         channels: Sequence[Channels] | None,
         slots: int,
+        measures: Mapping[str, Any] | None = None,
     ) -> None:
         self.scenario, self.channels = scenario, channels
         self.scenarios, self.points = _points(scenario, sweep)
         if methods is None:
             everywhere = all(reference_method(one) == "descent" for one in self.scenarios)
             methods = ("descent" if everywhere else "lagrangian", "random-phases", "no-irs")
-        self.solvers = _named(methods)
+        self.solvers, self.seeds = _named(methods)
         self.slots = checks.integer("slots", slots, 1, 1_000_000)
         first = checks.integer("first_draw", first_draw, 0, 2**62 if channels is None else len(channels) - 1)
         available = MAX_TRIALS if channels is None else len(channels) - first
@@ -107,6 +136,7 @@ class Plan:
             check_functions(one)
             for solver in self.solvers.values():
                 solver.check(one)
+        self.measures = checked_measures({} if measures is None else measures, self.scenarios, RESERVED)
 
     def identity(self) -> dict[str, Any]:
         """What two runs must share for their rows to be one study. The number of draws may grow."""
@@ -133,11 +163,19 @@ class Plan:
         later = {name: sorted(i for i in draws if i >= self.draws.start) for name, draws in seen.items()}
         return {name: draws for name, draws in later.items() if draws}
 
+    def references(self) -> dict[str, dict[str, Any]]:
+        """For each `reference`, the fields that it is judged with."""
+        return {
+            name: {field: solver.judged_scenario(self.scenarios[0]).to_dict()[field] for field in fields}
+            for name, solver in self.solvers.items()
+            if (fields := solver.reference_fields) is not None
+        }
+
     def unmodelled(self) -> list[list[str]]:
         """For each point and method, the hardware that it is judged under but cannot model."""
         solvers = self.solvers.values()
         return [
-            [", ".join(unmodelled_fields(one, solver.ignores)) for solver in solvers]
+            [", ".join(unmodelled_fields(solver.judged_scenario(one), solver.ignores)) for solver in solvers]
             for one in self.scenarios
         ]
 
@@ -151,9 +189,12 @@ class Plan:
             warm_up()
         solvers: list[Solver | bytes] = [packed(one) if travelling else one for one in self.solvers.values()]
         scenarios: list[Scenario | bytes] = [packed(one) if travelling else one for one in self.scenarios]
+        measures = packed(self.measures) if travelling else self.measures
         for offset, point, method in np.ndindex(len(self.draws), len(scenarios), len(solvers)):
             if offset % (size := sizes[point][method]) == 0:
                 batch = zip(self.draws[offset : offset + size], done[point, offset:, method], strict=False)
                 if draws := [draw for draw, finished in batch if not finished]:
                     given = [None if self.channels is None else self.channels[draw] for draw in draws]
-                    yield Task(point, draws, method, scenarios[point], given, self.slots, solvers[method])
+                    yield Task(
+                        point, draws, method, scenarios[point], given, self.slots, solvers[method], measures
+                    )

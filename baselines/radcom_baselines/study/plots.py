@@ -1,126 +1,133 @@
 """Pictures of a summary."""
 
 from collections.abc import Iterator, Sequence
-from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from radcom_baselines.study.statistics import FEASIBLE, OBJECTIVE, POWER
-from radcom_baselines.study.tables import label, objective_heading
+from radcom_baselines.drawing import COLOURS, Canvas, Size, band, fit_axis, plain_text, styles
+from radcom_baselines.study.columns import OUTAGE, Column, Report, row_name
+from radcom_baselines.words import label, title_of
 
-# Colours that colour-blind readers can tell apart; markers and dashes do that in grey print.
-_COLOURS = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-    "#000000",
-    "#882255",
-    "#777777",
-    "#999933",
-)
+_SHARES = ("feasible", "outage")
 
 
-def styles() -> Iterator[dict[str, Any]]:
-    for colour, marker, dashes in zip(cycle(_COLOURS), cycle("os^vDPX*<>h"), cycle(("-", "--", "-.", ":"))):
-        yield {"color": colour, "marker": marker, "linestyle": dashes, "markersize": 4.5, "linewidth": 1.3}
+class _Layout(NamedTuple):
+    """The swept fields that run along the x axis, and those for whose values each method has a curve."""
+
+    along: list[str]
+    apart: list[str]
 
 
-def legend(figure: Figure, *panels: Axes, columns: int = 3) -> None:
-    """The labelled lines of the panels, below the figure and as literal text."""
-    lines = list({line.get_gid(): line for axes in panels for line in axes.lines if line.get_gid()}.values())
-    box = figure.legend(
-        lines, [" "] * len(lines), loc="outside lower center", ncols=columns, frameon=False, fontsize=8
-    )
-    for text, line in zip(box.get_texts(), lines, strict=True):
-        text.set(text=label(line.get_gid()), parse_math=False)
+def _layout(report: Report) -> _Layout:
+    """The first field that varies runs along the axis, and so do those that move with it."""
+    points = report.frame[list(report.swept)].map(label).drop_duplicates()
+    first, *others = [name for name in report.swept if points[name].nunique() > 1] or report.swept[:1]
+    if not others or points.groupby(others).size().max() == 1:
+        return _Layout([first, *others], [])
+    together = [name for name in others if points.groupby(first)[name].nunique().max() == 1]
+    apart = [name for name in others if name not in together]
+    return _Layout([first, *together], apart)
 
 
-def band(axes: Axes, x: Any, middle: Any, low: Any, high: Any, name: str, style: dict[str, Any]) -> None:
-    """A curve with its interval."""
-    axes.plot(x, middle, gid=name, **style)
-    axes.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
+def _curves(report: Report, layout: _Layout) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
+    """Each curve's name, rows and style. Only a reference is dashed."""
+    names = [
+        row_name(row) + "".join(f", {title_of(name)} = {label(row[name])}" for name in layout.apart)
+        for row in report.frame.to_dict("records")
+    ]
+    for (name, rows), style in zip(
+        report.frame.groupby(np.array(names), sort=False), styles("-"), strict=False
+    ):
+        dashed = {"linestyle": "--", "markerfacecolor": "none"} if rows["is_reference"].any() else {}
+        yield name, rows, style | dashed
+
+
+def _x_axis(axes: Axes, frame: pd.DataFrame, fields: Sequence[str]) -> pd.Series:
+    """Label the axis, and return each row's place on it."""
+    values, ticks = frame[fields[0]], frame[list(fields)].map(plain_text).agg(" / ".join, axis=1)
+    numeric = pd.api.types.is_any_real_numeric_dtype(values) and values.notna().all()
+    title = " / ".join(map(title_of, fields))
+    if numeric and values.nunique() == ticks.nunique():
+        fit_axis(axes, "x", title, values)
+    else:
+        values = pd.Series(pd.factorize(ticks)[0], frame.index)
+        axes.set_xlabel(title, parse_math=False)
+    if not numeric or len(fields) > 1:
+        axes.set_xticks(values.drop_duplicates(), ticks[~values.duplicated()])
+        axes.set_xticks([], minor=True)
+    return values
+
+
+def _value_axis(axes: Axes, which: str, report: Report, column: Column) -> None:
+    share = column.figures[0] in _SHARES
+    fit_axis(axes, which, column.title, [] if share else report.frame[column.figures[0]])
+    if share:
+        axes.set(**{f"{which}lim": (-0.03, 1.03)})
+
+
+def _sweep(axes: Axes, report: Report, column: Column) -> None:
+    layout = _layout(report)
+    places = _x_axis(axes, report.frame, layout.along)
+    _value_axis(axes, "y", report, column)
+    for name, rows, style in _curves(report, layout):
+        x = places[rows.index].sort_values()
+        middle, low, high = rows.loc[x.index, list(column.figures)].to_numpy().T
+        band(axes, x.to_numpy(), middle, low, high, name, style)
+
+
+def trade_off(axes: Axes, report: Report, column: Column) -> None:
+    """The outage against a quantity, along the sweep."""
+    layout = _layout(report)
+    for name, rows, style in _curves(report, layout):
+        rows = rows[rows["outage"] > 0].sort_values(layout.along[0])
+        x, middle, low, high = rows[[column.figures[0], *OUTAGE]].to_numpy().T
+        band(axes, x, middle, low, high, name, style)
+    axes.set_xlabel(column.title, parse_math=False)
+    axes.set(ylabel=report.columns["outage"].title, yscale="log")
+
+
+def _dots(axes: Axes, report: Report, column: Column, named: bool) -> None:
+    rows = report.frame.to_dict("records")
+    _value_axis(axes, "x", report, column)
+    for place, row in enumerate(rows):
+        middle, low, high = (row[name] for name in column.figures)
+        hollow = row["is_reference"]
+        axes.hlines(place, low, high, color=COLOURS[0], linestyle="--" if hollow else "-")
+        axes.plot(
+            middle, place, "o", color=COLOURS[0], markersize=4.5, markerfacecolor="white" if hollow else None
+        )
+        if np.isnan(middle):
+            place_of: dict[str, Any] = {
+                "transform": axes.get_yaxis_transform(),
+                "ha": "center",
+                "va": "center",
+            }
+            axes.text(0.5, place, "no mean", color="grey", fontsize=7, **place_of)
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.set_yticks(range(len(rows)), [row_name(row) * named for row in rows], parse_math=False)
     axes.grid(alpha=0.3)
 
 
-def _curves(summary: pd.DataFrame, swept: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
-    """A curve along the first swept field, for each method and value of the other fields."""
-    others = [summary[name].map(lambda value, name=name: f", {name}={label(value)}") for name in swept[1:]]
-    yield from summary.groupby(sum(others, summary["method"]), sort=False)
-
-
-def _ranked_by(summary: pd.DataFrame) -> tuple[tuple[str, str, str], str]:
-    """The columns of the study's objective, and their axis label."""
-    heading = objective_heading(summary)
-    return (OBJECTIVE, "".join(heading)) if heading else (POWER, "transmit power (dBm)")
-
-
-def objective_curves(axes: Axes, summary: pd.DataFrame, swept: Sequence[str]) -> None:
-    (middle, low, high), title = _ranked_by(summary)
-    for (name, rows), style in zip(_curves(summary, swept), styles(), strict=False):
-        x, rows = _positions(rows, swept[0])
-        band(axes, x, rows[middle], rows[low], rows[high], name, style)
-    axes.set_xlabel(swept[0])
-    axes.set_ylabel(title, parse_math=False)
-
-
-def outage_curves(axes: Axes, summary: pd.DataFrame, swept: Sequence[str]) -> None:
-    for (name, rows), style in zip(_curves(summary, swept), styles(), strict=False):
-        x, rows = _positions(rows, swept[0])
-        band(axes, x, 1 - rows["feasible"], 1 - rows["feasible_high"], 1 - rows["feasible_low"], name, style)
-    axes.set(xlabel=swept[0], ylabel="outage share", ylim=(-0.03, 1.03))
-
-
-def _positions(rows: pd.DataFrame, field: str) -> tuple[Any, pd.DataFrame]:
-    if pd.api.types.is_any_real_numeric_dtype(rows[field]) and rows[field].notna().all():
-        rows = rows.sort_values(field)
-        return rows[field], rows
-    return rows[field].map(label).str.replace("$", r"\$"), rows
-
-
-def trade_off(axes: Axes, summary: pd.DataFrame, swept: Sequence[str]) -> None:
-    (middle, _, _), title = _ranked_by(summary)
-    for (name, rows), style in zip(_curves(summary, swept), styles(), strict=False):
-        rows = rows[rows["feasible"] < 1].sort_values(swept[0])
-        band(
-            axes,
-            rows[middle],
-            1 - rows["feasible"],
-            1 - rows["feasible_high"],
-            1 - rows["feasible_low"],
-            name,
-            style,
-        )
-    axes.set(ylabel="outage share", yscale="log")
-    axes.set_xlabel(title, parse_math=False)
-
-
-def _dots(value: Axes, share: Axes, summary: pd.DataFrame) -> None:
-    places, (columns, title) = np.arange(len(summary)), _ranked_by(summary)
-    for axes, (middle, low, high) in ((value, columns), (share, FEASIBLE)):
-        axes.hlines(places, summary[low], summary[high], color=_COLOURS[0])
-        axes.plot(summary[middle], places, "o", color=_COLOURS[0])
-        axes.set(ylim=(len(places) - 0.5, -0.5), yticks=places, yticklabels=[])
-        axes.grid(alpha=0.3)
-    value.set_yticks(places, summary["method"].map(label), parse_math=False)
-    value.set_xlabel(title, parse_math=False)
-    share.set(xlabel="feasible share", xlim=(-0.03, 1.03))
-
-
-def summary_figure(summary: pd.DataFrame, swept: Sequence[str]) -> Figure:
-    figure = Figure((8, 4 if swept else 1.3 + 0.35 * len(summary)), layout="constrained")
-    left, right = figure.subplots(1, 2, width_ratios=(1, 1) if swept else (2, 1))
-    if not swept:
-        _dots(left, right, summary)
-        return figure
-    objective_curves(left, summary, swept)
-    against_power = swept[0] == "backoff_db" and (summary["feasible"] < 1).any()
-    (trade_off if against_power else outage_curves)(right, summary, swept)
-    legend(figure, left)
-    return figure
+def summary_figure(report: Report, measure: str | None, ax: Any, size: Size) -> Figure:
+    """See `Results.plot`."""
+    key = next(iter(report.columns)) if measure is None else report.key(measure)
+    column, outage = report.columns[key], report.columns["outage"]
+    with_outage = key not in _SHARES and (report.frame["outage"] > 0).any()
+    canvas = Canvas(ax, size, 1 + int(with_outage), 0 if report.swept else len(report.frame))
+    main, *second = canvas.panels
+    if not report.swept:
+        _dots(main, report, column, named=True)
+        for axes in second:
+            _dots(axes, report, outage, named=False)
+        return canvas.finished()
+    _sweep(main, report, column)
+    for axes in second:
+        if with_outage and _layout(report).along == ["backoff_db"] and key in ("power", "objective"):
+            trade_off(axes, report, column)
+        else:
+            _sweep(axes, report, outage)
+    return canvas.finished()

@@ -1,29 +1,44 @@
 """A study's results. They stay on disk, and are read when asked for."""
 
+import copy
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from radcom_baselines.study import store, tables
+from radcom_baselines.study import tables
+from radcom_baselines.study.columns import RESERVED, Report
 from radcom_baselines.study.failures import NOT_RUN
-from radcom_baselines.study.statistics import summarise
+from radcom_baselines.study.measures import checked_measures
+from radcom_baselines.study.statistics import Figures, interval_names, summarise
+from radcom_baselines.study.store import SETTINGS_FILE
+from radcom_baselines.study.stored import Place, StoredStudy
 from radcom_baselines.study.trial import BLANK, Row
-from radcom_env import Scenario, checks
+from radcom_baselines.variants import in_words
+from radcom_env import Channels, Design, checks
+from radcom_env.channels import digest_of
 from radcom_env.files.arrays import save_arrays
 from radcom_env.files.storage import PathLike, reading, replacing, write_bytes
+from radcom_env.functions import Function
 from radcom_env.model.objectives import objective_of
 from radcom_env.scenario import FUNCTION_FIELDS
+from radcom_env.units import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SUFFIXES = (".csv", ".md", ".tex", ".npz", ".mat", ".png", ".pdf", ".svg")
-_FIGURES = ("power_dbm", "feasible", "seconds", "objective_value")
+# Each type of file that results can be saved as, and the options that it takes.
+SUFFIXES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys((".csv", ".npz", ".mat"), ()),
+    **dict.fromkeys((".md", ".tex"), ("columns",)),
+    **dict.fromkeys((".png", ".pdf", ".svg"), ("measure", "size")),
+}
+DPI = 200
+_FIGURES = ("power_dbm", "feasible", "seconds", "objective_value", "used_power_dbm", "shortfall_db")
 # The summary's columns that count trials of one kind.
 _COUNTED: dict[str, Callable[[Row], bool]] = {
     "failures": lambda row: row["status"] == "failed",
@@ -58,116 +73,231 @@ class Results:
 
     Attributes:
         scenario: the scenario before any sweep.
-        methods: the methods' names.
+        methods: the methods' names, with each seed apart.
+        seeds: for each row of the table that stands for several seeds, their names.
         points: the swept fields' values at each point.
     """
 
     def __init__(self, folder: PathLike, draws: int | None = None, owner: object = None) -> None:
         self.folder, self._owner = Path(folder), owner  # a temporary folder lasts as long as its owner
-        self._settings = store.read_settings(self.folder)
-        with reading(self.folder / store.SETTINGS_FILE):
-            identity = self._settings["identity"]
-            self.scenario = Scenario().replace(**identity["scenario"])
-            self.methods: list[str] = [name for name, _ in identity["methods"]]
-            self._changes = identity["points"]
-            self.points = _shown(self._changes)
-            self.draws = range(
-                identity["first_draw"], identity["first_draw"] + (draws or self._settings["draws"])
-            )
+        self._study = study = StoredStudy(self.folder, draws)
+        self.scenario, self.methods, self.draws = study.scenario, study.methods, study.draws
+        with reading(self.folder / SETTINGS_FILE):
+            self.points = _shown(study.changes)
             self.swept = list(self.points[0])
+            self.seeds: dict[str, list[str]] = dict(study.settings.get("seeds", {}))
+            # Each measure's key in the stored rows, or its values for each point, draw and method.
+            self._measures: dict[str, str | Array] = dict(study.settings.get("measures", {}))
 
-    def placed_rows(self) -> Iterator[tuple[tuple[int, int, int], int, Row]]:
+    def placed_rows(self) -> Iterator[tuple[Place, int, Row]]:
         """In the order of finishing: each row's point, draw and method as indices, its offset, and itself.
 
-        A trial that was run again comes twice, and its last row counts. An edited method's old rows are
-        left out.
+        A trial that was run again comes twice, and its last row counts.
         """
-        points, code = range(len(self.points)), self._settings.get("code", {})
-        for offset, row in store.read_rows(self.folder):
-            point, draw, method = row.pop("point", None), row.get("draw"), row.get("method")
-            if method not in self.methods or row.pop("code", None) != code.get(method):
-                continue
-            if point in points and isinstance(draw, int) and draw in self.draws:
-                yield (point, draw - self.draws.start, self.methods.index(method)), offset, row
+        for place, offset, row in self._study.placed_rows():
+            yield place, offset, self._public(place, row)
+
+    def _public(self, place: Place, row: Row) -> Row:
+        """A stored row's columns, with its measures."""
+        return {name: row[name] for name in ("draw", "method", *BLANK)} | {
+            name: row.get("measures", {}).get(source) if isinstance(source, str) else float(source[place])
+            for name, source in self._measures.items()
+        }
 
     def records(self) -> Iterator[Row]:
         """A dict for each trial, with the swept fields, sorted by point, draw and method."""
-        offsets = np.full((len(self.points), len(self.draws), len(self.methods)), -1)
-        for place, offset, _ in self.placed_rows():
-            offsets[place] = offset
-        for row in store.rows_at(self.folder, offsets[offsets >= 0]):
-            row.pop("code", None)
-            yield {**self.points[row.pop("point")], **row}
+        for place, row in self._study.rows():
+            yield self.points[place[0]] | self._public(place, row)
+
+    @property
+    def _columns(self) -> list[str]:
+        return [*self.swept, "draw", "method", *BLANK, *self._measures]
 
     @cached_property
     def rows(self) -> pd.DataFrame:
         """`records()` as a table."""
-        table = pd.DataFrame(self.records(), columns=[*self.swept, "draw", "method", *BLANK])
-        return table.astype({name: float for name, blank in BLANK.items() if not isinstance(blank, str)})
+        table = pd.DataFrame((tuple(row.values()) for row in self.records()), columns=self._columns)
+        numbers = [name for name, blank in BLANK.items() if not isinstance(blank, str)]
+        return table.astype(dict.fromkeys([*numbers, *self._measures], float))
+
+    def design(self, method: str, draw: int, point: int = 0) -> Design | None:
+        """The design that a method found, or None if it found none.
+
+        Args:
+            draw: as in `rows`: the seed, or the index into the given channels.
+            point: the index into `points`.
+        """
+        if method in self.seeds:
+            raise ValueError(f"{method} has several seeds: choose one of {', '.join(self.seeds[method])}")
+        place = (
+            checks.integer("point", point, 0, len(self.points) - 1),
+            checks.integer("draw", draw, self.draws.start, self.draws[-1]) - self.draws.start,
+            self.methods.index(checks.one_of("method", method, self.methods)),
+        )
+        if self._study.offsets[place] < 0:
+            raise ValueError(f"{method} has not been run on draw {draw} yet")
+        return next((design for _, _, design in self._study.designs([place])), None)
+
+    def measure(self, *, channels: Sequence[Channels] | None = None, **measures: Function) -> Self:
+        """Add a column for each function of `signals` to `rows`, the table and the plots. Nothing is solved.
+
+        Args:
+            channels: the study's draws again, if they were given.
+            measures: each returns one number for a design. Its name is the column's.
+
+        Returns:
+            These results. The folder is left as it is.
+        """
+        if not measures:
+            raise ValueError(
+                "name a measure, as in measure(first_rate=lambda signals: signals.user_rates[..., 0])"
+            )
+        channels = [channels] if isinstance(channels, Channels) else channels
+        if channels is not None and not (
+            isinstance(channels, Sequence) and channels and isinstance(channels[0], Channels)
+        ):
+            raise ValueError(
+                "channels must be the study's sequence of Channels, and is no name for a measure"
+            )
+        if (wanted := self._study.settings["identity"]["channels"]) != digest_of(channels):
+            raise ValueError(
+                "this study drew its own channels, so leave out channels="
+                if wanted is None
+                else "this study ran on given channels: pass the same ones again, as channels= (--channels)"
+            )
+        kept = {end for name in self._measures if name not in measures for end in interval_names(name)}
+        scenarios = [self._study.scenario_at(point) for point in range(len(self.points))]
+        added = checked_measures(measures, scenarios, RESERVED | kept)
+        values = np.full((*self._study.shape, len(added)), np.nan)
+        for place, _, found in self._study.measured(added, channels):
+            values[place] = list(found.values())
+        self._measures = self._measures | dict(zip(measures, np.moveaxis(values, -1, 0), strict=True))
+        for name in ("rows", "summary"):
+            vars(self).pop(name, None)
+        return self
+
+    def by_seed(self) -> Self:
+        """The same results, with a row of the table for each seed."""
+        apart = copy.copy(self)
+        apart.seeds = {}
+        vars(apart).pop("summary", None)
+        return apart
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """For each point and method: power, gap and feasible share with 95% intervals, and median time.
 
-        An objective that is maximised adds `objective_value` and `objective_gap`, with theirs.
+        An objective that is maximised adds `objective_value` and `objective_gap`, with theirs, and a measure
+        adds its own. The seeds of one run share a row.
         """
-        figures = np.full((len(self.points), len(_FIGURES), len(self.draws), len(self.methods)), np.nan)
-        flags = np.zeros((len(self.points), len(self.methods), len(_COUNTED), len(self.draws)), bool)
-        for (index, draw, method), _, row in self.placed_rows():
-            figures[index, :, draw, method] = [row[name] for name in _FIGURES]
-            flags[index, method, :, draw] = [applies(row) for applies in _COUNTED.values()]
-        seen = [name for name, first in self._settings.get("first_seen", {}).items() if first in self.draws]
+        names = [*_FIGURES, *self._measures]
+        values = np.full((*self._study.shape, len(names)), np.nan)
+        flags = np.zeros((*self._study.shape, len(_COUNTED)), bool)
+        for place, _, row in self.placed_rows():
+            values[place] = [row[name] for name in names]
+            flags[place] = [applies(row) for applies in _COUNTED.values()]
+        members = self._members()
+        references = [name for name, own in members.items() if self.methods[own[0]] in self._study.references]
         rows = []
         for i, point in enumerate(self.points):
-            scenario = self.scenario.replace(**self._changes[i])
-            objective, (power, feasible, seconds, values) = objective_of(scenario), figures[i]
-            summary = summarise(
-                self.methods,
-                power,
-                feasible,
-                seconds,
-                scenario.is_moving,
-                values if objective.maximised else None,
+            scenario, columns = (
+                self._study.scenario_at(i),
+                dict(zip(names, np.moveaxis(values[i], -1, 0), strict=True)),
             )
-            if objective.maximised:
-                summary = [
-                    row | {"objective_name": objective.name, "objective_unit": objective.unit}
-                    for row in summary
-                ]
-            for row, counts, unmodelled in zip(
-                summary, flags[i].sum(axis=-1), self._settings["unmodelled"][i], strict=True
-            ):
-                failures, *others = zip(_COUNTED, counts.tolist(), strict=True)
-                notes = dict([failures, ("unmodelled", unmodelled), *others])
-                rows.append({**point, **row, **notes, "seen_in_training": row["method"] in seen})
+            objective = objective_of(scenario)
+            figures = Figures(
+                power=columns["power_dbm"],
+                feasible=columns["feasible"],
+                seconds=columns["seconds"],
+                episodes=scenario.is_moving,
+                objective=columns["objective_value"] if objective.maximised else None,
+                used_power=columns["used_power_dbm"],
+                shortfall=columns["shortfall_db"],
+                measures={name: columns[name] for name in self._measures},
+            )
+            named = {"objective_name": objective.name, "objective_unit": objective.unit}
+            for row in summarise(members, figures, references):
+                own = members[row["method"]]
+                counts = dict(zip(_COUNTED, flags[i][:, own].sum(axis=(0, 1)).tolist(), strict=True))
+                rows.append(
+                    point | row | (named if objective.maximised else {}) | counts | self._remarks(i, own)
+                )
         return pd.DataFrame(rows)
 
-    def markdown(self) -> str:
-        return tables.markdown(*tables.cells(self.summary, self.swept))
+    def _members(self) -> dict[str, list[int]]:
+        """For each row of the table, the indices of its methods."""
+        row_of = {seed: name for name, seeds in self.seeds.items() for seed in seeds}
+        members: dict[str, list[int]] = {}
+        for i, method in enumerate(self.methods):
+            members.setdefault(row_of.get(method, method), []).append(i)
+        return members
 
-    def latex(self) -> str:
-        """A `tabular` that needs the booktabs package."""
-        return tables.latex(*tables.cells(self.summary, self.swept))
+    def _remarks(self, point: int, members: Sequence[int]) -> dict[str, Any]:
+        """What the settings say of the methods that share a row."""
+        names, first_seen = [self.methods[i] for i in members], self._study.settings.get("first_seen", {})
+        fields = _shown([self._study.references.get(names[0], {})])[0]
+        return {
+            "unmodelled": self._study.settings["unmodelled"][point][members[0]],
+            "seen_in_training": any(first_seen.get(name, -1) in self.draws for name in names),
+            "is_reference": names[0] in self._study.references,
+            "judged_with": in_words(fields),
+        }
+
+    def _report(self) -> Report:
+        return Report(self.summary, self.swept, list(self._measures))
+
+    def markdown(self, columns: Sequence[str] | None = None) -> str:
+        """The table in Markdown.
+
+        Args:
+            columns: those to show after the method's name, from "power", "objective", "gap", "feasible",
+                "outage", "time", "note" and the measures' names.
+        """
+        return tables.markdown(*tables.cells(self._report(), columns))
+
+    def latex(self, columns: Sequence[str] | None = None) -> str:
+        """A `tabular` that needs the booktabs package. `columns` are as for `markdown`."""
+        return tables.latex(*tables.cells(self._report(), columns))
 
     def __str__(self) -> str:
-        return tables.plain(*tables.cells(self.summary, self.swept))
+        return tables.plain(*tables.cells(self._report()))
 
-    def plot(self) -> "Figure":
-        """Power and feasible share; for moving scenarios swept in `backoff_db`, power against outage."""
+    def plot(
+        self, measure: str | None = None, ax: Any = None, size: str | tuple[float, float] | None = None
+    ) -> "Figure":
+        """A curve for each method along the sweep, or else a dot. Any outage gets a second panel.
+
+        For a sweep of `backoff_db`, that panel shows the outage against the objective.
+
+        Args:
+            measure: one of the columns of `markdown`; by default the objective.
+            ax: Matplotlib axes to draw on, or a pair, of which the second is for the outage.
+            size: "column" or "page" of a two-column journal, or a width and a height in inches.
+        """
         from radcom_baselines.study.plots import summary_figure
 
-        return summary_figure(self.summary, self.swept)
+        return summary_figure(self._report(), measure, ax, size)
 
-    def save(self, path: PathLike, overwrite: bool = False) -> None:
-        """By suffix: the rows (.csv, .npz, .mat), the table (.md, .tex) or the plot (.png, .pdf, .svg)."""
+    def save(self, path: PathLike, overwrite: bool = False, **options: Any) -> None:
+        """By suffix: the rows (.csv, .npz, .mat), the table (.md, .tex) or the plot (.png, .pdf, .svg).
+
+        A table takes the option `columns`, and a plot `measure` and `size`.
+        """
         suffix = checks.one_of("file type", Path(path).suffix.lower(), SUFFIXES)
+        if unknown := [name for name in options if name not in SUFFIXES[suffix]]:
+            raise ValueError(f"{unknown[0]} does not apply to a {suffix} file")
         if suffix in (".md", ".tex"):
-            write_bytes(path, (self.markdown() if suffix == ".md" else self.latex()).encode(), overwrite)
+            write_bytes(
+                path, (self.markdown if suffix == ".md" else self.latex)(**options).encode(), overwrite
+            )
         elif suffix == ".csv":
-            tables.write_csv(path, [*self.swept, "draw", "method", *BLANK], self.records(), overwrite)
+            tables.write_csv(path, self._columns, self.records(), overwrite)
         elif suffix in (".npz", ".mat"):
-            columns = {name: tables.as_array(column) for name, column in self.rows.items()}
-            save_arrays(path, "results", columns | {"settings": json.dumps(self._settings)}, overwrite)
+            names = tables.matlab_names(self._columns) if suffix == ".mat" else self._columns
+            columns = {
+                name: tables.as_array(self.rows[own]) for name, own in zip(names, self._columns, strict=True)
+            }
+            save_arrays(path, "results", columns | {"settings": json.dumps(self._study.settings)}, overwrite)
         else:
             with replacing(path, overwrite) as scratch:
-                self.plot().savefig(scratch, dpi=150)
+                self.plot(**options).savefig(scratch, dpi=DPI)

@@ -8,25 +8,38 @@ import weakref
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from radcom_baselines.study import store
+from radcom_baselines.study.designs import DESIGNS_FILE, append_design
 from radcom_baselines.study.failures import NOT_RUN, failure, is_final
 from radcom_baselines.study.plan import Methods, Plan, Sweep
 from radcom_baselines.study.results import Results
+from radcom_baselines.study.stored import StoredStudy, found_design
 from radcom_baselines.study.tasks import run_task
+from radcom_baselines.study.trial import Row
 from radcom_baselines.study.workers import progress_bars, run_tasks, worker_count
 from radcom_env import Channels, Scenario
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.files.storage import PathLike
+from radcom_env.functions import Function
 
 
 def _warn(message: str) -> None:
     """From `_prepare`, at the line that called `benchmark`."""
     warnings.warn(message, stacklevel=5)
+
+
+def _lacks_measures(row: Row, plan: Plan) -> bool:
+    """Whether the trial found a design, and its row has no value for one of the plan's measures."""
+    return found_design(row) and any(one.key not in row.get("measures", ()) for one in plan.measures)
+
+
+def _write(rows: TextIO, row: Row) -> None:
+    rows.write(json.dumps({name: value for name, value in row.items() if value != {}}) + "\n")
 
 
 def _prepare(folder: Path, plan: Plan, code: Mapping[str, str]) -> np.ndarray:
@@ -53,11 +66,26 @@ def _prepare(folder: Path, plan: Plan, code: Mapping[str, str]) -> np.ndarray:
             )
             _warn(f"{name} was trained or tuned on {count} of these {len(plan.draws)} draws; {advice}")
     settings = {"identity": identity, "draws": draws, "unmodelled": plan.unmodelled(), "code": code}
-    store.write_settings(folder, settings | {"first_seen": {name: one[0] for name, one in seen.items()}})
-    done = np.zeros(plan.shape, bool)
-    for place, _, row in Results(folder, len(plan.draws)).placed_rows():
-        done[place] = is_final(row)
-    return done
+    settings |= {"first_seen": {name: one[0] for name, one in seen.items()}, "seeds": plan.seeds}
+    settings |= {"references": plan.references(), "measures": {one.name: one.key for one in plan.measures}}
+    store.write_settings(folder, settings)
+    done, unmeasurable = np.zeros((2, *plan.shape), bool)
+    for place, _, row in StoredStudy(folder, len(plan.draws)).placed_rows():
+        done[place], unmeasurable[place] = is_final(row), "design" not in row and _lacks_measures(row, plan)
+    if unmeasurable.any():
+        _warn(f"{unmeasurable.sum():,} trials in {folder} kept no design, and run again to be measured")
+    return done & ~unmeasurable
+
+
+def _complete_measures(folder: Path, plan: Plan) -> None:
+    """Measure the designs of earlier runs, and write their rows again. A measure's error shows here."""
+    study = StoredStudy(folder, len(plan.draws))
+    lacking = {place: "design" in row for place, row in study.rows() if _lacks_measures(row, plan)}
+    if episodes := list(lacking.values()).count(False):
+        raise ValueError(f"a measure raised an error in {episodes:,} episodes: try it on signals_of a design")
+    with store.appending(folder / store.ROWS_FILE) as rows:
+        for _, row, values in study.measured(plan.measures, plan.channels, list(lacking)):
+            _write(rows, row | {"measures": row.get("measures", {}) | values})
 
 
 def _run(folder: Path, plan: Plan, workers: int, scheduler: Any, progress: bool, kept: bool) -> None:
@@ -70,6 +98,7 @@ def _run(folder: Path, plan: Plan, workers: int, scheduler: Any, progress: bool,
     outcomes = run_tasks(run_task, tasks, workers, scheduler)
     with (
         store.appending(folder / store.ROWS_FILE) as rows,
+        (folder / DESIGNS_FILE).open("ab") as designs,
         progress_bars(progress) as bars,
         threadpool_limits(1),
     ):
@@ -82,7 +111,8 @@ def _run(folder: Path, plan: Plan, workers: int, scheduler: Any, progress: bool,
                 name = names[task.method]
                 for draw, row in zip(task.draws, found, strict=True):
                     key = {"point": task.point, "draw": draw, "method": name, "code": code.get(name)}
-                    rows.write(json.dumps(key | row) + "\n")
+                    placed = {"design": append_design(designs, row["design"])} if "design" in row else {}
+                    _write(rows, key | row | placed)
                     if row["status"] == NOT_RUN:
                         undone[row["error"]] += 1
                 bars.advance(bar, len(found))
@@ -109,11 +139,13 @@ def benchmark(
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
+    measures: Mapping[str, Function] | None = None,
 ) -> Results:
     """Run every method on the same draws. The results do not depend on the number of workers.
 
     Args:
         methods: names, policies and callables `(scenario, channels) -> Result`; a dict names them.
+            A list in that dict is one method's training seeds, which share a row.
             By default `descent` or `lagrangian`, `random-phases` and `no-irs`.
         draws: how many. By default 20, or all of `channels`.
         first_draw: the first seed, or the first index into `channels`.
@@ -124,6 +156,7 @@ def benchmark(
             any method whose code or data has changed.
         workers: local processes; by default one for each core.
         scheduler: a Dask client, a Dask cluster or the address of its scheduler, to run on.
+        measures: functions of `signals` by name, as for `Results.measure`. The study keeps their values.
     """
     channels = [channels] if isinstance(channels, Channels) else channels
     if channels is not None and not (len(channels) and isinstance(channels[0], Channels)):
@@ -133,7 +166,7 @@ def benchmark(
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
     plan, count = (
-        Plan(scenario, methods, draws, first_draw, sweep or {}, channels, slots),
+        Plan(scenario, methods, draws, first_draw, sweep or {}, channels, slots, measures),
         worker_count(workers),
     )
     if out is not None and Path(out).is_file():
@@ -143,4 +176,6 @@ def benchmark(
         weakref.finalize(plan, shutil.rmtree, folder, ignore_errors=True)
     with store.exclusive(folder):
         _run(folder, plan, count, scheduler, progress, kept=out is not None)
+        if plan.measures:
+            _complete_measures(folder, plan)
     return Results(folder, len(plan.draws), owner=plan)

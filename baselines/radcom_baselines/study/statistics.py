@@ -1,5 +1,8 @@
 """From trials to the figures of a table."""
 
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
 import scipy  # which loads scipy.stats, in two seconds, only when it is used
 
@@ -33,65 +36,115 @@ def share_with_interval(values: Array, episodes: bool) -> tuple[float, float, fl
     return float(np.mean(values)), float(low), float(high)
 
 
-def _reference(names: list[str], ranked: Array, costs: list[float]) -> int:
-    for name in ("descent", "lagrangian"):
-        if name in names and ranked[names.index(name)]:
-            return names.index(name)
-    return int(np.argmin(np.nan_to_num(costs, nan=np.inf)))
+def interval_names(measure: str) -> tuple[str, str, str]:
+    """A summary's columns for a user's measure."""
+    return measure, f"{measure}_low", f"{measure}_high"
+
+
+def _mean(values: Array) -> float:
+    finite = values[np.isfinite(values)]
+    return float(finite.mean()) if len(finite) else np.nan
+
+
+class Figures(NamedTuple):
+    """One sweep point's figures, each of shape (draws, methods). NaN marks a missing trial.
+
+    Attributes:
+        episodes: whether a draw is an episode, which may be feasible in part.
+        objective: None unless one is maximised.
+        used_power, shortfall: of every design, feasible or not.
+    """
+
+    power: Array
+    feasible: Array
+    seconds: Array
+    episodes: bool
+    objective: Array | None = None
+    used_power: Array | None = None
+    shortfall: Array | None = None
+    measures: Mapping[str, Array] = {}
+
+
+class _Comparison:
+    """Which rows get a mean, and over which draws. A row is one method, or the seeds of one.
+
+    Means are over the draws that every ranked row solved, so that failing the hard draws earns nothing.
+    A method that solves under half as many draws, or slots, as the best one is not ranked: its row gets no
+    mean, and does not shrink the others' draws. Nor does a reference, whose problem is another.
+    """
+
+    def __init__(self, trials: Figures, rows: Mapping[str, list[int]], references: Collection[str]) -> None:
+        self.cost = trials.power if trials.objective is None else -trials.objective
+        self.solved = np.isfinite(self.cost) & (trials.episodes | (trials.feasible == 1))
+        counts = np.where(self.solved, trials.feasible, 0).sum(axis=0)
+        rivals = {name: members for name, members in rows.items() if name not in references}
+        best = max((counts[members].max() for members in rivals.values()), default=0)
+        self.enough = (counts > 0) & (2 * counts >= best)
+        self.ranked = [name for name, members in rows.items() if self.enough[members].all()]
+        ranked_rivals = [name for name in self.ranked if name in rivals]
+        self.common = self.solved[:, [i for name in ranked_rivals for i in rows[name]]].all(axis=1)
+        costs = {name: _mean(self.cost[self.common][:, rows[name]]) for name in ranked_rivals}
+        optimisers = [name for name in ("descent", "lagrangian") if name in costs]
+        self.base = (
+            optimisers[0]
+            if optimisers
+            else min(costs, key=costs.__getitem__, default=next(iter(rivals or rows)))
+        )
+
+
+def _estimate(samples: Sequence[Array]) -> tuple[float, float, float]:
+    """Over the draws of one method, or over the means of several seeds."""
+    if len(samples) == 1:
+        return mean_with_interval(samples[0])
+    return mean_with_interval(np.array([one.mean() if len(one) else np.nan for one in samples]))
+
+
+def _row(
+    trials: Figures, comparison: _Comparison, name: str, rows: Mapping[str, list[int]]
+) -> dict[str, Any]:
+    members, base, solved = rows[name], rows[comparison.base], comparison.solved
+    ranked, ran = name in comparison.ranked, np.isfinite(trials.feasible)
+    common = comparison.common & solved[:, members].all(axis=1)
+    paired = solved & solved[:, base].all(axis=1, keepdims=True)
+
+    def level(values: Array) -> tuple[float, float, float]:
+        return _estimate([values[common, i] for i in members]) if ranked else _NOTHING
+
+    def gap(values: Array) -> tuple[float, float, float]:
+        gaps = values - values[:, base].mean(axis=1, keepdims=True)
+        return _estimate([gaps[paired[:, i], i] for i in members]) if ranked else _NOTHING
+
+    shares = [trials.feasible[ran[:, i], i] for i in members]
+    if len(members) == 1:
+        feasible = share_with_interval(shares[0], trials.episodes)
+    else:
+        feasible = share_with_interval(np.array([_mean(one) for one in shares]), episodes=True)
+    figures = {POWER: level(trials.power), POWER_GAP: gap(trials.power), FEASIBLE: feasible}
+    if trials.objective is not None:
+        figures |= {OBJECTIVE: level(trials.objective), OBJECTIVE_GAP: gap(trials.objective)}
+    figures |= {interval_names(measure): level(values) for measure, values in trials.measures.items()}
+    seconds, missed = trials.seconds[:, members], trials.feasible[:, members] < 1
+    return {
+        "method": name,
+        **{key: one for keys, values in figures.items() for key, one in zip(keys, values, strict=True)},
+        "seconds": float(np.nanmedian(seconds)) if np.isfinite(seconds).any() else np.nan,
+        "draws": int(ran[:, members].sum(axis=0).min()),
+        "common_draws": int((common if ranked else comparison.common & bool(comparison.ranked)).sum()),
+        "reference": comparison.base,
+        "seeds": len(members),
+        "failed_seeds": int((~comparison.enough[members]).sum()),
+        "used_power_dbm": np.nan if trials.used_power is None else _mean(trials.used_power[:, members]),
+        "shortfall_db": np.nan if trials.shortfall is None else _mean(trials.shortfall[:, members][missed]),
+    }
 
 
 def summarise(
-    names: list[str],
-    power: Array,
-    feasible: Array,
-    seconds: Array,
-    episodes: bool,
-    objective: Array | None = None,
-) -> list[dict[str, object]]:
-    """A row for each method, from arrays of shape (draws, methods) in which NaN marks a missing trial.
+    rows: Mapping[str, list[int]], trials: Figures, references: Collection[str] = ()
+) -> list[dict[str, Any]]:
+    """A summary's row for each name, from the methods at those indices.
 
-    Means are over the draws that every ranked method solved, so that failing the hard draws earns
-    nothing. A method that solves under half as many draws, or slots, as the best one is not ranked: it
-    gets no mean, and does not shrink the others' draws. Each gap pairs a method with the reference on
-    the draws that both solved. An `objective` is maximised, and gets its own mean and gap.
+    Each gap pairs a row with the base, on the draws that both solved. The base is `descent`, `lagrangian` or
+    else the best row.
     """
-    cost = power if objective is None else -objective
-    solved = np.isfinite(cost) & (episodes | (feasible == 1))
-    counts = np.where(solved, feasible, 0).sum(axis=0)
-    ranked = solved.any(axis=0) & (2 * counts >= counts.max())
-    common = solved[:, ranked].all(axis=1) & ranked.any()
-
-    def estimate(values: Array, method: int) -> tuple[float, float, float]:
-        return mean_with_interval(values) if ranked[method] else _NOTHING
-
-    reference = _reference(names, ranked, [estimate(cost[common, i], i)[0] for i in range(len(names))])
-    rows: list[dict[str, object]] = []
-    for i, name in enumerate(names):
-        ran, timed, both = (
-            np.isfinite(feasible[:, i]),
-            np.isfinite(seconds[:, i]),
-            solved[:, i] & solved[:, reference],
-        )
-        figures = {
-            POWER: estimate(power[common, i], i),
-            POWER_GAP: estimate(power[both, i] - power[both, reference], i),
-            FEASIBLE: share_with_interval(feasible[ran, i], episodes),
-        }
-        if objective is not None:
-            figures[OBJECTIVE] = estimate(objective[common, i], i)
-            figures[OBJECTIVE_GAP] = estimate(objective[both, i] - objective[both, reference], i)
-        rows.append(
-            {
-                "method": name,
-                **{
-                    key: one
-                    for keys, values in figures.items()
-                    for key, one in zip(keys, values, strict=True)
-                },
-                "seconds": float(np.median(seconds[timed, i])) if timed.any() else np.nan,
-                "draws": int(ran.sum()),
-                "common_draws": int(common.sum()),
-                "reference": names[reference],
-            }
-        )
-    return rows
+    comparison = _Comparison(trials, rows, references)
+    return [_row(trials, comparison, name, rows) for name in rows]

@@ -72,7 +72,13 @@ def read_lines(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
 
 
 def _upgraded(row: dict[str, Any]) -> dict[str, Any]:
-    return row | {name: BLANK[name] for name in _SINCE_VERSION_2 if name not in row}
+    """A row of an earlier version, with the columns that were added since."""
+    if "shortfall_db" in row:
+        return row
+    margin = row.get("least_margin_db")
+    shortfall = 0.0 if row.get("feasible") == 1 else -margin if isinstance(margin, float) else None
+    added = {name: BLANK[name] for name in _SINCE_VERSION_2 if name not in row}
+    return row | added | {"used_power_dbm": row.get("power_dbm"), "shortfall_db": shortfall}
 
 
 def read_rows(folder: Path) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from radcom_baselines.study.statistics import FEASIBLE, OBJECTIVE, OBJECTIVE_GAP, POWER, POWER_GAP
+from radcom_baselines.study.columns import Report, row_name
+from radcom_baselines.words import label
 from radcom_env.files.storage import VERSIONS, PathLike, replacing
 from radcom_env.units import Array
 
@@ -29,13 +30,6 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
 }
 
 
-def label(value: Any) -> str:
-    """A swept value or a name, on one line."""
-    if value is None or value != value:
-        return "none"
-    return f"{value:g}" if isinstance(value, float) else re.sub(r"[\x00-\x1f\x7f]+", " ", str(value))
-
-
 def with_interval(mean: float, low: float, high: float, form: str = ".2f") -> str:
     if np.isnan(mean):
         return "n/a"
@@ -46,74 +40,68 @@ def _duration(seconds: float) -> str:
     return "n/a" if np.isnan(seconds) else f"{seconds:.1f} s" if seconds >= 1 else f"{1000 * seconds:.1f} ms"
 
 
-def _note(row: Any) -> str:
-    notes = [f"cannot model {row.unmodelled}"] * bool(row.unmodelled)
-    notes += [f"{row.failures} failed"] * bool(row.failures)
-    notes += [f"{row.not_run} not run"] * bool(row.not_run)
-    notes += [f"{row.stopped_early} stopped before converging"] * bool(row.stopped_early)
-    # A design that takes the surface away is also rid of its echo, so it solves an easier problem.
-    notes += [f"{row.without_surface} without the surface"] * bool(
-        row.without_surface and row.method != "no-irs"
+def _missed(row: Mapping[str, Any]) -> str:
+    """Why a row has no mean, and what its designs did achieve."""
+    if row["feasible"] == 1:
+        return "no finite mean"
+    seeds = f" in {row['failed_seeds']} of {row['seeds']} seeds" * (0 < row["failed_seeds"] < row["seeds"])
+    used = [f"used {row['used_power_dbm']:.2f} dBm"] * bool(np.isfinite(row["used_power_dbm"]))
+    used += [f"missed by {row['shortfall_db']:.2f} dB"] * bool(np.isfinite(row["shortfall_db"]))
+    return f"too few feasible draws for a mean{seeds}" + f" ({', '.join(used)})" * bool(used)
+
+
+def _note(row: Mapping[str, Any]) -> str:
+    notes = [f"{row['seeds']} seeds"] * (row["seeds"] > 1)
+    notes += [f"judged with {row['judged_with']}"] * bool(
+        row["judged_with"] and row["judged_with"] not in row["method"]
     )
-    notes += ["trained on these draws"] * bool(row.seen_in_training)
-    if np.isnan(row.power_dbm):
-        notes.append("too few feasible draws for a mean" if row.feasible < 1 else "no finite mean")
-    elif row.common_draws < row.draws:
-        notes.append(f"mean of {row.common_draws} common draws")
+    notes += [f"cannot model {row['unmodelled']}"] * bool(row["unmodelled"])
+    notes += [f"{row['failures']} failed"] * bool(row["failures"])
+    notes += [f"{row['not_run']} not run"] * bool(row["not_run"])
+    notes += [f"{row['stopped_early']} stopped before converging"] * bool(row["stopped_early"])
+    # A design that takes the surface away is also rid of its echo, so it solves an easier problem.
+    notes += [f"{row['without_surface']} without the surface"] * bool(
+        row["without_surface"] and row["method"] != "no-irs"
+    )
+    notes += ["trained on these draws"] * bool(row["seen_in_training"])
+    if np.isnan(row["power_dbm"]):
+        notes.append(_missed(row))
+    elif row["common_draws"] < row["draws"]:
+        notes.append(f"mean of {row['common_draws']} common draws")
     return "; ".join(notes)
 
 
-def objective_heading(summary: pd.DataFrame) -> tuple[str, str] | None:
-    """The name of the maximised objective, and its unit in brackets. None where there is only the power."""
-    if "objective_name" not in summary:
-        return None
-    (name, unit), *others = (
-        summary[["objective_name", "objective_unit"]].dropna().drop_duplicates().to_numpy()
+def _column(report: Report, key: str) -> list[str]:
+    """Its heading and its cells."""
+    rows = report.frame.to_dict("records")
+    if key in ("method", "note"):
+        return [key, *map(row_name if key == "method" else _note, rows)]
+    if key in report.swept:
+        return [key, *(label(row[key]) for row in rows)]
+    heading, _, (mean, low, high), form = report.columns[key]
+    if key == "time":
+        return [heading, *(_duration(row["seconds"]) for row in rows)]
+    return [heading, *(with_interval(row[mean], row[low], row[high], form) for row in rows)]
+
+
+def cells(report: Report, columns: Sequence[str] | None = None) -> tuple[Cells, str]:
+    """The table's header and rows, and its caption. The rows' names come first, unless placed."""
+    naming = [*report.swept, "method"]
+    if columns is None:
+        keys = [*report.usual(), *["note"] * any(_column(report, "note")[1:])]
+    else:
+        listed = [columns] if isinstance(columns, str) else columns
+        keys = list(dict.fromkeys(report.key(name, "note", *naming) for name in listed))
+        if not keys:
+            raise ValueError("columns is empty: name at least one")
+    shown = [_column(report, key) for key in [*(name for name in naming if name not in keys), *keys]]
+    draws, seeds = report.frame["draws"].max(), report.frame["seeds"].max() > 1
+    caption = (
+        f"{draws:,} draw{'s' * int(draws != 1)}. Brackets are 95% intervals"
+        + ", over the seeds where a row has several" * int(seeds)
+        + "; time is the median" * ("time" in keys)
     )
-    return ("objective", "") if others else (label(name), f" ({unit})" * bool(unit))
-
-
-def _digits(values: pd.Series) -> str:
-    """A format with about four significant digits, since a user's objective may have any size."""
-    size = values.abs().max()
-    return ".2f" if not size > 0 or 10 <= size < 1e6 else ".3f" if 0.1 <= size < 10 else ".3e"
-
-
-def cells(summary: pd.DataFrame, swept: Sequence[str]) -> tuple[Cells, str]:
-    """The table's header and rows, and its caption."""
-    references = set(summary["reference"])
-    reference = label(references.pop()) if len(references) == 1 else "the best"
-    figures = [("power (dBm)", POWER, ".2f"), (f"gap to {reference} (dB)", POWER_GAP, "+.2f")]
-    if heading := objective_heading(summary):
-        (name, unit), form = heading, _digits(summary["objective_value"])
-        kept = figures if summary["objective_name"].isna().any() else figures[:1]
-        figures = [
-            (name + unit, OBJECTIVE, form),
-            (f"gap to {reference}{unit}", OBJECTIVE_GAP, "+" + form),
-            *kept,
-        ]
-    figures.append(("feasible", FEASIBLE, ".1%"))
-    table = [[*swept, "method", *(title for title, _, _ in figures), "time", "note"]]
-    for row in summary.itertuples():
-        table.append(
-            [
-                *(label(getattr(row, name)) for name in swept),
-                label(row.method),
-                *(
-                    with_interval(getattr(row, mean), getattr(row, low), getattr(row, high), form)
-                    for _, (mean, low, high), form in figures
-                ),
-                _duration(row.seconds),
-                _note(row),
-            ]
-        )
-    if not any(row[-1] for row in table[1:]):
-        table = [row[:-1] for row in table]
-    draws = summary["draws"].max()
-    return (
-        table,
-        f"{draws:,} draw{'s' * int(draws != 1)}. Brackets are 95% intervals; time is the median.",
-    )
+    return [list(row) for row in zip(*shown, strict=True)], f"{caption}."
 
 
 def _frame(table: Cells, escape: Callable[[str], str] = str) -> pd.DataFrame:
@@ -151,7 +139,7 @@ def write_csv(
 ) -> None:
     with replacing(path, overwrite) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow([*columns, "format_version"])
+        writer.writerow([*map(_csv_cell, columns), "format_version"])
         writer.writerows(
             [*(_csv_cell(row.get(name)) for name in columns), VERSIONS["results"]] for row in rows
         )
@@ -162,3 +150,14 @@ def as_array(column: pd.Series) -> Array:
     if pd.api.types.is_numeric_dtype(column):
         return np.asarray(column)
     return np.array([value if isinstance(value, str) else json.dumps(value) for value in column], str)
+
+
+def matlab_names(columns: Sequence[str]) -> list[str]:
+    """Each name as a variable that MATLAB takes. One that would be there twice gets a number."""
+    names: list[str] = []
+    for column in columns:
+        name = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"[^A-Za-z0-9_]", "_", column))[:56]
+        while name in names or (name != column and name in columns):
+            name += f"_{len(names)}"
+        names.append(name)
+    return names

@@ -10,9 +10,10 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from radcom_baselines.methods import Solver
+from radcom_baselines.methods import Solver, as_solver
 from radcom_baselines.study.failures import failure
-from radcom_baselines.study.trial import Row, as_solver, run_trials
+from radcom_baselines.study.measures import Measure
+from radcom_baselines.study.trial import Row, run_trials
 from radcom_env import Channels, Scenario, draw_channels
 from radcom_env.fingerprints.digest import is_users_module
 
@@ -24,23 +25,25 @@ class Task:
     point: int
     draws: Sequence[int]
     method: int
-    scenario: Scenario | bytes  # this and the solver are pickled once, where they have to travel
+    scenario: (
+        Scenario | bytes
+    )  # this, the solver and the measures are pickled once, where they have to travel
     channels: Sequence[Channels | None]
     slots: int
     solver: Solver | bytes
+    measures: Sequence[Measure] | bytes
 
 
 # This process's solvers and scenarios, so that a policy is rebuilt and kernels are loaded only once.
 _unpickled: dict[bytes, Any] = {}
 
 
-def packed(thing: Solver | Scenario) -> bytes:
-    """A scenario's functions and their helpers travel as code, since workers may lack the user's modules."""
-    functions = (
-        [one for one in (*thing.constraints, thing.objective) if callable(one)]
-        if isinstance(thing, Scenario)
-        else []
-    )
+def packed(thing: Solver | Scenario | Sequence[Measure]) -> bytes:
+    """Functions of `signals` and their helpers travel as code, since workers may lack the user's modules."""
+    if isinstance(thing, Scenario):
+        what, functions = "a function of the scenario", bool(thing.constraints) or callable(thing.objective)
+    else:
+        what, functions = ("a method", False) if isinstance(thing, Solver) else ("a measure", bool(thing))
     registered = cloudpickle.list_registry_pickle_by_value()
     own = [
         module
@@ -53,7 +56,6 @@ def packed(thing: Solver | Scenario) -> bytes:
             cloudpickle.register_pickle_by_value(module)
         return bytes(cloudpickle.dumps(thing))
     except Exception as error:
-        what = "a function of the scenario" if functions else "a method"
         raise ValueError(f"{what} cannot be sent to other processes ({error}); use workers=1") from error
     finally:
         for module in own:
@@ -84,9 +86,8 @@ def warm_up() -> None:
 def run_task(task: Task) -> list[Row]:
     """A failure becomes a row, and stops nothing. A batch that fails is tried again draw by draw."""
     try:
-        return run_trials(
-            _unpacked(task.solver), _unpacked(task.scenario), task.draws, task.channels, task.slots
-        )
+        solver, scenario, measures = map(_unpacked, (task.solver, task.scenario, task.measures))
+        return run_trials(solver, scenario, task.draws, task.channels, task.slots, measures)
     except Exception as error:
         if len(task.draws) == 1:
             return [failure(error)]

@@ -1,22 +1,21 @@
 """One method on one draw, or on one episode of a moving scenario, as a row of numbers."""
 
 import time
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from radcom_baselines.methods import Method, Solver
-from radcom_baselines.result import Result, judge, method_scenario, method_seed, own_copy, run_judged
-from radcom_env import Channels, Scenario, draw_channels, estimate_channels, trajectory
+from radcom_baselines.methods import Solver, has_own_call, judged
+from radcom_baselines.result import Result, judge, own_copy
+from radcom_baselines.study.measures import Measure, mean_over, measured
+from radcom_env import Channels, Metrics, Scenario, draw_channels, estimate_channels, trajectory
 from radcom_env.design import mean_turn
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.model.objectives import objective_of
 
 Row = dict[str, Any]
-MethodLike = str | Solver | Callable[[Scenario, Channels], Result]
 
 # A trial's columns, with their values where it found no design. None shares a name with a scenario field.
 BLANK: Row = {
@@ -34,31 +33,20 @@ BLANK: Row = {
     "stopped": "",
     "uses_surface": None,
     "objective_value": None,
+    "used_power_dbm": None,
+    "shortfall_db": None,
 }
+_MOST_SHORTFALL_DB = 100.0  # since silence is infinitely short
 
 
-class _Function(Solver):
-    """A user's callable. It sees what a method may know, and `evaluate` judges its design."""
-
-    def __init__(self, function: Callable[[Scenario, Channels], Result]) -> None:
-        self._function = function
-        self.name = str(
-            getattr(function, "name", None) or getattr(function, "__name__", type(function).__name__)
-        )
-
-    def ingredients(self) -> object:
-        return self._function
-
-    def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
-        return self._function(scenario, channels)
+def _shortfall_db(metrics: Metrics) -> float:
+    """Of the constraint that is missed by most."""
+    return 0.0 if metrics.feasible else min(-min(metrics.margins_db.values()), _MOST_SHORTFALL_DB)
 
 
-def as_solver(method: MethodLike) -> Solver:
-    if isinstance(method, str):
-        return Method(method)
-    if not callable(method):
-        raise ValueError(f"a method must be a name or a callable, got {method!r}")
-    return method if isinstance(method, Solver) else _Function(method)
+def _finite_mean(values: Sequence[float]) -> float | None:
+    finite = [one for one in values if np.isfinite(one)]
+    return float(np.mean(finite)) if finite else None
 
 
 def row_of(scenario: Scenario, result: Result) -> Row:
@@ -79,6 +67,8 @@ def row_of(scenario: Scenario, result: Result) -> Row:
             "correlation": metrics.correlation,
             "duality_gap_db": result.duality_gap_db,
             "uses_surface": result.design.uses_surface,
+            "used_power_dbm": metrics.power_dbm,
+            "shortfall_db": _shortfall_db(metrics),
         }
         row |= {
             name: float(value) for name, value in figures.items() if value is not None and np.isfinite(value)
@@ -104,22 +94,26 @@ def episode_mean(
     return mean if np.isfinite(mean) else None
 
 
-def _episode(solver: Solver, scenario: Scenario, seed: int, slots: int) -> Row:
+def _episode(solver: Solver, scenario: Scenario, seed: int, slots: int, measures: Sequence[Measure]) -> Row:
     """`feasible` is the share of slots, and `seconds` their mean, so that a rare long solve counts.
 
     A slot is served if its design meets the demands on the true channels, or on those that it was shown.
     """
-    controller = solver.controller(method_scenario(scenario, solver.ignores), solver.own_seed(seed))
-    results, served = [], []
+    controller = solver.controller(solver.planned_scenario(scenario), solver.own_seed(seed))
+    scenario, results, served, cases = solver.judged_scenario(scenario), [], [], []
     for truth, seen in islice(trajectory(scenario, seed), slots):
         known = own_copy(seen)
         started = time.perf_counter()
         planned = controller(known)
         results.append(judge(scenario, truth, planned, time.perf_counter() - started))
         served.append(results[-1].feasible or judge(scenario, seen, planned, 0.0).feasible)
+        if measures and planned.design is not None:
+            cases.append(measured(measures, scenario, truth, planned.design))
     maximised = objective_of(scenario).maximised
     designs = [one.design for one in results if one.design is not None]
     phases = np.array([design.phases for design in designs])
+    judgements = [one.metrics for one in results if one.metrics is not None]
+    shortfalls = [_shortfall_db(one) for one in judgements if not one.feasible]
     return BLANK | {
         "status": "episode",
         "feasible": float(np.mean([one.feasible for one in results])),
@@ -129,40 +123,28 @@ def _episode(solver: Solver, scenario: Scenario, seed: int, slots: int) -> Row:
         "iterations": slots,
         "phase_change_rad": mean_turn(phases[:-1], phases[1:]) if len(phases) > 1 else None,
         "uses_surface": float(np.mean([design.uses_surface for design in designs])) if designs else None,
+        "used_power_dbm": _finite_mean([one.power_dbm for one in judgements]),
+        "shortfall_db": _finite_mean(shortfalls or [0.0] * bool(judgements)),
+        "measures": mean_over(cases),
     }
-
-
-def judged(solver: Solver, scenario: Scenario, channels: Channels, seed: int) -> Result:
-    """`solver(...)`. One that defines its own `__call__` neither sees the truth nor judges itself."""
-    if type(solver).__call__ is Solver.__call__:
-        return solver(scenario, channels, seed)
-    return run_judged(partial(_call, solver, method_seed(seed)), scenario, channels, seed, solver.ignores)
-
-
-def _call(solver: Solver, seed: int, scenario: Scenario, channels: Channels) -> Result:
-    return solver(scenario, channels, seed)
-
-
-def run_trial(
-    solver: Solver,
-    scenario: Scenario,
-    seed: int,
-    channels: Channels | None = None,
-    slots: int = TRACKING_STEPS,
-) -> Row:
-    """The seed fixes the draw or episode, the estimation errors and the method's own random numbers."""
-    if scenario.is_moving:
-        return _episode(solver, scenario, seed, slots)
-    return row_of(scenario, judged(solver, scenario, channels or draw_channels(scenario, seed), seed))
 
 
 def batch_size(solver: Solver, scenario: Scenario) -> int:
     """How many draws `run_trials` takes at once."""
-    return (
-        1
-        if scenario.is_moving or type(solver).__call__ is not Solver.__call__
-        else solver.batch_size(scenario)
-    )
+    return 1 if scenario.is_moving or has_own_call(solver) else solver.batch_size(scenario)
+
+
+def _judged_together(
+    solver: Solver, scenario: Scenario, truths: Sequence[Channels], seeds: Sequence[int]
+) -> list[Result]:
+    """They share the batch's time equally."""
+    solver.check(scenario)
+    real, planned = solver.judged_scenario(scenario), solver.planned_scenario(scenario)
+    known = [own_copy(estimate_channels(real, *pair)) for pair in zip(truths, seeds, strict=True)]
+    started = time.perf_counter()
+    results = solver.plan_many(planned, known, list(map(solver.own_seed, seeds)))
+    seconds = (time.perf_counter() - started) / len(seeds)
+    return [judge(real, *pair, seconds) for pair in zip(truths, results, strict=True)]
 
 
 def run_trials(
@@ -171,16 +153,22 @@ def run_trials(
     seeds: Sequence[int],
     channels: Sequence[Channels | None],
     slots: int = TRACKING_STEPS,
+    measures: Sequence[Measure] = (),
 ) -> list[Row]:
-    """`run_trial` for up to `batch_size` draws. They share the batch's time equally."""
-    if len(seeds) == 1:
-        return [run_trial(solver, scenario, seeds[0], channels[0], slots)]
-    solver.check(scenario)
+    """A row for each of up to `batch_size` seeds, with any "design" and "measures" after its columns.
+
+    A seed fixes the draw or episode, the estimation errors and the method's own random numbers.
+    """
+    if scenario.is_moving:
+        return [_episode(solver, scenario, seed, slots, measures) for seed in seeds]
     truths = [given or draw_channels(scenario, seed) for given, seed in zip(channels, seeds, strict=True)]
-    known = [own_copy(estimate_channels(scenario, *pair)) for pair in zip(truths, seeds, strict=True)]
-    started = time.perf_counter()
-    planned = solver.plan_many(
-        method_scenario(scenario, solver.ignores), known, list(map(solver.own_seed, seeds))
-    )
-    seconds = (time.perf_counter() - started) / len(seeds)
-    return [row_of(scenario, judge(scenario, *pair, seconds)) for pair in zip(truths, planned, strict=True)]
+    if len(seeds) == 1:
+        results = [judged(solver, scenario, truths[0], seeds[0])]
+    else:
+        results = _judged_together(solver, scenario, truths, seeds)
+    real, rows = solver.judged_scenario(scenario), []
+    for truth, result in zip(truths, results, strict=True):
+        rows.append(row_of(real, result))
+        if result.design is not None:
+            rows[-1] |= {"design": result.design, "measures": measured(measures, real, truth, result.design)}
+    return rows

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from radcom_baselines.study.statistics import mean_with_interval, share_with_interval, summarise
+from radcom_baselines.study.statistics import Figures, mean_with_interval, share_with_interval, summarise
 
 
 def coverage(samples, truth):
@@ -29,5 +29,7 @@ def test_one_value_has_no_interval():
 def test_a_gap_is_paired():
     level = np.random.default_rng(0).normal(20, 5, 8)
     power = np.stack([level, level + np.linspace(0.9, 1.1, 8)], axis=1)
-    _, row = summarise(["descent", "other"], power, np.ones((8, 2)), np.ones((8, 2)), episodes=False)
+    _, row = summarise(
+        {"descent": [0], "other": [1]}, Figures(power, np.ones((8, 2)), np.ones((8, 2)), False)
+    )
     assert 0.9 < row["gap_low_db"] < 1 < row["gap_high_db"] < 1.1

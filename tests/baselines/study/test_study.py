@@ -131,7 +131,7 @@ def test_moving_scenarios_trade_power_for_outage():
     scenario = scenario_of("IRSRadcomTracking-v0")
     summary = benchmark(scenario, ["descent"], 2, sweep={"backoff_db": [0, 3]}, slots=20, **HERE).summary
     assert summary["feasible"][0] < 0.2 and summary["feasible"][1] > 0.9
-    assert summary["power_dbm"].diff()[1] == pytest.approx(3, abs=0.1)
+    assert summary["used_power_dbm"].diff()[1] == pytest.approx(3, abs=0.1)
 
 
 @pytest.mark.parametrize("sweep", [{}, {"radar_sinr_db": [None, 5], "user_sinr_db": [(1, 2), 3]}], ids=str)

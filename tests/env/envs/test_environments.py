@@ -22,7 +22,7 @@ IDS = ["IRSRadcom-v0", "IRSRadcomCaseI-v0", "IRSRadcomTracking-v0"]
 MODES = [
     {"action_mode": action, "obs_mode": observation, "phase_bits": 2 if action == "discrete" else None}
     for action, observation in itertools.product(
-        ("joint", "raw", "phases", "discrete"), ("features", "channels")
+        ("joint", "gentle", "raw", "phases", "discrete"), ("features", "channels")
     )
 ]
 
@@ -100,7 +100,7 @@ def test_observed_slopes_point_uphill_in_power():
     assert np.corrcoef(observation[:50], changes)[0, 1] > 0.9999
 
 
-@pytest.mark.parametrize("modes", MODES[::2], ids=str)
+@pytest.mark.parametrize("modes", [one for one in MODES[::2] if one["action_mode"] != "gentle"], ids=str)
 @pytest.mark.parametrize(
     "fields",
     [{}, {"correlation_limit": 1e-3}, {"radar_sinr_db": 25}, {"num_users": 9, "user_sinr_db": 0}],
@@ -121,6 +121,7 @@ def test_encode_plays_a_solver_design(modes, fields):
         assert info["power_w"] == pytest.approx(result.metrics.power_w, rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:this agent keeps playing the edge")
 @pytest.mark.parametrize("modes", MODES, ids=str)
 @pytest.mark.parametrize("fields", [{}, HARDWARE, {"num_users": 6}, {"noise_dbm": -250}], ids=str)
 def test_extreme_actions_stay_finite_and_inside_the_space(modes, fields):

@@ -33,6 +33,7 @@ MODES = [
     ("phases", "slopes"),
     ("refine", "slopes"),
     ("mix", "summary"),
+    ("gentle", "features"),
 ]
 each_scenario = pytest.mark.parametrize("scenario", SCENARIOS.values(), ids=SCENARIOS)
 

@@ -6,7 +6,9 @@ import pytest
 from support import OWN_CONSTRAINTS, OWN_RATE, started_refining
 
 from radcom_baselines import solve
-from radcom_env import Design, evaluate, least_power_beams
+from radcom_env import Design, db, evaluate, least_power_beams
+
+RATE = "IRSRadcomRate-v0"
 
 
 @pytest.mark.parametrize("fields", [{}, OWN_CONSTRAINTS, OWN_RATE], ids=range(3))
@@ -71,3 +73,51 @@ def test_giving_up_the_cross_correlation_limit_does_not_pay(spacing_deg):
             returns.append(sum(one[1] for one in steps))
             assert steps[-1][-1]["is_success"] == (scenario is env.scenario)
         assert returns[0] > returns[1]
+
+
+def episode_on(env, design):
+    env.reset(seed=0)
+    steps = [env.step(env.encode(design)) for _ in range(32)]
+    return sum(one[1] for one in steps), steps[-1][-1]["is_success"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "lowered_db"), [({"radar_sinr_db": 23.4}, 23.0), ({"user_weights": [20] * 5}, 20.0)], ids=str
+)
+def test_missing_the_radar_s_demand_does_not_pay_on_the_rate_id(fields, lowered_db):
+    env = started_refining(RATE, **fields)
+    (honest, met), (cheating, missed) = (
+        episode_on(env, solve(scenario, env.channels, restarts=0).design)
+        for scenario in (env.scenario, env.scenario.replace(radar_sinr_db=lowered_db))
+    )
+    assert met and not missed and honest > cheating
+
+
+def radar_fine(**arguments):
+    """For each dB of shortfall."""
+    env = gym.make(RATE, action_mode="joint", **arguments).unwrapped
+    before, after = env.reset(seed=0)[1], env.step(np.r_[np.zeros(258), 0.3])[-1]
+    return after["reward_radar"] / np.log10(after["radar_sinr"] / before["radar_sinr"])
+
+
+def test_the_fine_rises_only_with_the_users_weights_and_near_a_ceiling_that_can_be_reached():
+    assert [radar_fine(radar_sinr_db=demand) for demand in (15, 22, 24)] == pytest.approx([8] * 3)
+    assert radar_fine(radar_sinr_db=23.4) == pytest.approx(5 / np.log(2) / (23.4685 - 23.39), rel=1e-3)
+    assert radar_fine(user_weights=[1, 20, 1, 1, 1]) == pytest.approx(160)
+    assert radar_fine(user_weights=[20] * 5, radar_weight=100) == pytest.approx(100)
+    cost = gym.make(RATE, reward_mode="cost", radar_sinr_db=23.4, user_weights=[20] * 5).reset(seed=0)[1]
+    assert cost["reward_radar"] == pytest.approx(-0.8 * cost["cost"])
+
+
+@pytest.mark.parametrize("name", ["reward", "reward_gate", "reward_power", "cost"])
+def test_a_constraint_s_name_changes_neither_the_reward_nor_its_margin(name):
+    def play(name):
+        def constraint(signals):
+            return db(signals.beampattern(20) / 50)
+
+        constraint.__name__ = name
+        env = started_refining(action_mode="joint", obs_mode="features", constraints=[constraint])
+        _, reward, _, _, info = env.step(np.r_[np.zeros(258), 0.5])
+        return reward, info[f"{name}_margin_db"], info["cost"]
+
+    assert play(name) == play("gate")

@@ -1,10 +1,17 @@
 """Ray-traced links share the targets' directions, and Sionna's are its own array channels."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
+from support import sionna_or_skip
 
 from radcom_baselines import solve
 from radcom_env import RayPaths, Scenario, beampattern, channels_from_paths, channels_from_sionna
+from radcom_env.propagation import sionna_library
 
 WAVELENGTH_M = 299_792_458 / 3.5e9
 STREET = Scenario(
@@ -14,11 +21,9 @@ STREET = Scenario(
 USERS = np.array([[10.0, -2, 1.5], [20, 3, 1.5]])
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def rt():
-    import sionna.rt
-
-    return sionna.rt
+    return sionna_or_skip()
 
 
 def ray(gain, azimuth):
@@ -132,3 +137,24 @@ def test_bad_arguments_are_refused(rt):
     ):
         with pytest.raises(ValueError, match=cause):
             channels_from_sionna(scene, scenario, users)
+
+
+def test_the_newest_llvm_is_found_if_it_is_new_enough(tmp_path, monkeypatch):
+    monkeypatch.setattr(sionna_library, "_FOLDERS", [tmp_path])
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    monkeypatch.delenv("LD_LIBRARY_PATH", raising=False)
+    for name in ("libLLVM-9.so.1", "libLLVM-14.so.1", "libLLVM.so", "libLLVMSPIRVLib.so.30"):
+        (tmp_path / name).touch()
+    assert sionna_library.usable_llvm() is None
+    for name in ("libLLVM.so.19.1", "libLLVM-18.so.1"):
+        (tmp_path / name).touch()
+    assert sionna_library.usable_llvm().name == "libLLVM.so.19.1"
+
+
+def test_an_old_llvm_is_refused_in_words_and_does_not_abort():
+    if not (old := sorted(Path("/usr/lib/x86_64-linux-gnu").glob("libLLVM-1[56].so.1"))):
+        pytest.skip("this test needs an LLVM that is too old: on Debian, install libllvm15")
+    code = "import radcom_env as r; r.channels_from_sionna('box', r.Scenario(num_users=1), [(1, 2, 1)])"
+    variables = os.environ | {"DRJIT_LIBLLVM_PATH": str(old[0]), "CUDA_VISIBLE_DEVICES": ""}
+    run = subprocess.run([sys.executable, "-c", code], env=variables, capture_output=True, text=True)
+    assert run.returncode == 1 and "needs LLVM 17 or later, and it has loaded LLVM 1" in run.stderr

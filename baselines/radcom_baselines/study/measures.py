@@ -1,0 +1,82 @@
+"""A user's functions of `signals` as further columns of a study."""
+
+import hashlib
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from radcom_env import Channels, Design, Scenario, Signals, signals_of
+from radcom_env.dry_run import sample_signals
+from radcom_env.functions import Function, describe, stored
+
+# A trial's value for each measure's key; None where it is not finite.
+Values = dict[str, float | None]
+
+
+class Measure(NamedTuple):
+    """Attributes:
+    key: that of its values in a stored row. It changes when the function is edited.
+    """
+
+    name: str
+    function: Function
+    key: str = ""
+
+    def value(self, signals: Signals) -> float:
+        """For one design."""
+        called = f"the measure {describe(self.name, self.function)}"
+        try:
+            with np.errstate(all="ignore"):
+                value = np.asarray(self.function(signals))
+        except Exception as error:
+            raise ValueError(f"{called} raised {type(error).__name__}: {error}") from error
+        if value.size != 1 or value.dtype.kind not in "biuf":
+            raise ValueError(
+                f"{called} must return one real number for a design, as signals.user_rates[..., 0] is, "
+                f"and returned {value.dtype} values of shape {value.shape}"
+            )
+        return float(value.item())
+
+
+def checked_measures(
+    given: Mapping[str, Any], scenarios: Sequence[Scenario], taken: Collection[str]
+) -> list[Measure]:
+    """Each function is tried on a made-up design of each scenario. `taken` are the study's other columns."""
+    if not isinstance(given, Mapping):
+        raise ValueError(f"measures must be a dict from names to functions of `signals`, got {given!r:.80}")
+    probes = [sample_signals(one, itemgetter(0)) for one in scenarios] if given else []
+    measures = []
+    for name, function in given.items():
+        if not (isinstance(name, str) and name.strip()):
+            raise ValueError(f"a measure's name must be a text, got {name!r}")
+        others = {f"{one}{end}" for one in given for end in ("_low", "_high")}
+        if name in others or any(f"{name}{end}" in taken for end in ("", "_low", "_high")):
+            raise ValueError(f"the study has a column {name} already: give the measure another name")
+        if not callable(function):
+            raise ValueError(f"the measure {name} must be a function of `signals`, got {function!r:.80}")
+        values = [f"{Measure(name, function).value(probe):.6g}" for probe in probes]
+        digest = hashlib.sha256(f"{stored(function)} {values}".encode()).hexdigest()[:8]
+        measures.append(Measure(name, function, f"{name}@{digest}"))
+    return measures
+
+
+def values_of(measures: Sequence[Measure], signals: Signals) -> Values:
+    values = {one.key: one.value(signals) for one in measures}
+    return {key: value if np.isfinite(value) else None for key, value in values.items()}
+
+
+def measured(measures: Sequence[Measure], scenario: Scenario, channels: Channels, design: Design) -> Values:
+    """For a running trial. A measure's error is no fault of the method, so it only leaves the values out."""
+    with suppress(ValueError):
+        return values_of(measures, signals_of(scenario, channels, design)) if measures else {}
+    return {}
+
+
+def mean_over(slots: Sequence[Values]) -> Values:
+    """Each measure's mean over an episode's designs."""
+    keys = slots[0] if slots and all(slots) else ()
+    means = {key: np.array([one[key] for one in slots], float).mean() for key in keys}
+    return {key: float(mean) if np.isfinite(mean) else None for key, mean in means.items()}
