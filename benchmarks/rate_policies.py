@@ -1,6 +1,6 @@
 """The policies' figures in docs/rate-results.md. Keeps its work in results/rates.
 
-Usage: rate_policies.py controls | shipped | no_radar [USER_CHANNEL.mat] | readme
+Usage: rate_policies.py controls | shipped | no_radar [USER_CHANNEL.mat] | example
 """
 
 import sys
@@ -10,7 +10,7 @@ from typing import Any
 
 from controls import fixed_actions
 from rates import OUT, RATE, guo_problem
-from reports import DRAWS, readme_example
+from reports import DRAWS, manual_example
 
 from radcom_agents import load
 from radcom_agents.validation import OUTAGE_COST_DB
@@ -78,12 +78,12 @@ def no_radar(*guo_file: str) -> None:
         print(benchmark(scenario, methods, channels=draws, out=OUT / "guo-policy").markdown())
 
 
-def readme() -> None:
-    readme_example(RATE_ID)
+def example() -> None:
+    manual_example(RATE_ID)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (controls, shipped, no_radar, readme)}
+    parts = {part.__name__: part for part in (controls, shipped, no_radar, example)}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     parts[sys.argv[1]](*sys.argv[2:])

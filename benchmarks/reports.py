@@ -81,9 +81,11 @@ def three_seeds(
     print(markdown(table))
 
 
-def readme_example(env_id: str) -> None:
-    """The README's first example with three seeds, and no other change than the id."""
-    text = (Path(__file__).parents[1] / "README.md").read_text("utf-8")
+def manual_example(env_id: str) -> None:
+    """The manual's example of a stock agent on "mix", with three seeds and no other change than the id."""
+    text = (
+        (Path(__file__).parents[1] / "docs/refining.md").read_text("utf-8").split("## Train a stock agent")[1]
+    )
     code = re.findall(r"```python\n(.*?)^print", text, re.DOTALL | re.MULTILINE)[0].replace(
         SENSING_ID, env_id
     )

@@ -1,7 +1,7 @@
 """The figures of docs/sensing-results.md. Keeps its work in runs/sensing and results/sensing.
 
 Usage: sensing.py shipped [FILES OF THE ZHOU SET...] | algorithms [NAMES...]
-       sensing.py controls | refining | readme | yardstick | film
+       sensing.py controls | refining | example | yardstick | film
 """
 
 import sys
@@ -10,7 +10,7 @@ from typing import Any
 
 from controls import fixed_actions, refining_constants
 from PIL import Image
-from reports import DRAWS, FILE_TUNING_DRAWS, readme_example, three_seeds, transfer
+from reports import DRAWS, FILE_TUNING_DRAWS, manual_example, three_seeds, transfer
 
 from radcom_agents import load
 from radcom_baselines import Method, benchmark
@@ -80,8 +80,8 @@ def refining() -> None:
     )
 
 
-def readme() -> None:
-    readme_example(SENSING_ID)
+def example() -> None:
+    manual_example(SENSING_ID)
 
 
 def yardstick() -> None:
@@ -109,6 +109,6 @@ def film() -> None:
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (controls, shipped, algorithms, refining, readme, yardstick, film)
+        part.__name__: part for part in (controls, shipped, algorithms, refining, example, yardstick, film)
     }
     parts[sys.argv[1]](*sys.argv[2:])

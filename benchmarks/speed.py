@@ -9,7 +9,7 @@ from collections.abc import Callable
 import gymnasium as gym
 import numpy as np
 
-from radcom_baselines import solve
+from radcom_baselines import benchmark, solve
 from radcom_baselines.study.tables import markdown
 from radcom_env import Scenario, draw_channels
 
@@ -97,16 +97,26 @@ def endurance() -> None:
     """Memory over long studies, and over a million extreme steps in every mode."""
     rows = [["job", "peak memory"]]
     for draws in (1000, 100_000):
-        code = f"benchmark(Scenario().case_i(), ['descent'], {draws}, workers=1, progress=False).summary"
-        rows.append([f"benchmark of descent, {draws:,} draws", peak_megabytes(code)])
+        code = f"import runpy; runpy.run_path({__file__!r})['long_study']({draws})"
+        rows.append(
+            [f"{draws:,} draws of descent, then a measure, rows, table and plot", peak_megabytes(code)]
+        )
     for steps in (10_000, 1_000_000):
         code = f"import runpy; runpy.run_path({__file__!r})['extreme_steps']({steps})"
         rows.append([f"{steps:,} extreme steps in each mode", peak_megabytes(code)])
     print(markdown(rows))
 
 
+def long_study(draws: int) -> None:
+    results = benchmark(Scenario().case_i(), ["descent"], draws, workers=1, progress=False)
+    results.measure(first_rate=lambda signals: signals.user_rates[0])
+    results.plot().draw_without_rendering()
+    if len(results.rows) != draws or "first_rate" not in str(results):
+        raise RuntimeError("the study lost rows or its measure")
+
+
 def extreme_steps(count: int) -> None:
-    modes = itertools.product(("joint", "raw", "phases", "discrete"), ("features", "channels"))
+    modes = itertools.product(("joint", "gentle", "raw", "phases", "discrete"), ("features", "channels"))
     for action_mode, obs_mode in (*modes, ("refine", "slopes"), ("mix", "summary")):
         bits = 2 if action_mode == "discrete" else None
         env = gym.make_vec("IRSRadcom-v0", 100, action_mode=action_mode, obs_mode=obs_mode, phase_bits=bits)

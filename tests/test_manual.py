@@ -53,6 +53,10 @@ def workplace(tmp_path, monkeypatch):
         )
 
     monkeypatch.setattr(radcom_baselines, "benchmark", brief)
+    for name in ("sdr-ao", "sdr-ao-comm"):
+        entry = radcom_baselines.METHODS[name]
+        shortened = dataclasses.replace(entry, options={**entry.options, "max_iterations": 1})
+        monkeypatch.setitem(radcom_baselines.METHODS, name, shortened)
     short = {"steps": 1, "evaluation_draws": 2}
     monkeypatch.setattr(radcom_agents, "train", lambda *given, **options: train(*given, **options | short))
     return tmp_path

@@ -114,6 +114,8 @@ def plot_training(
         ax: Matplotlib axes to draw on, or a pair.
         size: as for `Results.plot`.
     """
+    from matplotlib.ticker import EngFormatter
+
     from radcom_baselines.drawing import Canvas, band, fit_axis, styles
 
     trainings = {name: _read(name, own) for name, own in _named(folders).items()}
@@ -132,6 +134,7 @@ def plot_training(
         canvas.panels, ("transmit " * (title == "power (dBm)") + title, "feasible share"), strict=False
     ):
         fit_axis(axes, "x", "training steps", steps)
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.set_ylabel(words, parse_math=False)
     for axes in canvas.panels[1:]:
         axes.set_ylim(-0.03, 1.03)

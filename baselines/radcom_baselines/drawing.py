@@ -1,13 +1,15 @@
 """What the plots of studies, results and training runs share: sizes, styles, axes and legends."""
 
 import math
-from collections.abc import Iterator, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.ticker import MaxNLocator
 
 from radcom_baselines.words import label
@@ -19,7 +21,7 @@ Size = str | Sequence[float] | None
 # The widths of one column and of the whole page in a two-column journal, in inches.
 WIDTHS = {"column": 3.5, "page": 7.16}
 _SIDE_BY_SIDE = 5.0  # inches from which two panels fit
-_FONT_SIZE = 8
+_FONT_SIZE, _LONGEST_LINE = 8, 50  # a legend's line of that many letters fits a column
 _LOG_RANGE = 50  # of the largest value over the smallest, from which an axis is logarithmic
 
 # Colours that colour-blind readers can tell apart; markers do that in grey print.
@@ -49,11 +51,12 @@ class Canvas:
 
     Attributes:
         panels: the first is for the main quantity. One given axes gets no second panel.
+        stacked: whether the second lies below the first.
     """
 
     def __init__(self, ax: Any, size: Size, count: int, rows_of_dots: int = 0) -> None:
-        """Panels of `rows_of_dots` always stand side by side, and their height follows that number."""
-        self._own, self._stacked = ax is None, False
+        """The height of panels with `rows_of_dots` follows that number."""
+        self._own, self.stacked = ax is None, False
         if not self._own:
             self.panels: list[Axes] = list(np.ravel(ax))
             if size is not None:
@@ -63,14 +66,16 @@ class Canvas:
             self.figure: Figure = self.panels[0].figure.figure
             return
         width, self._height = inches(size)
-        self._stacked = count > 1 and width < _SIDE_BY_SIDE and not rows_of_dots
-        usual = 0.6 + 0.22 * rows_of_dots if rows_of_dots else min(2.3 + width / 12, 3.0) + self._stacked
-        self.figure = PaperFigure((width, self._height or usual), layout="constrained")
-        shares = (2, 1)[:count]
-        if self._stacked:
-            grid = self.figure.subplots(2, height_ratios=shares)
+        self.stacked = count > 1 and width < _SIDE_BY_SIDE
+        if rows_of_dots:
+            usual = (0.6 + 0.27 * rows_of_dots) * (1 + self.stacked)
         else:
-            grid = self.figure.subplots(1, count, width_ratios=shares if rows_of_dots else None)
+            usual = min(2.3 + width / 12, 3.0) + 0.7 * self.stacked
+        self.figure = PaperFigure((width, self._height or usual), layout="constrained")
+        if self.stacked:
+            grid = self.figure.subplots(2, height_ratios=None if rows_of_dots else (5, 3))
+        else:
+            grid = self.figure.subplots(1, count, width_ratios=(2, 1)[:count] if rows_of_dots else None)
         self.panels = list(np.ravel(grid))
         for axes in self.panels:
             axes.tick_params(which="both", labelsize=_FONT_SIZE)
@@ -78,22 +83,26 @@ class Canvas:
                 axis.label.set_fontsize(_FONT_SIZE)
                 axis.get_offset_text().set_fontsize(_FONT_SIZE)
 
+    def _widest_legend(self, count: int) -> None:
+        """In as few rows as fit the figure's width. A figure with no given height grows by them."""
+        for rows in range(1, count + 1):
+            box = legend(self.figure, *self.panels, columns=math.ceil(count / rows))
+            if rows == count or box.get_window_extent().width < 0.98 * self.figure.bbox.width:
+                break
+            box.remove()
+        if self._height is None:
+            self.figure.set_figheight(self.figure.get_figheight() + 0.17 * rows)
+
     def finished(self) -> Figure:
         """The figure with its legend: below it, or inside the caller's axes."""
-        if self._stacked and self.panels[0].get_xlabel() == self.panels[1].get_xlabel():
+        if self.stacked and self.panels[0].get_xlabel() == self.panels[1].get_xlabel():
             self.panels[0].set_xlabel("")
             self.panels[0].tick_params(which="both", labelbottom=False)
-        names = _named_lines(self.panels)
-        if names and self._own:
-            room = self.figure.get_figwidth() / (0.55 + 0.065 * max(len(label(name)) for name in names))
-            columns = max(1, min(int(room), len(names)))
-            legend(self.figure, *self.panels, columns=columns)
-            if self._height is None:
-                self.figure.set_figheight(
-                    self.figure.get_figheight() + 0.17 * math.ceil(len(names) / columns)
-                )
-        elif names:
-            _literal(self.panels[0].legend(names.values(), [" "] * len(names), fontsize="small"), names)
+        lines = _named_lines(self.panels)
+        if lines and self._own:
+            self._widest_legend(len(lines))
+        elif lines:
+            _literal(self.panels[0].legend(lines.values(), [" "] * len(lines), fontsize="small"), lines)
         return self.figure
 
 
@@ -101,19 +110,24 @@ def _named_lines(panels: Sequence[Axes]) -> dict[str, Any]:
     return {name: line for axes in panels for line in axes.lines if (name := line.get_gid())}
 
 
-def _literal(box: Any, names: Any) -> None:
+def _literal(box: Legend, names: Iterable[str]) -> Legend:
     """Matplotlib would hide a name that starts with _, and read one with $ as mathematics."""
     for text, name in zip(box.get_texts(), names, strict=True):
-        text.set(text=label(name), parse_math=False)
+        text.set(text=textwrap.fill(label(name), _LONGEST_LINE), parse_math=False)
+    return box
 
 
-def legend(figure: Figure, *panels: Axes, columns: int = 3) -> None:
+def legend(figure: Figure, *panels: Axes, columns: int = 3) -> Legend:
     """The named lines of the panels, below the figure."""
     lines = _named_lines(panels)
-    place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "columnspacing": 1.2}
-    _literal(
-        figure.legend(lines.values(), [" "] * len(lines), frameon=False, fontsize=_FONT_SIZE, **place), lines
-    )
+    look: dict[str, Any] = {
+        "frameon": False,
+        "fontsize": _FONT_SIZE,
+        "columnspacing": 1.0,
+        "handletextpad": 0.5,
+    }
+    box = figure.legend(lines.values(), [" "] * len(lines), loc="outside lower center", ncols=columns, **look)
+    return _literal(box, lines)
 
 
 def plain_text(value: Any) -> str:

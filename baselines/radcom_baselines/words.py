@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 _UNITS = {
-    "db": "dB", "dbm": "dBm", "m": "m", "deg": "degrees", "mps": "m/s", "dps": "degrees/s",
+    "db": "dB", "dbm": "dBm", "w": "W", "m": "m", "deg": "degrees", "mps": "m/s", "dps": "degrees/s",
     "ghz": "GHz", "ms": "ms", "wavelengths": "wavelengths", "slots": "slots",
 }  # fmt: skip
 _WORDS = {"num": "number of", "sinr": "SINR", "irs": "IRS", "bs": "BS", "csi": "CSI", "rician": "Rician"}

@@ -1,5 +1,6 @@
 """Pictures of a summary."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from radcom_baselines.study.columns import OUTAGE, Column, Report, row_name
 from radcom_baselines.words import label, title_of
 
 _SHARES = ("feasible", "outage")
+_LONGEST_NAME = 24  # letters in a line beside a dot
 
 
 class _Layout(NamedTuple):
@@ -76,6 +78,8 @@ def _sweep(axes: Axes, report: Report, column: Column) -> None:
     for name, rows, style in _curves(report, layout):
         x = places[rows.index].sort_values()
         middle, low, high = rows.loc[x.index, list(column.figures)].to_numpy().T
+        if column.figures[0] in _SHARES and not rows["outage"].any():
+            low = high = middle  # the same band for every such curve would hide the others
         band(axes, x.to_numpy(), middle, low, high, name, style)
 
 
@@ -108,7 +112,11 @@ def _dots(axes: Axes, report: Report, column: Column, named: bool) -> None:
             }
             axes.text(0.5, place, "no mean", color="grey", fontsize=7, **place_of)
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.set_yticks(range(len(rows)), [row_name(row) * named for row in rows], parse_math=False)
+    axes.set_yticks(
+        range(len(rows)),
+        [textwrap.fill(row_name(row), _LONGEST_NAME) * named for row in rows],
+        parse_math=False,
+    )
     axes.grid(alpha=0.3)
 
 
@@ -122,7 +130,7 @@ def summary_figure(report: Report, measure: str | None, ax: Any, size: Size) -> 
     if not report.swept:
         _dots(main, report, column, named=True)
         for axes in second:
-            _dots(axes, report, outage, named=False)
+            _dots(axes, report, outage, named=canvas.stacked)
         return canvas.finished()
     _sweep(main, report, column)
     for axes in second:
