@@ -28,40 +28,6 @@ def _raised(design: Design, gain_db: float) -> Design:
     return Design.from_beams(design.phases, design.beams * from_db(gain_db) ** 0.5)
 
 
-class ZeroAction(EnvPolicy):
-    """Always plays the zero action, and so shows what the action achieves without an agent.
-
-    Args:
-        action_mode: by default "joint", or "mix" under an objective that is maximised, as on the rate id.
-    """
-
-    def __init__(self, action_mode: str | None = None, episode_steps: int | None = None) -> None:
-        self._mode = action_mode and checks.one_of("action_mode", action_mode, ACTION_MODES)
-        self._steps = episode_steps
-        super().__init__(
-            None, "zero-action" + f"({action_mode})" * bool(action_mode), episode_steps=episode_steps
-        )
-
-    @property
-    def fingerprint(self) -> str:
-        return f"{self.name} 0.0 False" + f" {self._steps}" * bool(
-            self._steps
-        )  # as that of `GradientSteps(0)`
-
-    def _options(self, scenario: Scenario) -> Options:
-        mode = self._mode or ("mix" if objective_of(scenario).maximised else "joint")
-        return options_of(scenario, mode, OBSERVATION_FOR.get(mode, "features"))
-
-    def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
-        return self._player(scenario, self._steps or usual_steps(self._options(scenario).action_mode))(
-            channels
-        )
-
-    def actor(self, options: Options) -> Act:
-        zeros = np.zeros(action_space(options).shape or (), np.float32)
-        return lambda _: zeros
-
-
 class GradientSteps(EnvPolicy):
     """Turns each phase by `step_size` times its observed slope, downhill, and ends with a fixed gain.
 
@@ -109,7 +75,7 @@ class GradientSteps(EnvPolicy):
 
         def play(channels: Channels) -> Result:
             played = turn(channels)
-            if played.design is None:
+            if played.design is None or not (self.exact_beams or gain_db):
                 return played
             if self.exact_beams:
                 exact = least_power_beams(scenario, channels, played.design.phases)
@@ -117,6 +83,39 @@ class GradientSteps(EnvPolicy):
             return replace(played, design=_raised(played.design, gain_db))
 
         return play
+
+
+class ZeroAction(GradientSteps):
+    """Always plays the zero action, and so shows what the action achieves without an agent.
+
+    Args:
+        action_mode: by default "joint", or "mix" under an objective that is maximised, as on the rate id.
+    """
+
+    def __init__(self, action_mode: str | None = None, episode_steps: int | None = None) -> None:
+        self._mode = action_mode and checks.one_of("action_mode", action_mode, ACTION_MODES)
+        self._steps, self.step_size, self.exact_beams, self.gain_db = episode_steps, 0.0, False, 0.0
+        name = "zero-action" + f"({action_mode})" * bool(action_mode)
+        EnvPolicy.__init__(self, None, name, episode_steps=episode_steps)
+
+    @property
+    def fingerprint(self) -> str:
+        return super().fingerprint + f" {self._steps}" * bool(self._steps)
+
+    def check(self, scenario: Scenario) -> None:
+        EnvPolicy.check(self, scenario)
+
+    def _options(self, scenario: Scenario) -> Options:
+        mode = self._mode or ("mix" if objective_of(scenario).maximised else "joint")
+        return options_of(scenario, mode, OBSERVATION_FOR.get(mode, "features"))
+
+    def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
+        steps = self._steps or usual_steps(self._options(scenario).action_mode)
+        return self._player(scenario, steps)(channels)
+
+    def actor(self, options: Options) -> Act:
+        zeros = np.zeros(action_space(options).shape or (), np.float32)
+        return lambda _: zeros
 
 
 def best_setting(

@@ -91,7 +91,8 @@ class Canvas:
                 break
             box.remove()
         if self._height is None:
-            self.figure.set_figheight(self.figure.get_figheight() + 0.17 * rows)
+            added = box.get_window_extent().height / self.figure.dpi
+            self.figure.set_figheight(self.figure.get_figheight() + added)
 
     def finished(self) -> Figure:
         """The figure with its legend: below it, or inside the caller's axes."""
@@ -138,6 +139,8 @@ def plain_text(value: Any) -> str:
 def band(axes: Axes, x: Any, middle: Any, low: Any, high: Any, name: str, style: dict[str, Any]) -> None:
     """A named curve with its interval."""
     axes.plot(x, middle, gid=name, label=plain_text(name), **style)
+    if axes.get_yscale() == "log":  # where an interval that reaches zero would fill the panel
+        low = np.where(np.asarray(low) > 0, low, middle)
     axes.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
     axes.grid(alpha=0.3)
 

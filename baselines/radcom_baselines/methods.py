@@ -230,7 +230,10 @@ class _Function(Solver):
 
 def as_solver(method: MethodLike) -> Solver:
     if isinstance(method, str):
-        return Method(method)
+        try:
+            return Method(method)
+        except ValueError as error:
+            raise ValueError(f"{error} (policies and run folders come from radcom_agents.load)") from None
     if not callable(method):
         raise ValueError(f"a method must be a name or a callable, got {method!r}")
     return method if isinstance(method, Solver) else _Function(method)

@@ -1,10 +1,12 @@
 """The state behind the reward mode "progress"."""
 
+import math
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from radcom_env.envs.options import Options
+from radcom_env.envs.options import Options, weight_scale
 from radcom_env.fast.jit import Repeated
 from radcom_env.fast.physics import Links, Setting
 from radcom_env.fast.progress import MOST_SURCHARGE_DB, TERMS, Totals, pay_progress
@@ -13,10 +15,11 @@ from radcom_env.model.arrays import steering_vectors
 from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.model.objectives import objective_of
 from radcom_env.scenario import Scenario
-from radcom_env.units import Array, to_db, to_watts
+from radcom_env.units import Array, from_db, to_db, to_watts
 
 _COVERED_DB = 3.0  # of that cost, by the weight and the fine
 _NEAR_CEILING_DB = 3.0
+_LOW_STATIC_DBM, _FINE_AT_LOW_STATIC = 20.0, 8.0  # down to this static power, the usual fines suffice
 
 
 def _separation_db(scenario: Scenario) -> float:
@@ -58,6 +61,20 @@ def _radar_prices(scenario: Scenario, responses: Array) -> Array:
     return np.where((room_db >= 0) & (room_db < _NEAR_CEILING_DB), prices, 0.0)
 
 
+def _warn_of_cheap_outage(options: Options) -> None:
+    """The energy efficiency grows as one over the static power, and so does the gain from sending less."""
+    scenario = options.scenario
+    if scenario.objective == "energy-efficiency" and scenario.static_power_dbm < _LOW_STATIC_DBM:
+        ratio = from_db(_LOW_STATIC_DBM - scenario.static_power_dbm)
+        needed = math.ceil(_FINE_AT_LOW_STATIC * weight_scale(scenario) * ratio)
+        if min(options.user_weight, options.radar_weight) < needed:
+            warnings.warn(
+                f"with static_power_dbm={scenario.static_power_dbm:g}, missing a demand can gain more energy "
+                f"efficiency than it is fined: pass user_weight={needed} and radar_weight={needed}, or more",
+                stacklevel=2,
+            )
+
+
 class Progress:
     """It writes each term's change over the term. `added` is `ModelScoring.terms`.
 
@@ -70,6 +87,7 @@ class Progress:
     ) -> None:
         size, scenario = len(state.steps), options.scenario
         self._options, self._truth, self._state = options, truth, state
+        _warn_of_cheap_outage(options)
         surcharged = not objective_of(scenario).maximised
         correlation = scenario.correlation_limit or np.inf, _separation_db(scenario)
         totals = Totals(

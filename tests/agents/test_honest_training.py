@@ -131,6 +131,7 @@ def test_the_zero_action_serves_a_rate():
         ("ppo-rate", scenario_of("IRSRadcomRate-v0", num_users=12), "more users than antennas"),
         ("ppo", Scenario(correlation_limit=1e-3), "cross-correlation limit"),
         ("ppo", Scenario(radar_sinr_db=20), "radar SINR"),
+        ("ppo", Scenario(user_sinr_db=30), "SINR for the users"),
     ],
 )
 def test_a_policy_warns_of_what_it_cannot_do_and_only_of_that(name, scenario, cause):

@@ -34,10 +34,8 @@ _CLASSES: dict[str, tuple[Any, Any]] = {
     "ddpg": (sb3.DDPG, SharedTD3Policy),
 }
 _OFF_POLICY_CHUNK = 64  # steps of the batch between two looks at the clock
-_RADAR_REACH_DB, _LIMIT_REACH = (
-    6.0,
-    0.1,
-)  # how far beyond its training a policy of phases and gain stays feasible
+# How far beyond its training a policy of phases and gain stays feasible.
+_SINR_REACH_DB, _LIMIT_REACH = 6.0, 0.1
 
 
 def _policy_of(run: Run, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
@@ -123,7 +121,9 @@ def _beyond_reach(run: Run, scenario: Scenario) -> str | None:
         return "more users than antennas, where there are no zero-forcing beams"
     if run.action_mode in OBSERVATION_FOR:  # these steer the beams by each constraint's own slope
         return None
-    if scenario.radar_threshold > from_db(_RADAR_REACH_DB) * trained.radar_threshold:
+    if scenario.user_thresholds.max() > from_db(_SINR_REACH_DB) * trained.user_thresholds.max():
+        return "a much higher SINR for the users"
+    if scenario.radar_threshold > from_db(_SINR_REACH_DB) * trained.radar_threshold:
         return "a much higher radar SINR"
     if (scenario.correlation_limit or np.inf) < _LIMIT_REACH * (trained.correlation_limit or np.inf):
         return "a much tighter cross-correlation limit"

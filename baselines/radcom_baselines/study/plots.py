@@ -134,7 +134,8 @@ def summary_figure(report: Report, measure: str | None, ax: Any, size: Size) -> 
         return canvas.finished()
     _sweep(main, report, column)
     for axes in second:
-        if with_outage and _layout(report).along == ["backoff_db"] and key in ("power", "objective"):
+        traded = report.frame[column.figures[0]][report.frame["outage"] > 0].notna().any()
+        if traded and _layout(report).along == ["backoff_db"] and key in ("power", "objective"):
             trade_off(axes, report, column)
         else:
             _sweep(axes, report, outage)

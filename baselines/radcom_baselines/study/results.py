@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -240,7 +241,7 @@ class Results:
             "unmodelled": self._study.settings["unmodelled"][point][members[0]],
             "seen_in_training": any(first_seen.get(name, -1) in self.draws for name in names),
             "is_reference": names[0] in self._study.references,
-            "judged_with": in_words(fields),
+            "judged_with": re.sub(r"@[\w-]+", "<lambda>", in_words(fields)),
         }
 
     def _report(self) -> Report:

@@ -45,10 +45,11 @@ def _write(rows: TextIO, row: Row) -> None:
 def _prepare(folder: Path, plan: Plan, code: Mapping[str, str]) -> np.ndarray:
     """Write or check the folder's settings, and mark the trials that it holds."""
     draws, seen, identity = len(plan.draws), plan.seen_draws(), plan.identity()
+    measures = {one.name: one.key for one in plan.measures}
     if (folder / store.SETTINGS_FILE).exists():
         stored = store.read_settings(folder)
         store.require_same(folder, stored["identity"], identity)
-        draws = max(draws, stored["draws"])
+        draws, measures = max(draws, stored["draws"]), stored.get("measures", {}) | measures
         if edited := [name for name in code if stored.get("code", {}).get(name) != code[name]]:
             _warn(
                 f"the code or data of {', '.join(edited)} changed since {folder} was written, so it is run "
@@ -67,7 +68,7 @@ def _prepare(folder: Path, plan: Plan, code: Mapping[str, str]) -> np.ndarray:
             _warn(f"{name} was trained or tuned on {count} of these {len(plan.draws)} draws; {advice}")
     settings = {"identity": identity, "draws": draws, "unmodelled": plan.unmodelled(), "code": code}
     settings |= {"first_seen": {name: one[0] for name, one in seen.items()}, "seeds": plan.seeds}
-    settings |= {"references": plan.references(), "measures": {one.name: one.key for one in plan.measures}}
+    settings |= {"references": plan.references(), "measures": measures}
     store.write_settings(folder, settings)
     done, unmeasurable = np.zeros((2, *plan.shape), bool)
     for place, _, row in StoredStudy(folder, len(plan.draws)).placed_rows():

@@ -99,6 +99,14 @@ def _estimate(samples: Sequence[Array]) -> tuple[float, float, float]:
     return mean_with_interval(np.array([one.mean() if len(one) else np.nan for one in samples]))
 
 
+def _feasible_share(shares: Sequence[Array], episodes: bool) -> tuple[float, float, float]:
+    """Seeds share their draws, so seeds that agree are no more certain than one of them."""
+    each = np.array([share_with_interval(one, episodes) for one in shares])
+    share, low, high = each.mean(axis=0)
+    _, seeds_low, seeds_high = share_with_interval(each[:, 0], episodes=True)
+    return float(share), float(np.fmin(low, seeds_low)), float(np.fmax(high, seeds_high))
+
+
 def _row(
     trials: Figures, comparison: _Comparison, name: str, rows: Mapping[str, list[int]]
 ) -> dict[str, Any]:
@@ -111,19 +119,20 @@ def _row(
         return _estimate([values[common, i] for i in members]) if ranked else _NOTHING
 
     def gap(values: Array) -> tuple[float, float, float]:
-        gaps = values - values[:, base].mean(axis=1, keepdims=True)
+        gaps = values - (values if members == base else values[:, base].mean(axis=1, keepdims=True))
         return _estimate([gaps[paired[:, i], i] for i in members]) if ranked else _NOTHING
 
     shares = [trials.feasible[ran[:, i], i] for i in members]
-    if len(members) == 1:
-        feasible = share_with_interval(shares[0], trials.episodes)
-    else:
-        feasible = share_with_interval(np.array([_mean(one) for one in shares]), episodes=True)
-    figures = {POWER: level(trials.power), POWER_GAP: gap(trials.power), FEASIBLE: feasible}
+    figures = {POWER: level(trials.power), POWER_GAP: gap(trials.power)}
+    figures[FEASIBLE] = _feasible_share(shares, trials.episodes)
     if trials.objective is not None:
         figures |= {OBJECTIVE: level(trials.objective), OBJECTIVE_GAP: gap(trials.objective)}
     figures |= {interval_names(measure): level(values) for measure, values in trials.measures.items()}
     seconds, missed = trials.seconds[:, members], trials.feasible[:, members] < 1
+    used = np.full(seconds.shape, np.nan) if trials.used_power is None else trials.used_power[:, members]
+    lacking = {
+        name: ~np.isfinite(one[common][:, members]).all(axis=1) for name, one in trials.measures.items()
+    }
     return {
         "method": name,
         **{key: one for keys, values in figures.items() for key, one in zip(keys, values, strict=True)},
@@ -133,7 +142,11 @@ def _row(
         "reference": comparison.base,
         "seeds": len(members),
         "failed_seeds": int((~comparison.enough[members]).sum()),
-        "used_power_dbm": np.nan if trials.used_power is None else _mean(trials.used_power[:, members]),
+        "used_power_dbm": _mean(used),
+        "designs": int(np.isfinite(used).sum()),
+        "unmeasured": ", ".join(
+            f"{name} on {one.sum()}" for name, one in lacking.items() if ranked and one.any()
+        ),
         "shortfall_db": np.nan if trials.shortfall is None else _mean(trials.shortfall[:, members][missed]),
     }
 

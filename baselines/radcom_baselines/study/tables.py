@@ -45,7 +45,8 @@ def _missed(row: Mapping[str, Any]) -> str:
     if row["feasible"] == 1:
         return "no finite mean"
     seeds = f" in {row['failed_seeds']} of {row['seeds']} seeds" * (0 < row["failed_seeds"] < row["seeds"])
-    used = [f"used {row['used_power_dbm']:.2f} dBm"] * bool(np.isfinite(row["used_power_dbm"]))
+    some = f" in the {row['designs']} that gave a design" * (row["designs"] < row["draws"] * row["seeds"])
+    used = [f"used {row['used_power_dbm']:.2f} dBm{some}"] * bool(np.isfinite(row["used_power_dbm"]))
     used += [f"missed by {row['shortfall_db']:.2f} dB"] * bool(np.isfinite(row["shortfall_db"]))
     return f"too few feasible draws for a mean{seeds}" + f" ({', '.join(used)})" * bool(used)
 
@@ -64,6 +65,7 @@ def _note(row: Mapping[str, Any]) -> str:
         row["without_surface"] and row["method"] != "no-irs"
     )
     notes += ["trained on these draws"] * bool(row["seen_in_training"])
+    notes += [f"no finite value of {row['unmeasured']} of the draws"] * bool(row["unmeasured"])
     if np.isnan(row["power_dbm"]):
         notes.append(_missed(row))
     elif row["common_draws"] < row["draws"]:
@@ -96,10 +98,12 @@ def cells(report: Report, columns: Sequence[str] | None = None) -> tuple[Cells, 
             raise ValueError("columns is empty: name at least one")
     shown = [_column(report, key) for key in [*(name for name in naming if name not in keys), *keys]]
     draws, seeds = report.frame["draws"].max(), report.frame["seeds"].max() > 1
+    fewer = report.frame["common_draws"].between(1, report.frame["draws"] - 1).any()
     caption = (
         f"{draws:,} draw{'s' * int(draws != 1)}. Brackets are 95% intervals"
         + ", over the seeds where a row has several" * int(seeds)
         + "; time is the median" * ("time" in keys)
+        + "; means are over the draws that all ranked methods solved" * int(fewer and "note" not in keys)
     )
     return [list(row) for row in zip(*shown, strict=True)], f"{caption}."
 

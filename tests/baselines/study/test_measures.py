@@ -179,3 +179,10 @@ def test_a_measure_s_error_is_no_outage_and_loses_no_trial(tmp_path):
     with pytest.raises(ValueError, match="raised ZeroDivisionError"):
         benchmark(SMALL, ["no-irs"], 2, measures={"mine": fragile}, out=tmp_path, **HERE)
     assert Results(tmp_path).rows["status"].tolist() == ["solved"] * 2
+
+
+def test_a_resumed_study_keeps_its_measures_and_says_where_they_are_missing(tmp_path):
+    first = benchmark(SMALL, ["descent"], 2, out=tmp_path, measures={"watts": watts}, **HERE).rows["watts"]
+    benchmark(SMALL, ["descent"], 3, out=tmp_path, **HERE)
+    assert Results(tmp_path).rows["watts"][:2].tolist() == first.tolist()
+    assert "no finite value of watts on 1 of the draws" in str(Results(tmp_path))

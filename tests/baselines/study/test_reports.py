@@ -164,3 +164,33 @@ def test_a_rate_s_convergence_is_in_its_unit():
     (axes,) = result.plot().axes
     assert axes.get_ylabel() == "sum rate (bit/s/Hz)"
     assert axes.lines[0].get_ydata()[-1] == pytest.approx(result.metrics.objective)
+
+
+def test_a_back_off_that_goes_from_no_mean_to_no_outage_is_still_drawn():
+    def needs_back_off(scenario, channels):
+        return raised(0 if min(scenario.user_thresholds) > min(SMALL.user_thresholds) else -1)(
+            scenario, channels
+        )
+
+    results = benchmark(SMALL, [needs_back_off], 2, sweep={"backoff_db": [0, 1]}, **HERE)
+    assert results.summary["feasible"].tolist() == [0, 1]
+    figure = results.plot()
+    figure.savefig(io.BytesIO())
+    assert figure.axes[1].lines[0].get_ydata().tolist() == [1, 0]
+
+
+def test_seeds_that_agree_are_no_more_certain_than_one_and_have_no_gap_to_themselves():
+    (seeds,) = benchmark(SMALL, {"two": [raised(1), raised(2)]}, 3, **HERE).summary.to_dict("records")
+    assert seeds["feasible_low"] == pytest.approx(0.025 ** (1 / 3))
+    assert seeds["gap_low_db"] == seeds["gap_high_db"] == 0
+
+
+def test_a_table_says_when_its_figures_are_over_some_of_the_draws():
+    draws = [draw_channels(SMALL, seed) for seed in range(4)]
+
+    def solves(count):
+        return lambda scenario, known: solve(scenario, known) if known in draws[:count] else Result(None)
+
+    results = benchmark(SMALL, {"all": solves(4), "most": solves(3), "few": solves(1)}, 4, **HERE)
+    assert "in the 1 that gave a design" in str(results)
+    assert "draws that all ranked methods solved" in results.latex(["power"])

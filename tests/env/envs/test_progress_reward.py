@@ -93,6 +93,23 @@ def test_missing_the_radar_s_demand_does_not_pay_on_the_rate_id(fields, lowered_
     assert met and not missed and honest > cheating
 
 
+def test_a_low_static_power_warns_and_names_weights_under_which_the_demand_pays():
+    fields = {
+        "objective": "energy-efficiency",
+        "static_power_dbm": 10,
+        "radar_sinr_db": 15,
+        "num_elements": 8,
+    }
+    with pytest.warns(UserWarning, match="pass user_weight=80 and radar_weight=80"):
+        gym.make(RATE, **fields)
+    env = started_refining(RATE, **fields, user_weight=80, radar_weight=80)
+    honest, *cheating = (
+        episode_on(env, solve(env.scenario.replace(radar_sinr_db=demand), env.channels, restarts=0).design)[0]
+        for demand in (15, 14, None)
+    )
+    assert honest > max(cheating)
+
+
 def radar_fine(**arguments):
     """For each dB of shortfall."""
     env = gym.make(RATE, action_mode="joint", **arguments).unwrapped
