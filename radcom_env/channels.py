@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from radcom_env import checks
 from radcom_env.units import Array
@@ -36,6 +36,8 @@ class Channels:
     target_angles_deg: Array | None = None
     user_positions_m: Array | None = None
     irs_target: Array | None = None
+    # A draw from a file has its own: the `Completion` that made it, and its index. Copies have none.
+    origin: ClassVar[Any] = None
 
     def __post_init__(self) -> None:
         for name, (dtype, axes) in LAYOUT.items():

@@ -1,5 +1,6 @@
 """Input checks that raise a ValueError naming the cause."""
 
+import dataclasses
 import difflib
 import math
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ MAX_USERS = 128
 MAX_ANTENNAS = 256
 MAX_ELEMENTS = 100_000
 MAX_TARGETS = 16
+MAX_DRAWS = 1_000_000  # in a file
 MAX_SCATTERERS = 1024
 MAX_CONSTRAINTS = 256
 MAX_ENTRIES_PER_DRAW = 10_000_000
@@ -68,4 +70,5 @@ def finite_array(name: str, value: Any, dtype: type, ndim: int) -> Array:
 
 def same_fields(first: Any, second: Any) -> bool:
     """Whether two dataclasses of arrays hold equal values."""
-    return all(np.array_equal(value, getattr(second, name)) for name, value in vars(first).items())
+    pairs = ((field.name, getattr(first, field.name)) for field in dataclasses.fields(first))
+    return all(np.array_equal(value, getattr(second, name)) for name, value in pairs)

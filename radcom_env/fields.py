@@ -53,7 +53,8 @@ def one_or_each(check: Check, most: int) -> Check:
 
 
 def choice(*names: str) -> Check:
-    return lambda name, value: checks.one_of(name, value, names)
+    """In upper or lower case: the literature writes STAR."""
+    return lambda name, value: checks.one_of(name, value.lower() if isinstance(value, str) else value, names)
 
 
 def scatterer_angles(name: str, value: Any) -> tuple[float, ...]:
@@ -69,7 +70,7 @@ def named_or_own(*names: str) -> Check:
 
     def check(name: str, value: Any) -> str | Function:
         if isinstance(value, str) and "@" not in value:
-            return checks.one_of(name, value, names)
+            return str(choice(*names)(name, value))
         return functions.checked(name, value)
 
     return check

@@ -305,7 +305,7 @@ FIELD_NAMES = tuple(field.name for field in dataclasses.fields(Scenario))
 
 
 def check_fit(scenario: Scenario, channels: Channels) -> None:
-    """Refuse channels whose sizes are not the scenario's."""
+    """Refuse channels whose sizes are not the scenario's, and warn of those that were loaded for another."""
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
     if not isinstance(channels, Channels):
@@ -326,3 +326,5 @@ def check_fit(scenario: Scenario, channels: Channels) -> None:
             f"sensing={scenario.sensing!r} needs the link from the surface to the targets, and these "
             "channels have no irs_target: draw or load them with this scenario, or use channels.replace"
         )
+    if channels.origin and (doubt := channels.origin[0].doubt(scenario)):
+        warnings.warn(doubt, stacklevel=3)

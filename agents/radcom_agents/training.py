@@ -34,6 +34,7 @@ from radcom_baselines.study.workers import local_pool, progress_bars
 from radcom_env import Channels, Scenario, checks
 from radcom_env.channels import digest_of
 from radcom_env.envs.options import OBSERVATION_FOR, Options
+from radcom_env.files.channel_set import fitted, usual_scenario
 from radcom_env.files.storage import PathLike, check_writable, write_bytes
 
 _CHECKPOINT_SECONDS = 10.0
@@ -197,7 +198,8 @@ def train(
         )
     if not seeds or len(set(seeds)) < len(seeds):
         raise ValueError(f"seeds must be different whole numbers, got {seeds!r}")
-    scenario = scenario or (Scenario().sized_for(channels[0]) if channels else Scenario())
+    scenario = scenario or usual_scenario(channels)
+    channels = channels and fitted(scenario, channels)
     Options(scenario, channels)
     Method(reference_method(scenario)).check(scenario)
     if (action_mode := options.get("action_mode")) in OBSERVATION_FOR:

@@ -14,9 +14,10 @@ from radcom_env.channels import Channels
 from radcom_env.dry_run import check_functions, depends_on_sinrs_alone, margin_shapes, own_functions
 from radcom_env.envs.registry import DEFAULT_ID, PROGRESS_OPTIONS, WEIGHTS, preset_fields
 from radcom_env.files.channel_files import load_with_fields
+from radcom_env.files.channel_set import fitted, scenario_of_draws
 from radcom_env.model import angles
 from radcom_env.model.objectives import objective_of
-from radcom_env.scenario import FIELD_NAMES, Scenario, check_fit
+from radcom_env.scenario import FIELD_NAMES, Scenario
 from radcom_env.scope import added_constraints
 
 ACTION_MODES = ("joint", "gentle", "raw", "phases", "discrete", "refine", "mix")
@@ -74,8 +75,7 @@ class Options:
         if self.channels is not None:
             if self.scenario.is_moving:
                 raise ValueError("given channels cannot move: set user_speed_mps and target_speed_dps to 0")
-            for draw in self.channels:
-                check_fit(self.scenario, draw)
+            object.__setattr__(self, "channels", fitted(self.scenario, self.channels))
 
     def _check_constraint_weight(self) -> None:
         given, names = self.constraint_weight, [one.name for one in added_constraints(self.scenario)]
@@ -213,7 +213,9 @@ def parse_options(arguments: Mapping[str, Any]) -> Options:
     if draws is None or isinstance(draws[0], Channels):
         if arguments.get("channel_options"):
             warnings.warn("channel_options is not used, since channels names no file", stacklevel=2)
-        scenario = base.replace(**{**(draws[0].sizes if draws else {}), **fields})
+        own = scenario_of_draws(draws) if draws and arguments.get("scenario") is None else None
+        sizes = draws[0].sizes if draws else {}
+        scenario = (own or base).replace(**{**sizes, **fields})
     else:
         draws = load_with_fields(draws, base, fields, **(arguments.get("channel_options") or {}))
         scenario = draws.scenario

@@ -11,25 +11,26 @@ import numpy as np
 
 from radcom_env import checks
 from radcom_env.channels import LAYOUT, REQUIRED, Channels
-from radcom_env.files.arrays import list_variables, own_format, save_arrays
 from radcom_env.files.channel_set import ChannelSet, stacked
-from radcom_env.files.foreign_files import TABLES, Loaded, doubts_about_cascades, read_foreign
-from radcom_env.files.leftovers import doubts_about_draws
-from radcom_env.files.ray_files import read_ray_folder
+from radcom_env.files.formats.arrays import list_variables, own_format, save_arrays
+from radcom_env.files.formats.variable import Variable
+from radcom_env.files.layouts.leftovers import doubts_about_draws
+from radcom_env.files.layouts.links import UNKNOWN, read_foreign
+from radcom_env.files.layouts.names import bears_on_channels
+from radcom_env.files.layouts.views import AXES
+from radcom_env.files.loaded import Loaded
+from radcom_env.files.ray_files import ARRAY_FIELDS, read_ray_folder
 from radcom_env.files.storage import PathLike, reading
-from radcom_env.files.variable import Variable
-from radcom_env.files.views import AXES
+from radcom_env.propagation.fading import BS_IRS_FIELDS
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array, to_dbm
 
 Paths = PathLike | Sequence[PathLike]
 
-_OPTIONS = (*TABLES, "normalised", "seed", "verbose")
+_TABLES = ("names", "axes", "conjugate", "path_loss")  # the options that have an entry for each link
+_OPTIONS = (*_TABLES, "normalised", "seed", "verbose")
 # The fields that a reading depends on. The others may hold only for the sizes that it finds.
-_READING_FIELDS = (
-    "noise_dbm", "target_angles_deg", "sensing", "irs_distance_m", "irs_position_m", "bs_position_m",
-    "reference_gain_db", "bs_irs_exponent",
-)  # fmt: skip
+_READING_FIELDS = ("noise_dbm", "target_angles_deg", "sensing", "num_rx", *BS_IRS_FIELDS)
 _WATTS = {"mW": 1e-3, "W": 1.0}
 _SENSIBLE_DBM = (-40, 80)
 
@@ -63,10 +64,10 @@ def _read(
     normalised: bool,
 ) -> list[Loaded]:
     """One entry where the files make up the draws together, or one for each where each is complete."""
-    idle = [f"{name} is not used: the layout of these files is known" for name in TABLES if tables[name]]
+    idle = [f"{name} is not used: the layout of these files is known" for name in _TABLES if tables[name]]
     if len(paths) == 1 and paths[0].is_dir():
-        return [Loaded(*read_ray_folder(paths[0], scenario, seed), idle)]
-    files = [list_variables(path) for path in paths]
+        return [Loaded(*read_ray_folder(paths[0], scenario, seed), idle, built_with=ARRAY_FIELDS)]
+    files = [list_variables(path, bears_on_channels) for path in paths]
     owns = [own_format(variables, "channels") for variables in files]
     if any(owns) and tables["conjugate"]:
         raise ValueError("conjugate does not apply to a file that irs-radcom saved")
@@ -120,8 +121,8 @@ def _join(parts: list[Loaded]) -> Loaded:
             joined["irs_user"].shape[1], [part.arrays["bs_irs"] for part in parts], "files"
         )
     alike = all(part.options == parts[0].options for part in parts)
-    cascaded = any(part.cascaded for part in parts)
-    return Loaded(joined, notes, doubts, parts[0].options if alike else {}, cascaded)
+    options, rivals = (parts[0].options, parts[0].rivals) if alike else ({}, ())
+    return Loaded(joined, notes, doubts, options, rivals, max(part.built_with for part in parts))
 
 
 def _sizes(arrays: Mapping[str, Array], fields: Mapping[str, Any]) -> dict[str, int]:
@@ -139,17 +140,37 @@ def implied_power_dbm(scenario: Scenario, draw: Channels) -> float:
     """What the users' demands, or else 0 dB each, would need under random phases with no interference."""
     gains = (np.abs(draw.bs_user) ** 2 + np.abs(draw.irs_user) ** 2 @ np.abs(draw.bs_irs) ** 2).sum(axis=1)
     demands = np.where(scenario.user_thresholds, scenario.user_thresholds, 1)
-    return float(to_dbm((demands * scenario.noise_w / np.maximum(gains, 1e-200)).sum()))
+    counted = (gains > 0) | ~gains.any()  # a blocked user says nothing of the others' gains
+    return float(to_dbm((demands * scenario.noise_w / np.maximum(gains, 1e-200))[counted].sum()))
 
 
-def _warn_if_absurd(scenario: Scenario, draw: Channels) -> None:
-    needed = implied_power_dbm(scenario, draw)
-    if not _SENSIBLE_DBM[0] < needed < _SENSIBLE_DBM[1]:
-        warnings.warn(
-            f"these gains need about {needed:.0f} dBm at noise_dbm={scenario.noise_dbm:g}, which is absurd. "
-            "Check noise_dbm; for gains already divided by the noise, pass normalised='mW' or 'W'",
-            stacklevel=4,
+def _doubts_about_gains(draws: ChannelSet) -> list[str]:
+    unreached, doubts = draws.unreached(), []
+    if users := [f"user {k} in {count:,}" for k, count in enumerate(unreached.sum(axis=0)) if count]:
+        doubts.append(
+            f"no path reaches {', '.join(users[:8])} of the {len(draws):,} draws (users count from 0): "
+            "a demand on that user's SINR cannot be met there"
         )
+    first = int(unreached.all(axis=1).argmin())
+    needed = implied_power_dbm(draws.scenario, draws[first])
+    if not (unreached[first].all() or _SENSIBLE_DBM[0] < needed < _SENSIBLE_DBM[1]):
+        doubts.append(
+            f"these gains need about {needed:.0f} dBm at noise_dbm={draws.scenario.noise_dbm:g}, which is "
+            "absurd. Check noise_dbm; for gains already divided by the noise, pass normalised='mW' or 'W'"
+        )
+    return doubts
+
+
+def _doubts_about_cascades(scenario: Scenario) -> list[str]:
+    """A warning if the scenario depends on how the cascaded channels divide between the two hops."""
+    has_radar = scenario.radar_sinr_db is not None or scenario.objective == "radar-sinr"
+    affected = {
+        "the surface's echo": scenario.irs_interference and has_radar,
+        "sensing through the surface": scenario.sensing != "direct",
+        "an active surface's noise and power": scenario.surface == "active",
+    }
+    listed = " and ".join(words for words, present in affected.items() if present)
+    return [f"{UNKNOWN}, so the file does not determine {listed}"] if listed else []
 
 
 def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **options: Any) -> ChannelSet:
@@ -163,11 +184,12 @@ def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **
         or not all(isinstance(one, str | os.PathLike) for one in listed)
     ):
         raise ValueError(f"paths must be one path or several, got {paths!r:.80}")
-    tables = {name: options.get(name) or {} for name in TABLES}
+    tables = {name: options.get(name) or {} for name in _TABLES}
     if not all(isinstance(table, Mapping) for table in tables.values()):
         raise ValueError("names, axes, conjugate and path_loss must be dicts with links as keys")
-    for link in tables["conjugate"]:
-        checks.one_of("link", link, AXES)
+    for link, value in tables["conjugate"].items():
+        if checks.one_of("link", link, AXES) and not isinstance(value, bool):
+            raise ValueError(f"conjugate must say true or false for {link}, got {value!r}")
     seed, is_folder = options.get("seed", 0), Path(listed[0]).is_dir()
     known = base.replace(**{name: fields[name] for name in fields if is_folder or name in _READING_FIELDS})
     normalised = options.get("normalised") is not None
@@ -193,12 +215,14 @@ def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **
         seed,
         "\n  ".join([f"Read {count:,} draw{'s' * (count > 1)} ({sizes}):", *notes]),
         loaded.options,
+        loaded.rivals,
+        loaded.built_with + ("noise_dbm",) * normalised,
     )
     if options.get("verbose", True):
         print(draws.reading, file=sys.stderr)
-    for doubt in loaded.doubts + doubts_about_cascades(scenario) * loaded.cascaded:
+    of_cascades = _doubts_about_cascades(scenario) * (loaded.built_with == BS_IRS_FIELDS)
+    for doubt in loaded.doubts + of_cascades + _doubts_about_gains(draws):
         warnings.warn(doubt, stacklevel=3)
-    _warn_if_absurd(scenario, draws[0])
     return draws
 
 

@@ -1,28 +1,32 @@
-"""Draws that came from files. What the files lack is drawn from a scenario and a seed."""
+"""Draws that came from files, and the scenario that they belong to."""
 
+import copy
+import hashlib
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, overload
 
 import numpy as np
 
 from radcom_env import checks
-from radcom_env.channels import LAYOUT, LINK_NAMES, Channels
+from radcom_env.channels import LAYOUT, LINK_NAMES, Channels, digest_of
+from radcom_env.files.completion import Completion
+from radcom_env.files.loaded import Options
 from radcom_env.model.algebra import db
-from radcom_env.propagation.fading import draw_channels, generator, target_links
-from radcom_env.scenario import Scenario
+from radcom_env.scenario import Scenario, check_fit
 from radcom_env.units import Array
 
-MAX_DRAWS = 1_000_000
-_FILL_STREAM = 3
+_MOST_DIGESTED = 1000  # draws, each of which takes half a millisecond to build
 
 
 class ChannelSet(Sequence[Channels]):
     """A sequence of `Channels`.
 
     Attributes:
-        scenario: the given scenario with the files' sizes.
+        scenario: the given scenario with the files' sizes. It is the base wherever the draws go without one.
         reading: how the files were read, and what was drawn.
         options: the arguments of `load_channels` that repeat that reading.
+        rivals: the less usual readings, each in words and as such arguments.
     """
 
     def __init__(
@@ -31,18 +35,44 @@ class ChannelSet(Sequence[Channels]):
         scenario: Scenario,
         seed: int,
         reading: str,
-        options: Mapping[str, Mapping[str, Any]] | None = None,
+        options: Options | None = None,
+        rivals: Sequence[tuple[str, Options]] = (),
+        built_with: Sequence[str] = (),
     ) -> None:
         """Each array has the draws on its first axis, or one entry there that all draws share."""
-        self._arrays, self._seed = arrays, checks.integer("seed", seed, 0)
-        self.scenario, self.reading, self.options = scenario, reading, dict(options or {})
-        self._count = checks.integer("the number of draws", max(map(len, arrays.values())), 1, MAX_DRAWS)
+        self._arrays, fixed = arrays, {name: getattr(scenario, name) for name in built_with}
+        self._completion = Completion(scenario, checks.integer("seed", seed, 0), tuple(arrays), fixed)
+        self.reading, self.options, self.rivals = reading, dict(options or {}), list(rivals)
+        self._count = checks.integer(
+            "the number of draws", max(map(len, arrays.values())), 1, checks.MAX_DRAWS
+        )
         for name, array in arrays.items():
             if len(array) not in (1, self._count):
                 raise ValueError(f"{name} has {len(array):,} draws, and another array has {self._count:,}")
             bad = ~(np.abs(array) <= checks.MAX_MAGNITUDE).all(axis=tuple(range(1, array.ndim)))
             if bad.any():
                 raise ValueError(f"{name} holds NaN, infinity or a huge value in draw {bad.argmax()}")
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._completion.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Scenario) -> None:
+        self._completion = self._completion.under(scenario)
+
+    def unreached(self) -> Array:
+        """For each draw and user, whether no path leads to that user."""
+        lit = np.expand_dims(self._arrays["bs_irs"].any(axis=2), 1)
+        direct = self._arrays["bs_user"].any(axis=2) if "bs_user" in self._arrays else False
+        return ~(((self._arrays["irs_user"] != 0) & lit).any(axis=2) | direct)
+
+    def digest(self) -> str:
+        """It changes when any draw does, and builds only the first."""
+        digest = hashlib.sha256(f"{digest_of(self[:1])} {self._completion.seed}".encode())
+        for name in sorted(self._arrays):
+            digest.update(self._arrays[name].tobytes())
+        return digest.hexdigest()[:16]
 
     def gains_db(self) -> dict[str, float]:
         """The mean power of an entry, for each link that the files hold."""
@@ -61,16 +91,42 @@ class ChannelSet(Sequence[Channels]):
             return [self[i] for i in range(self._count)[index]]
         index = range(self._count)[index]
         parts = {name: array[index % len(array)] for name, array in self._arrays.items()}
-        if "irs_bs" not in parts and self.scenario.reciprocal_return:
-            parts["irs_bs"] = parts["bs_irs"].T
-        parts.setdefault("bs_user", np.zeros((self.scenario.num_users, self.scenario.num_tx)))
-        if lacking := [name for name in ("irs_bs", "target_gains") if name not in parts]:
-            drawn = draw_channels(self.scenario, generator(self._seed, _FILL_STREAM, index))
-            parts |= {name: getattr(drawn, name) for name in lacking}
-        if "irs_target" not in parts:
-            angles = parts.get("target_angles_deg", self.scenario.target_angles_deg)
-            return Channels(**parts, irs_target=target_links(self.scenario, angles))
-        return Channels(**parts)
+        return self._completion.draw(parts, index)
+
+
+def scenario_of_draws(draws: Sequence[Channels]) -> Scenario | None:
+    """That with which they were loaded, if they were."""
+    origins = [draw.origin for draw in (draws[:1] if isinstance(draws, ChannelSet) else draws)]
+    scenarios = list(dict.fromkeys(origin[0].scenario for origin in origins if origin))
+    if len(scenarios) > 1:
+        warnings.warn("these draws were loaded with different scenarios; the first is used", stacklevel=3)
+    return scenarios[0] if scenarios else None
+
+
+def usual_scenario(draws: Sequence[Channels] | None) -> Scenario:
+    """For a call that is given no scenario."""
+    return (scenario_of_draws(draws) or Scenario().sized_for(draws[0])) if draws else Scenario()
+
+
+def fitted(scenario: Scenario, draws: Sequence[Channels]) -> Sequence[Channels]:
+    """The draws, checked against the scenario. Loaded ones take from it what their files lack."""
+    if isinstance(draws, ChannelSet) and isinstance(scenario, Scenario):
+        if Completion.is_stale(draws[0], scenario):
+            draws = copy.copy(draws)
+            draws.scenario = scenario
+    elif any(Completion.is_stale(draw, scenario) for draw in draws):
+        draws = [Completion.renewed(draw, scenario) for draw in draws]
+    for draw in draws[:1] if isinstance(draws, ChannelSet) else draws:
+        check_fit(scenario, draw)
+    return draws
+
+
+def mark_of(draws: Sequence[Channels] | None, stored: str | None = None) -> str | None:
+    """A digest of the draws that is quick for a large file; or `stored`, if that is their `digest_of`."""
+    if not isinstance(draws, ChannelSet) or len(draws) <= _MOST_DIGESTED:
+        return digest_of(draws)
+    quick = draws.digest()
+    return stored if stored not in (None, quick) and stored == digest_of(draws) else quick
 
 
 def stacked(draws: Sequence[Channels]) -> dict[str, Array]:

@@ -1,7 +1,7 @@
 """Designs in and out of .npz and .mat files."""
 
 from radcom_env.design import Design
-from radcom_env.files.arrays import list_variables, own_format, save_arrays
+from radcom_env.files.formats.arrays import list_variables, own_format, save_arrays
 from radcom_env.files.storage import PathLike, reading
 from radcom_env.units import Array
 

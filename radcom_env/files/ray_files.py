@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from radcom_env.files.channel_set import stacked
+from radcom_env.files.formats.variable import check_size
 from radcom_env.files.storage import PathLike, read_text
-from radcom_env.files.variable import check_size
 from radcom_env.propagation.fading import generator
 from radcom_env.propagation.rays import RayPaths, channels_from_paths
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array, from_db
 
+ARRAY_FIELDS = ("spacing_wavelengths", "bs_axis_deg", "irs_axis_deg", "irs_rows")  # turn paths into links
 _FILES = ("Info_BR.txt", "Info_RM.txt", "Info_BM.txt")
 _GROUPING_STREAM = 4
 _MAX_BYTES = 20_000_000

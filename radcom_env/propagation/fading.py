@@ -15,6 +15,8 @@ from radcom_env.units import Array, from_db
 Seed = int | np.random.Generator | None
 
 MIN_DISTANCE_M = 0.01
+# The fields behind `bs_irs_amplitude`.
+BS_IRS_FIELDS = ("irs_distance_m", "irs_position_m", "bs_position_m", "reference_gain_db", "bs_irs_exponent")
 
 
 class Geometry(NamedTuple):

@@ -80,7 +80,7 @@ def _trace(
         scene.add(rt.Transmitter("radcom-source", position=list(source)))
         for i, place in enumerate(some := places[first : first + at_once].tolist()):
             scene.add(rt.Receiver(f"radcom-place-{i}", position=place))
-        paths = rt.PathSolver()(scene, **options)
+        paths = rt.PathSolver(deterministic=True)(scene, **options)
         if paths.tau.shape[-1] == 0:
             found += [RayPaths(np.zeros(0), np.zeros((0, 2)), np.zeros((0, 2)))] * len(some)
             continue

@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from radcom_baselines.study.tables import plain
 from radcom_baselines.words import label
 from radcom_cli import problem
-from radcom_env.files.arrays import list_variables
 from radcom_env.files.channel_files import implied_power_dbm
-from radcom_env.files.joining import whole_arrays
-from radcom_env.files.refusals import flags
+from radcom_env.files.formats.arrays import list_variables
+from radcom_env.files.layouts.joining import whole_arrays
+from radcom_env.files.layouts.names import bears_on_channels
+from radcom_env.files.layouts.refusals import flags
 
 _KINDS = {"c": "complex", "f": "real", "i": "integer", "u": "integer", "b": "logical", "U": "text"}
 _DRAWS = 100  # that the power is averaged over
@@ -24,7 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _print_arrays(files: list[str]) -> None:
-    variables = [one for file in files if not Path(file).is_dir() for one in list_variables(file)]
+    variables = [
+        one for file in files if not Path(file).is_dir() for one in list_variables(file, bears_on_channels)
+    ]
     rows = [
         [
             label(one.path.name),
@@ -60,4 +64,6 @@ def run(arguments: argparse.Namespace) -> None:
     if "irs_target" in draws.gains_db():
         words += ["--target-angles-deg", ",".join(f"{angle:g}" for angle in scenario.target_angles_deg)]
     repeat = f"To repeat this reading:\n  {shlex.join(words)} {flags(draws.options)}".rstrip()
+    for sizes, options in draws.rivals:
+        print(f"A less usual reading ({sizes}):\n  {flags(options)}", file=sys.stderr)
     print(draws.reading, plain([["link", "mean gain (dB)"], *gains], caption), repeat, sep="\n\n")

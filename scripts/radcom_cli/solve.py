@@ -18,7 +18,7 @@ from radcom_env import (
     save_channels,
     save_design,
 )
-from radcom_env.files.arrays import SUFFIXES
+from radcom_env.files.formats.arrays import SUFFIXES
 from radcom_env.files.storage import check_target, check_writable, replacing
 from radcom_env.model.objectives import objective_of
 

@@ -14,12 +14,12 @@ from radcom_baselines.study.measures import checked_measures
 from radcom_baselines.study.tasks import Task, packed, warm_up
 from radcom_baselines.study.trial import batch_size
 from radcom_env import Channels, Scenario, checks
-from radcom_env.channels import digest_of
 from radcom_env.dry_run import check_functions
 from radcom_env.envs.options import Options
+from radcom_env.files.channel_set import mark_of
 from radcom_env.files.storage import package_version
 from radcom_env.fingerprints.digest import code_digest
-from radcom_env.scenario import DRAWING_FIELDS
+from radcom_env.scenario import DRAWING_FIELDS, check_fit
 
 MAX_TRIALS = 100_000_000
 MAX_POINTS = 10_000
@@ -93,6 +93,11 @@ def _points(scenario: Scenario, sweep: Sweep) -> tuple[list[Scenario], list[dict
     return scenarios, [{name: fields[name] for name in names} for fields in map(Scenario.to_dict, scenarios)]
 
 
+def completing(scenarios: Iterable[Scenario]) -> Scenario:
+    """The sweep point from which loaded draws take what they lack: the first of those that need the most."""
+    return max(scenarios, key=lambda one: one.sensing != "direct")
+
+
 class Plan:
     """A checked study. Draw i is seed i, or entry i of the given channels."""
 
@@ -107,7 +112,7 @@ class Plan:
         slots: int,
         measures: Mapping[str, Any] | None = None,
     ) -> None:
-        self.scenario, self.channels = scenario, channels
+        self.scenario = scenario
         self.scenarios, self.points = _points(scenario, sweep)
         if methods is None:
             everywhere = all(reference_method(one) == "descent" for one in self.scenarios)
@@ -131,8 +136,11 @@ class Plan:
                 raise ValueError(
                     "these channels fix where the targets are, so target_angles_deg cannot be swept"
                 )
+        self.channels = channels = Options(completing(self.scenarios), channels).channels
         for one in self.scenarios:
             Options(one, channels)
+            if channels is not None:
+                check_fit(one, channels[first])
             check_functions(one)
             for solver in self.solvers.values():
                 solver.check(one)
@@ -145,7 +153,7 @@ class Plan:
             "scenario": self.scenario.to_dict(),
             "points": self.points,
             "methods": [[name, solver.fingerprint] for name, solver in self.solvers.items()],
-            "channels": digest_of(self.channels),
+            "channels": mark_of(self.channels),
             "first_draw": self.draws.start,
             "slots": self.slots,
         }
@@ -194,7 +202,7 @@ class Plan:
             if offset % (size := sizes[point][method]) == 0:
                 batch = zip(self.draws[offset : offset + size], done[point, offset:, method], strict=False)
                 if draws := [draw for draw, finished in batch if not finished]:
-                    given = [None if self.channels is None else self.channels[draw] for draw in draws]
+                    given = [None if self.channels is None else self.channels[draw].copy() for draw in draws]
                     yield Task(
                         point, draws, method, scenarios[point], given, self.slots, solvers[method], measures
                     )

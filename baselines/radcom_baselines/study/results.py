@@ -15,14 +15,15 @@ from radcom_baselines.study import tables
 from radcom_baselines.study.columns import RESERVED, Report
 from radcom_baselines.study.failures import NOT_RUN
 from radcom_baselines.study.measures import checked_measures
+from radcom_baselines.study.plan import completing
 from radcom_baselines.study.statistics import Figures, interval_names, summarise
 from radcom_baselines.study.store import SETTINGS_FILE
 from radcom_baselines.study.stored import Place, StoredStudy
 from radcom_baselines.study.trial import BLANK, Row
 from radcom_baselines.variants import in_words
 from radcom_env import Channels, Design, checks
-from radcom_env.channels import digest_of
-from radcom_env.files.arrays import save_arrays
+from radcom_env.files.channel_set import fitted, mark_of
+from radcom_env.files.formats.arrays import save_arrays
 from radcom_env.files.storage import PathLike, reading, replacing, write_bytes
 from radcom_env.functions import Function
 from radcom_env.model.objectives import objective_of
@@ -160,14 +161,17 @@ class Results:
             raise ValueError(
                 "channels must be the study's sequence of Channels, and is no name for a measure"
             )
-        if (wanted := self._study.settings["identity"]["channels"]) != digest_of(channels):
+        scenarios = [self._study.scenario_at(point) for point in range(len(self.points))]
+        wanted = self._study.settings["identity"]["channels"]
+        if channels and wanted not in (None, mark_of(channels, wanted)) and channels[0].origin:
+            channels = fitted(completing(scenarios), channels)  # as `benchmark` did
+        if wanted != mark_of(channels, wanted):
             raise ValueError(
                 "this study drew its own channels, so leave out channels="
                 if wanted is None
                 else "this study ran on given channels: pass the same ones again, as channels= (--channels)"
             )
         kept = {end for name in self._measures if name not in measures for end in interval_names(name)}
-        scenarios = [self._study.scenario_at(point) for point in range(len(self.points))]
         added = checked_measures(measures, scenarios, RESERVED | kept)
         values = np.full((*self._study.shape, len(added)), np.nan)
         for place, _, found in self._study.measured(added, channels):

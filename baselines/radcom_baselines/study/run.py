@@ -24,6 +24,7 @@ from radcom_baselines.study.trial import Row
 from radcom_baselines.study.workers import progress_bars, run_tasks, worker_count
 from radcom_env import Channels, Scenario
 from radcom_env.envs.registry import TRACKING_STEPS
+from radcom_env.files.channel_set import mark_of, usual_scenario
 from radcom_env.files.storage import PathLike
 from radcom_env.functions import Function
 
@@ -48,6 +49,7 @@ def _prepare(folder: Path, plan: Plan, code: Mapping[str, str]) -> np.ndarray:
     measures = {one.name: one.key for one in plan.measures}
     if (folder / store.SETTINGS_FILE).exists():
         stored = store.read_settings(folder)
+        identity["channels"] = mark_of(plan.channels, stored["identity"]["channels"])
         store.require_same(folder, stored["identity"], identity)
         draws, measures = max(draws, stored["draws"]), stored.get("measures", {}) | measures
         if edited := [name for name in code if stored.get("code", {}).get(name) != code[name]]:
@@ -163,7 +165,7 @@ def benchmark(
     if channels is not None and not (len(channels) and isinstance(channels[0], Channels)):
         raise ValueError("channels must be a non-empty sequence of Channels; load_channels reads files")
     if scenario is None:
-        scenario = Scenario() if channels is None else Scenario().sized_for(channels[0])
+        scenario = usual_scenario(channels)
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
     plan, count = (

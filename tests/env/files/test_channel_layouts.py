@@ -69,8 +69,9 @@ def is_exact(loaded, truth):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.filterwarnings("ignore")
-def test_random_layouts_are_exact_or_refused(tmp_path, seed):
-    rng, read = np.random.default_rng(seed), 0
+def test_random_layouts_are_exact_or_the_true_reading_is_offered(tmp_path, seed):
+    """These sizes are so small that the most usual reading is at times not the true one."""
+    rng, exact, misread = np.random.default_rng(seed), 0, 0
     for _ in range(150):
         path, truth = random_file(rng, tmp_path)
         try:
@@ -79,11 +80,12 @@ def test_random_layouts_are_exact_or_refused(tmp_path, seed):
             offered = (load_channels(path, verbose=False, **options) for options in refusal.readings)
             assert "more readings" in str(refusal) or any(is_exact(one, truth) for one in offered), refusal
         else:
-            assert is_exact(loaded, truth), loaded.reading
-            assert is_exact(load_channels(path, verbose=False, **loaded.options), truth)
-            read += 1
+            right = is_exact(loaded, truth)
+            offers = [loaded.options] if right else [options for _, options in loaded.rivals]
+            assert any(is_exact(load_channels(path, verbose=False, **one), truth) for one in offers)
+            exact, misread = exact + right, misread + (not right)
         path.unlink()
-    assert read > 40
+    assert exact > 55 and misread < 10
 
 
 SETTLED = {
@@ -145,11 +147,7 @@ def test_layouts_that_are_settled_load_without_a_warning(tmp_path, layout):
     [
         {"H": G[0], "G": HR[0]},
         {"G": G[0], "Hr": HR[0], "H_eff": HD[0] + HR[0] @ G[0]},
-        {"G": G[0], "hr": adjoint(HR[0])[:, None]},
-        {"a": G[0], "b": adjoint(HR[0]), "c": adjoint(HD[0])},
-        {"G": np.tile(G[0], 5), "hr": np.tile(G[1], 5)},
         {"index": RNG.integers(0, 8, (3, 1)) * 1.0, "bits": RNG.integers(0, 2, (40, 3)) * 1.0},
-        ONE | {"H_rt": G[1].T},
         {"H": G[0]},
         {"H_1": G[0], "H_2": adjoint(HR[0]), "G": adjoint(HD[0])},
         {"Hr": G[0], "H": HR[0]},
@@ -164,6 +162,77 @@ def test_a_refusal_lists_every_array(tmp_path, variables):
     with pytest.raises(ValueError) as refusal:
         load_channels(write(tmp_path / "c", variables))
     assert all(f"{name} {array.shape}" in str(refusal.value) for name, array in variables.items())
+
+
+@pytest.mark.parametrize(
+    ("variables", "sizes", "other"),
+    [
+        ({"G": G[0], "hr": adjoint(HR[0])[:, None]}, (1, 12, 4), "K=3, M=12, Nt=4.*irs_user=M,1,K"),
+        ({"a": G[0], "b": adjoint(HR[0]), "c": adjoint(HD[0])}, (3, 12, 4), "names.*axes"),
+        ({"G": np.tile(G[0], 5), "hr": np.tile(G[1], 5)}, (12, 20, 12), "They also fit as"),
+        (ONE | {"H_rt": G[1].T}, (3, 12, 4), "taken as the return link, unless names has it as irs_target"),
+    ],
+)
+def test_a_doubtful_file_keeps_the_first_release_s_reading_and_warns(tmp_path, variables, sizes, other):
+    with pytest.warns(UserWarning, match=other):
+        scenario = load_channels(write(tmp_path / "c", variables)).scenario
+    assert (scenario.num_users, scenario.num_elements, scenario.num_tx) == sizes
+
+
+def test_a_name_is_evidence_and_hides_no_links(tmp_path):
+    variables = {"A": G[0], "B": HR[0], "C": HD[0], "reflect": {"coefficients": G[1, :7, :1]}}
+    try:
+        options = load_channels(path := write(tmp_path / "c", variables)).options
+    except ValueError as refusal:
+        options = refusal.readings[0]
+    assert_links(load_channels(path, **options), *FIRST)
+
+
+def test_a_file_for_each_link_and_draw(tmp_path):
+    for i in range(len(G)):
+        for name, link in (("G", G), ("Hr", HR), ("Hd", HD)):
+            np.save(tmp_path / f"{name}_{i + 8}.npy", link[i])
+    assert_links(load_channels(sorted(tmp_path.iterdir())), G, HR, HD)
+
+
+@pytest.mark.parametrize("draws", [1, 5])
+def test_noisy_cascades_are_refused_as_such(tmp_path, draws):
+    cascades = (HR[..., None] * G[:, None])[:draws]
+    noisy = cascades + 0.05 * abs(cascades).mean() * complex_normal(RNG, *cascades.shape)
+    with pytest.raises(ValueError, match="do not share one G_t"):
+        load_channels(write(tmp_path / "c", {"H_casc": noisy, "Hd": HD[:draws]}, "npz"))
+
+
+def test_a_blocked_user_is_named_and_the_noise_is_not_blamed(tmp_path):
+    reached = np.arange(3)[:, None] != 1
+    path = write(tmp_path / "c", {"G": G, "Hr": HR * reached, "Hd": HD * reached})
+    with pytest.warns(UserWarning) as caught:
+        load_channels(path)
+    assert [str(one.message)[:42] for one in caught] == ["no path reaches user 1 in 5 of the 5 draws"]
+
+
+@pytest.mark.parametrize(("parts", "block"), [(("re", "im"), 0), (("Real", "Imag"), 2048)])
+def test_hdf5_with_other_part_names_a_user_block_and_odd_neighbours(tmp_path, parts, block):
+    with h5py.File(tmp_path / "c.h5", "w", userblock_size=block) as file:
+        file.update({name: link.view([(part, float) for part in parts]) for name, link in ONE.items()})
+        file["durée".encode("latin-1")] = 3
+        file.create_dataset("nowhere", (1,), h5py.ref_dtype)
+    assert_links(load_channels(tmp_path / "c.h5"), *FIRST)
+
+
+def test_an_array_over_the_limit_is_refused_for_its_size(tmp_path):
+    with h5py.File(tmp_path / "c.h5", "w") as file:
+        file.create_dataset("G", (300_000, 12, 4), complex)
+        file.create_dataset("Hr", (300_000, 3, 12), complex)
+    with pytest.raises(ValueError, match="the limit is 12,500,000"):
+        load_channels(tmp_path / "c.h5")
+
+
+def test_a_path_loss_for_each_entry_and_a_sparse_mask_beside_the_links(tmp_path):
+    losses = RNG.uniform(0.1, 0.9, HR[0].shape)
+    variables = ONE | {"Hr": HR[0] / losses**0.5, "PL": losses, "mask": scipy.sparse.eye_array(7, dtype=bool)}
+    loaded = load_channels(write(tmp_path / "c", variables), path_loss={"irs_user": "PL"})
+    np.testing.assert_allclose(loaded[0].irs_user, HR[0])
 
 
 def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from support import ROOT
 
-from radcom_env.files.arrays import list_variables
+from radcom_env.files.formats.arrays import list_variables
 
 MATRIX = np.array([[1.5e-3 - 2.25e-4j, -0.5 + 1j], [3j, 4.0]])
 TABLES = {
@@ -25,6 +25,8 @@ TABLES = {
     "spaced parts": "0.0015 -0.000225i  -0.5 +1i\n0 +3i  4 +0i\n",
     "a named index": "element,a1,a2\n0,0.0015-0.000225i,-0.5+1i\n1,3i,4\n",
     "pandas": pd.DataFrame(MATRIX).to_csv(),
+    "a title": "Channel G, measured in 2024\n" + pd.DataFrame(MATRIX).to_csv(),
+    "remarks": pd.DataFrame(MATRIX).assign(note=["checked, twice"] + [""] * (len(MATRIX) - 1)).to_csv(),
     "pandas without an index": pd.DataFrame(MATRIX).to_csv(index=False),
 }
 

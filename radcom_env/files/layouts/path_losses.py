@@ -1,20 +1,21 @@
 """Path losses that a file stores beside the fading."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from radcom_env import checks
-from radcom_env.files.candidates import Candidates
-from radcom_env.files.leftovers import MOST_VALUES, some_of
-from radcom_env.files.matching import Reading
-from radcom_env.files.refusals import refusal
-from radcom_env.files.roles import hint_of, is_no_link, looks_like, role_of
-from radcom_env.files.variable import Variable
-from radcom_env.files.views import DRAWS, PARTS, View
+from radcom_env.files.formats.variable import Variable
+from radcom_env.files.layouts.candidates import Candidates
+from radcom_env.files.layouts.leftovers import MOST_VALUES
+from radcom_env.files.layouts.names import hinted_role, is_no_link, looks_like, role_of
+from radcom_env.files.layouts.refusals import refusal, some_of
+from radcom_env.files.layouts.views import AXES, DRAWS, PARTS, Reading, View
 from radcom_env.units import Array
 
+Links = dict[str, Array]
+Losses = list[Variable]
 _UNITS = ("power", "amplitude", "dB")
 _FADING_RANGE = (0.1, 10.0)  # of the mean power of a link that has no path loss in it
 
@@ -23,9 +24,7 @@ def _amplitudes(loss: Variable, unit: str, view: View) -> Array:
     """Shaped to multiply the link's array."""
     values = loss.read()
     if values.dtype.kind == "c" or not np.isfinite(values).all() or (unit != "dB" and (values < 0).any()):
-        raise ValueError(
-            f"{loss} is no path loss in {unit}: it must be real, finite and, unless in dB, not negative"
-        )
+        raise ValueError(f"{loss} is no path loss in {unit}: it must be real, finite, and ≥ 0 unless in dB")
     values = values.astype(float)
     if unit == "dB" and values.min() < 0 < values.max():
         raise ValueError(f"{loss} has both signs, so it is unclear whether it holds losses or gains")
@@ -34,27 +33,24 @@ def _amplitudes(loss: Variable, unit: str, view: View) -> Array:
     amplitudes = {"dB": 10 ** (-abs(values) / 20), "power": np.sqrt(abs(values))}.get(unit, values)
     if values.shape == view.variable.shape and PARTS not in view.axes:
         return view.arranged(amplitudes)
-    lengths = tuple(length for length in values.shape if length > 1)
-    varying = [axis for axis in view.axes if axis in ("K", "L", DRAWS) and view.size(axis) > 1]
-    choices = {
-        axes
-        for axes in (tuple(varying), *((axis,) for axis in varying), ())
-        if tuple(map(view.size, axes)) == lengths
-    }
-    if len(choices) != 1:
-        raise ValueError(
-            f"{loss} does not fit {view.variable} in just one way: a path loss is one number, one for each "
-            "user or for each draw, one for each of both in the link's order, or one for each entry"
-        )
-    (axes,) = choices
-    amplitudes = amplitudes.reshape(lengths).T if axes[1:] == (DRAWS,) else amplitudes
-    rows = next((view.size(axis) for axis in axes if axis != DRAWS), 1)
-    return amplitudes.reshape(-1, rows, *[1] * (1 + (view.link == "cascaded")))
+    lengths, own = tuple(length for length in values.shape if length > 1), (DRAWS, *AXES[view.link])
+    varying = [axis for axis in view.order if view.size(axis) > 1]
+    rows = tuple(axis for axis in varying if axis in ("K", "L", DRAWS))
+    usual = [rows, *((axis,) for axis in rows), ()]
+    choices: list[Array] = []
+    for orders in (usual, [rows[::-1], tuple(axis for axis in varying if axis != DRAWS)]):
+        for axes in (axes for axes in orders if tuple(map(view.size, axes)) == lengths):
+            arranged = amplitudes.reshape(lengths).transpose([axes.index(one) for one in own if one in axes])
+            choices.append(arranged.reshape([view.size(axis) if axis in axes else 1 for axis in own]))
+        if choices and all((one == choices[0]).all() for one in choices):
+            return choices[0]
+    forms = "one number, one for each user or draw or both, or one for each entry of a draw or of the array"
+    raise ValueError(f"{loss} does not fit {view.variable} in just one way: a path loss is {forms}")
 
 
 def apply_path_losses(
-    found: Candidates, reading: Reading, arrays: dict[str, Array], losses: Mapping[str, str]
-) -> list[Variable]:
+    found: Candidates, reading: Reading, arrays: Links, losses: Mapping[str, str]
+) -> Losses:
     """Scale `arrays` in place, as the user asked. Returns the variables that were used."""
     used = []
     for link, text in losses.items():
@@ -80,7 +76,7 @@ def _link_of(loss: Variable) -> str | None:
     """From the rest of its name, as in `pl_r`, `Hr_pl`, `betaG` and `pathloss1`."""
     rest = re.sub(r"path_?(loss|gain)?|loss|gain|beta|pl|db|^l_", "_", loss.name.lower()).strip("_.")
     numbered = {"1": "bs_irs", "2": "irs_user", "0": "bs_user", "3": "bs_user", "t": "bs_irs"}
-    return numbered.get(rest) or role_of(hint_of(rest) or f"h{rest}")
+    return numbered.get(rest) or hinted_role(rest) or role_of(f"h{rest}")
 
 
 def _would_scale(loss: Variable, view: View) -> bool:
@@ -95,14 +91,10 @@ def _would_scale(loss: Variable, view: View) -> bool:
 def _is_small_or_in_db(variable: Variable) -> bool:
     if variable.kind == "c" or variable.size > MOST_VALUES or is_no_link(variable.name):
         return False
-    return "db" in variable.name.lower() or bool(
-        ((values := variable.read()) > 0).all() and values.max() < 0.1
-    )
+    return "db" in variable.name.lower() or 0 < (values := variable.read()).min() <= values.max() < 0.1
 
 
-def check_path_losses(
-    found: Candidates, reading: Reading, arrays: Mapping[str, Array], left: Sequence[Variable], strict: bool
-) -> None:
+def check_path_losses(found: Candidates, reading: Reading, arrays: Links, left: Losses, strict: bool) -> None:
     """A link of about unit power, beside a path loss that fits it, is most likely fading alone."""
     losses = [one for one in left if one.kind != "c" and looks_like(one.name, "path loss")]
     low, high = _FADING_RANGE
@@ -110,10 +102,8 @@ def check_path_losses(
     if not losses:
         small = [one for one in left[:1000] if faded and _is_small_or_in_db(one)]
         if small := [one for one in small if any(_would_scale(one, reading[link]) for link in faded)]:
-            found.doubts.append(
-                f"{', '.join(faded)} have about unit power, and {some_of(small)} are not applied. "
-                "If one is a path loss that the links lack, pass path_loss (--path-loss)"
-            )
+            said = f"{', '.join(faded)} have about unit power, and {some_of(small)} are not applied"
+            found.doubts.append(f"{said}. If one is a path loss that they lack, pass path_loss (--path-loss)")
         return
     faded *= strict and not found.are_settled_by_the_user
     pairs = [(link, loss) for link in faded for loss in losses[:100] if _would_scale(loss, reading[link])]

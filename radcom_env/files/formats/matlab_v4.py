@@ -9,7 +9,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from radcom_env.files.variable import MAX_VARIABLES, Variable, check_size
+from radcom_env.files.formats.variable import MAX_VARIABLES, Variable, check_size
 from radcom_env.units import Array
 
 _ITEM_BYTES = (8, 4, 4, 2, 2, 1)

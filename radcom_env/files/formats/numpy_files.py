@@ -8,7 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from radcom_env.files.variable import MAX_VARIABLES, Variable, check_size
+from radcom_env.files.formats.variable import MAX_VARIABLES, Variable, check_size
 from radcom_env.units import Array
 
 PICKLE_ADVICE = "pickles can run code; save plain numeric arrays"

@@ -15,7 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.files.variable import MAX_ARRAY_BYTES, MAX_DEPTH, Variable, check_size, dense, unread, within
+from radcom_env.files.formats.variable import (
+    MAX_ARRAY_BYTES,
+    MAX_DEPTH,
+    Variable,
+    check_size,
+    dense,
+    unread,
+    within,
+)
 from radcom_env.units import Array
 
 _MATRIX, _COMPRESSED = 14, 15
@@ -43,6 +51,7 @@ _DAMAGED = "it is truncated or damaged"
 class _Header(NamedTuple):
     kind: int
     is_complex: bool
+    is_logical: bool
     shape: tuple[int, ...]
     name: str
     end: int
@@ -79,9 +88,8 @@ def _header(data: memoryview, order: str) -> _Header | None:
     _, name, end = _element(data, end, order)
     if not 2 <= len(shape) <= 32 or shape.min() < 0:
         raise ValueError(_DAMAGED)
-    return _Header(
-        kind, bool(int(flags[0]) & 0x800), tuple(map(int, shape)), bytes(name).decode("latin-1"), end
-    )
+    is_complex, is_logical = (bool(int(flags[0]) & bit) for bit in (0x800, 0x200))
+    return _Header(kind, is_complex, is_logical, tuple(map(int, shape)), bytes(name).decode("latin-1"), end)
 
 
 def _array(name: str, header: _Header, content: Callable[[], memoryview], order: str) -> Array:
@@ -90,6 +98,9 @@ def _array(name: str, header: _Header, content: Callable[[], memoryview], order:
     values, end = _numbers(data, header.end, order)
     if header.kind == _SPARSE:
         rows, (starts, end) = values, _numbers(data, end, order)
+        entries = _element(data, end, order)[1]
+        if header.is_logical and len(entries) < 8 * starts[-1]:  # MATLAB marks these bytes as doubles
+            return dense(header.shape, np.frombuffer(entries, "u1"), rows, starts)
         values, end = _numbers(data, end, order)
     if header.kind == _CHAR:
         return np.array("".join(map(chr, values[:1_000_000].tolist())))

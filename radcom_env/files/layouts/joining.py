@@ -2,15 +2,15 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from radcom_env.files.roles import looks_like, role_of
-from radcom_env.files.variable import INDEX, Variable, check_size
+from radcom_env.files.formats.variable import INDEX, Variable, check_size
+from radcom_env.files.layouts.names import looks_like, role_of
 from radcom_env.units import Array
 
 # Words for a real part, and those for its imaginary part. The short ones count only at a name's ends.
@@ -19,19 +19,23 @@ _NUMBERED = re.compile(r"(.*?\D)_?(\d{1,9})((?:\.[^.]+)?)")
 
 
 def _with_numbers_as_cells(variables: Sequence[Variable]) -> list[Variable]:
-    """Groups such as `sample_0.G`, and users' vectors such as `hr1`, become entries of one array."""
-    groups: dict[tuple[object, str], list[tuple[int, Variable]]] = defaultdict(list)
+    """Groups such as `sample_0.G`, users' vectors such as `hr1`, and files such as G_0.npy become entries."""
+    groups: dict[tuple[bool, object, str], dict[int, Variable]] = defaultdict(dict)
+    per_file = Counter(one.path for one in variables)
     for one in variables:
         if one.is_numeric and not one.grid and (match := _NUMBERED.fullmatch(one.name[:300])):
-            stem, number, field = match.groups()
-            if field or (role_of(stem) in ("irs_user", "bs_user") and max(one.shape, default=1) == one.size):
-                groups[one.path, stem + field].append((int(number), one))
+            (stem, number, field), is_file = match.groups(), per_file[one.path] == 1
+            is_user = role_of(stem) in ("irs_user", "bs_user") and max(one.shape, default=1) == one.size
+            if field or is_user or is_file:
+                groups[is_file, one.path.parent if is_file else one.path, stem + field][int(number)] = one
+    files = [frozenset(group) for key, group in groups.items() if key[0] and len(group) > 1]
     entries: dict[Variable, list[Variable]] = {}
-    for (_, name), group in groups.items():
-        if len(group) > 1 and len({one.shape for _, one in group}) == 1:
-            ordered = [one for _, one in sorted(group, key=lambda pair: pair[0])]
-            entries |= {one: [] for one in ordered}
-            entries[ordered[0]] = [replace(one, name=name, grid=(len(group),)) for one in ordered]
+    for (is_file, _, name), group in groups.items():
+        ordered = [group[number] for number in sorted(group)]
+        are_draws = len(set(files)) == 1 and (len(files) > 1 or role_of(name) == "irs_user")  # not H_1, H_2
+        if len(group) > 1 and len({one.shape for one in ordered}) == 1 and (are_draws or not is_file):
+            cells = [replace(one, name=name, path=ordered[0].path, grid=(len(group),)) for one in ordered]
+            entries |= {one: [] for one in ordered} | {ordered[0]: cells}
     return [entry for one in variables for entry in entries.get(one, [one])]
 
 
@@ -66,22 +70,15 @@ def _partners(name: str) -> list[tuple[str, str]]:
         pattern = {4: real, 2: rf"{real}$|(?<![a-z]){real}", 1: rf"(?<=.){real}$"}[len(real)]
         for match in re.finditer(pattern, low[:300]):
             before, after = name[: match.start()], name[match.end() :]
-            if before and after[:1] in "_.- ":
-                whole = before.rstrip("_.- ") + after
-            else:
-                whole = before + after.lstrip("_")
-            if whole:
+            marked = before and after[:1] in "_.- "
+            if whole := (before.rstrip("_.- ") + after if marked else before + after.lstrip("_")):
                 found += [((before + word + after).lower(), whole) for word in others]
     return found
 
 
-def joined(real: Variable, imaginary: Variable, name: str) -> Variable:
+def joined(name: str, real: Variable, imaginary: Variable) -> Variable:
     remark = f"{real.name} + j {imaginary.name}"
-    return replace(real, name=name, kind="c", load=partial(_complex, real, imaginary), remark=remark)
-
-
-def _complex(real: Variable, imaginary: Variable) -> Array:
-    return real.read() + 1j * imaginary.read()
+    return replace(real, name=name, kind="c", load=lambda: real.read() + 1j * imaginary.read(), remark=remark)
 
 
 def _with_joined_parts(variables: Sequence[Variable]) -> list[Variable]:
@@ -90,13 +87,15 @@ def _with_joined_parts(variables: Sequence[Variable]) -> list[Variable]:
         if one.is_numeric and one.kind != "c" and not looks_like(one.name, "path loss", "noise"):
             parts[one.name.lower()].append(one)
     paired: dict[Variable, Variable | None] = {}
+    wholes = {(one.name, one.shape) for one in variables if one.kind == "c"}  # their parts are only copies
     for real in (one for group in parts.values() for one in group):
         for partner, whole in _partners(real.name):
             fitting = [one for one in parts.get(partner, ()) if one.shape == real.shape and one not in paired]
             if len(fitting) > 1:
                 fitting = [one for one in fitting if one.path == real.path and one.name[0] == real.name[0]]
             if len(fitting) == 1 and real not in paired:
-                paired |= {real: joined(real, fitting[0], whole), fitting[0]: None}
+                paired[real] = None if (whole, real.shape) in wholes else joined(whole, real, fitting[0])
+                paired[fitting[0]] = None
     return [kept for one in variables if (kept := paired.get(one, one))]
 
 

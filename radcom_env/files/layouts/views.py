@@ -6,19 +6,18 @@ from functools import cached_property
 from itertools import combinations, permutations
 
 from radcom_env.channels import LAYOUT, LINK_NAMES
-from radcom_env.files.variable import Variable
+from radcom_env.files.formats.variable import Variable
 from radcom_env.units import Array
 
 # Axes that a file may have beside a link's own: the draws, the real and imaginary part, and one of length 1.
 DRAWS, PARTS, UNIT = "draws", "parts", "1"
 WITH_DIRECT = "M+1"  # the elements of a cascaded channel, and then the direct link
-AXES: Mapping[str, tuple[str, ...]] = {
-    **{link: LAYOUT[link][1] for link in (*LINK_NAMES, "irs_target")},
-    "cascaded": ("K", "M", "Nt"),
-}
+AXES = {link: LAYOUT[link][1] for link in (*LINK_NAMES, "irs_target")} | {"cascaded": ("K", "M", "Nt")}
+HOPS = ("bs_irs", "irs_user")
 _MOST_AXES = 6
 
 Axes = tuple[str, ...]
+Reading = Mapping[str, "View"]  # the view of each link that is read
 
 
 @dataclass(frozen=True)
@@ -30,27 +29,33 @@ class View:
     axes: Axes
 
     @property
+    def is_real(self) -> bool:
+        return self.variable.kind != "c" and PARTS not in self.axes
+
+    @property
     def squeezed(self) -> bool:
         return len(self.axes) > len(self.variable.shape)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        absent, lengths = (
-            _squeezable(self.axes)[: len(self.axes) - len(self.variable.shape)],
-            iter(self.variable.shape),
-        )
+        absent = _squeezable(self.axes)[: len(self.axes) - len(self.variable.shape)]
+        lengths = iter(self.variable.shape)
         return tuple(1 if axis in absent else next(lengths) for axis in self.axes)
 
     def size(self, axis: str) -> int:
-        if axis == "M" and WITH_DIRECT in self.axes:
-            return self.size(WITH_DIRECT) - 1
-        return self.shape[self.axes.index(axis)] if axis in self.axes else 1
+        surplus = axis == "M" and WITH_DIRECT in self.axes
+        return self.shape[self._order.index(axis)] - surplus if axis in self._order else 1
 
-    @property
+    @cached_property
     def _order(self) -> Axes:
         return tuple("M" if axis == WITH_DIRECT else axis for axis in self.axes)
 
-    @property
+    @cached_property
+    def order(self) -> Axes:
+        """The link's own axes and the draws, as the file has them."""
+        return tuple(axis for axis in self._order if axis not in (PARTS, UNIT))
+
+    @cached_property
     def transposed(self) -> bool:
         """Whether it is stored the other way round from `Channels`. Pages of shape (1, n) are rows."""
         first, second = AXES[self.link][-2:]
@@ -59,14 +64,13 @@ class View:
 
     @property
     def has_draws_in_cells(self) -> bool:
-        """Whether each user has a cell, with a column for each draw."""
         return self.variable.cell_axes == 1 and self.axes[-2:] == (DRAWS, "K")
 
     @property
     def meaning(self) -> tuple[object, ...]:
         """Equal for views that give the same link."""
         long = tuple(axis for axis, length in zip(self.axes, self.shape, strict=True) if length > 1)
-        return self.variable, long, self.transposed and (self.variable.kind == "c" or PARTS in self.axes)
+        return self.variable, long, self.transposed and not self.is_real
 
     def arranged(self, values: Array) -> Array:
         """Values in the variable's shape, with the draws first and then the link's own axes."""
@@ -85,6 +89,23 @@ class View:
         return values.conj() if conjugate else values
 
 
+def size(reading: Reading, axis: str) -> int:
+    """K, M, Nt or the number of draws."""
+    return reading["cascaded" if "cascaded" in reading else HOPS[axis != "Nt"]].size(axis)
+
+
+def sizes_in_words(reading: Reading) -> str:
+    draws, K, M, Nt = (size(reading, axis) for axis in (DRAWS, "K", "M", "Nt"))
+    views = reading.values()
+    parts = ", real and imaginary parts on an axis" * any(PARTS in view.axes for view in views)
+    direct = ", no direct link" * all(one.link != "bs_user" and WITH_DIRECT not in one.axes for one in views)
+    return f"{draws:,} draw{'s' * (draws > 1)} with K={K}, M={M}, Nt={Nt}{parts}{direct}"
+
+
+def draws_on_one_side(reading: Reading) -> bool:
+    return len({view.order[0] == DRAWS for view in reading.values() if DRAWS in view.axes}) <= 1
+
+
 def _squeezable(axes: Axes) -> list[str]:
     """The axes that files leave out where their length is 1, the likelier first."""
     return [axis for axis in ("K", "L", "Nt") if axis in axes]
@@ -96,14 +117,11 @@ def _stated(link: str, variable: Variable, text: str) -> list[View]:
     if link == "cascaded":
         own = ["M" if axis == WITH_DIRECT else axis for axis in own] + ["K"] * ("K" not in own)
     if sorted(own) != sorted(AXES[link]) or max(map(axes.count, (DRAWS, PARTS))) > 1:
-        raise ValueError(
-            f"the axes of {link} must be {' and '.join(AXES[link])}, and perhaps draws, parts (real and "
-            f"imaginary) and 1; got {text!r}"
-        )
+        others = "and perhaps draws, parts (real and imaginary) and 1"
+        raise ValueError(f"the axes of {link} must be {' and '.join(AXES[link])}, {others}; got {text!r}")
     if not 0 <= len(axes) - len(variable.shape) <= len(_squeezable(axes)):
         return []
-    view = View(link, variable, axes)
-    fixed = {UNIT: 1, PARTS: 2 * (variable.kind != "c")}
+    view, fixed = View(link, variable, axes), {UNIT: 1, PARTS: 2 * (variable.kind != "c")}
     return [view] * all(fixed.get(axis, n) == n for axis, n in zip(axes, view.shape, strict=True))
 
 
@@ -114,13 +132,10 @@ def _with_draws(axes: Axes) -> list[Axes]:
 def _matrix_axes(link: str, shape: tuple[int, ...]) -> list[Axes]:
     forward = AXES[link]
     backward, has_rows = forward[::-1], forward[0] in ("K", "L")
-    # One user: a row, unless the draws are last, where it may be either.
-    one_user = [*_with_draws(forward), (*backward, DRAWS)]
-    if not shape:
-        return [forward] if link == "bs_user" else []
+    one_user = [*_with_draws(forward), (*backward, DRAWS)]  # a row, or either where the draws are last
+    if len(shape) < 2 and link == "bs_user":
+        return [forward, (DRAWS, *forward)][: 1 + len(shape)]
     if len(shape) == 1:
-        if link == "bs_user":
-            return [forward, (DRAWS, *forward)]
         return [] if link == "irs_bs" else [forward]
     if len(shape) == 2:
         found = [forward, backward]
@@ -137,9 +152,8 @@ def _matrix_axes(link: str, shape: tuple[int, ...]) -> list[Axes]:
 def _cascade_axes(shape: tuple[int, ...]) -> list[Axes]:
     one, several = list(permutations(("M", "Nt"))), list(permutations(AXES["cascaded"]))
     options = [*one, *several, *(axes for own in (*one, *several) for axes in _with_draws(own))]
-    return [axes for axes in options if len(axes) == len(shape)] + _with_draws(("M", "Nt")) * (
-        len(shape) == 2
-    )
+    found = [axes for axes in options if len(axes) == len(shape)] + _with_draws(one[0]) * (len(shape) == 2)
+    return found + [tuple(WITH_DIRECT if axis == "M" else axis for axis in axes) for axes in found]
 
 
 def _axes(link: str, shape: tuple[int, ...]) -> Iterator[Axes]:
@@ -163,17 +177,12 @@ def _with_parts(link: str, shape: tuple[int, ...]) -> Iterator[Axes]:
 
 def views_of(link: str, variable: Variable, stated: Mapping[str, str]) -> list[View]:
     """Those that the user stated, or else all that the shape allows. Cells hold whole vectors or matrices."""
-    if link in stated:
-        return _stated(link, variable, stated[link])
-    if len(variable.shape) > _MOST_AXES:
-        return []
-    found = [
-        *_axes(link, variable.shape),
-        *(_with_parts(link, variable.shape) if variable.kind != "c" else ()),
-    ]
+    if link in stated or len(variable.shape) > _MOST_AXES:
+        return _stated(link, variable, stated[link]) if link in stated else []
+    parted = _with_parts(link, variable.shape) if variable.kind != "c" else ()
     return [
         View(link, variable, axes)
-        for axes in found
+        for axes in (*_axes(link, variable.shape), *parted)
         if set(axes[len(axes) - variable.cell_axes :]) <= {DRAWS, "K", "L", PARTS}
         and not (variable.cell_axes and axes[0] == DRAWS)
         and (variable.cell_axes or [axis for axis in axes if axis != PARTS][-2:] != [DRAWS, "K"])

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from radcom_env.files.formats.variable import Variable
 from radcom_env.files.storage import read_text
-from radcom_env.files.variable import Variable
 from radcom_env.units import Array
 
 _MAX_BYTES = 20_000_000
@@ -19,7 +19,8 @@ _PAIR = re.compile(rf"\( ?([+-]?{_UNSIGNED}) ?, ?([+-]?{_UNSIGNED}) ?\)", re.ASC
 _PARTS_ADVICE = "its columns hold parts of complex numbers: save each part as a file, such as G_real.csv"
 # Each separator with a decimal mark. None stands for any run of spaces.
 _DIALECTS = [(",", "."), *((one, mark) for one in (";", "\t", "|", None) for mark in ".,")]
-_LONGEST_CELL = 120
+_LONGEST_CELL, _MOST_TITLES = 120, 5
+_WORDS = re.compile(r"(?!(n/?a|null|none|nan|inf\w*|err\w*)\W*$)[^\W\d]{2}")  # and no mark of a lost number
 
 Cells = list[list[str]]
 
@@ -47,14 +48,33 @@ def _cells(lines: list[str], separator: str | None) -> Cells:
         if all(len(row) % 2 == 0 and all(map(_are_one_number, row[::2], row[1::2])) for row in rows):
             return [list(map(str.__add__, row[::2], row[1::2])) for row in rows]
         return rows
-    rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-    rows = [row for row in rows if any(row)]
-    width = max((max(i for i, cell in enumerate(row) if cell) for row in rows), default=0) + 1
-    return [row[:width] for row in rows]  # spreadsheets pad with empty cells
+    return [row for row in csv.reader(lines, delimiter=separator, skipinitialspace=True) if any(row)]
 
 
 def _counts(cells: list[str]) -> bool:
     return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+
+
+def _without_titles(rows: Cells, mark: str) -> Cells:
+    """Drop the rows above the table that begin with words and are not as wide as it is."""
+    for _ in range(min(_MOST_TITLES, len(rows) - 1)):
+        first, last = ([cell for cell in rows[i] if cell] for i in (0, -1))
+        numbers = [sum(_number(cell, mark) is not None for cell in row) for row in (first, last)]
+        is_header = len(first) >= numbers[1] > 1 and not numbers[0]
+        if not _WORDS.match(rows[0][0]) or 2 * numbers[0] >= numbers[1] or is_header:
+            break
+        rows = rows[1:]
+    width = max((i + 1 for row in rows for i, cell in enumerate(row) if cell), default=0)
+    return [row[:width] for row in rows]  # spreadsheets pad with empty cells
+
+
+def _without_remarks(rows: Cells) -> Cells:
+    """Drop a last column that holds only words, in any of its rows, and a first that does in all."""
+    width = max(map(len, rows), default=0)
+    if width > 1 and all(_WORDS.match(row[-1]) for row in rows if len(row) == width and row[-1]):
+        rows = [row[: width - 1] for row in rows]
+    named = all(len(row) > 1 and _WORDS.match(row[0]) and not re.search(r"[,;|\t]", row[0]) for row in rows)
+    return [row[named:] for row in rows]
 
 
 def _without_labels(rows: Cells, mark: str) -> Cells:
@@ -97,7 +117,8 @@ def table_variable(path: Path) -> Variable:
         if separator not in (",", None) and separator not in text:
             continue
         try:
-            found = _matrix(_without_labels(_cells(lines, separator), mark), mark)
+            rows = _without_titles(_cells(lines, separator), mark)
+            found = _matrix(_without_labels(_without_remarks(rows) if separator else rows, mark), mark)
         except csv.Error as error:
             found = 0, str(error)
         if isinstance(found, tuple):

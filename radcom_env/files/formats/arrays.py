@@ -1,17 +1,17 @@
 """Named arrays in and out of files. Sizes are checked before anything is loaded."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from radcom_env import checks
-from radcom_env.files import matlab_v5, numpy_files
+from radcom_env.files.formats import matlab_v5, numpy_files
+from radcom_env.files.formats.text_tables import table_variable
+from radcom_env.files.formats.variable import MAX_VARIABLES, Variable
 from radcom_env.files.storage import PathLike, check_stamp, reading, replacing, stamp
-from radcom_env.files.text_tables import table_variable
-from radcom_env.files.variable import MAX_VARIABLES, Variable
 
 SUFFIXES = (".npz", ".mat")
 # Before `format` and `version` in a .mat file, since after `load` they would hide MATLAB's commands.
@@ -20,19 +20,25 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OCTAVE = re.compile(rb"Octave-1-[LB]|[#%] Created by Octave|[#%] name: .*\s+[#%] type: ")
 
 
-def _variables(path: Path) -> Iterator[Variable]:
-    from radcom_env.files import hdf5, matlab_v4
+def _has_hdf5_after_a_block(file: BinaryIO) -> bool:
+    """An HDF5 file may start with a user's block of 512 bytes, or of 1,024, 2,048 and so on."""
+    starts = (512 << power for power in range((file.seek(0, 2) >> 9).bit_length()))
+    return any(file.seek(start) and file.read(8) == _HDF5 for start in starts)
+
+
+def _variables(path: Path, attributes: Callable[[str], bool]) -> Iterator[Variable]:
+    from radcom_env.files.formats import hdf5, matlab_v4
 
     with path.open("rb") as file:
-        start = file.read(520)
+        start, after_a_block = file.read(520), _has_hdf5_after_a_block(file)
     if not start:
         raise ValueError("it is empty")
     if start.startswith(b"\x93NUMPY"):
         yield numpy_files.npy_variable(path)
     elif start.startswith(b"PK"):
         yield from numpy_files.npz_variables(path)
-    elif start.startswith((b"MATLAB 7.3", _HDF5)) or start[512:] == _HDF5:
-        yield from hdf5.variables(path, matlab=start.startswith(b"MATLAB"))
+    elif start.startswith((b"MATLAB 7.3", _HDF5)) or after_a_block:
+        yield from hdf5.variables(path, start.startswith(b"MATLAB"), attributes)
     elif start[124:128] in (b"\0\1IM", b"\1\0MI"):
         yield from matlab_v5.variables(path)
     elif matlab_v4.is_v4(start):
@@ -51,11 +57,14 @@ def _variables(path: Path) -> Iterator[Variable]:
         yield table_variable(path)
 
 
-def list_variables(path: PathLike) -> list[Variable]:
-    """Every array in a file, also inside cells and structs. The content decides the type, not the suffix."""
+def list_variables(path: PathLike, attributes: Callable[[str], bool] = lambda name: False) -> list[Variable]:
+    """Every array in a file, also inside cells and structs. The content decides the type, not the suffix.
+
+    `attributes` says by their names which of an HDF5 file's count as arrays too.
+    """
     found: list[Variable] = []
     with reading(path):
-        for variable in _variables(Path(path)):
+        for variable in _variables(Path(path), attributes):
             found.append(variable)
             if len(found) > MAX_VARIABLES:
                 raise ValueError(f"it has more than {MAX_VARIABLES:,} variables")

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from radcom_env.files.layouts.views import View
 from radcom_env.units import Array
 
-_MOST_MISFIT = 1e-5  # of the amplitude; single precision stays below it
+MOST_MISFIT = 1e-5  # of the amplitude; single precision stays below it
+NOISY_MISFIT = 0.35  # estimates stay below it, and arrays whose axes are misread lie above
 
 
 def _leading(cascades: Array) -> tuple[Array, Array, float]:
@@ -17,18 +19,18 @@ def _leading(cascades: Array) -> tuple[Array, Array, float]:
     return left[..., 0] * strengths[..., :1], right[..., 0, :], float(misfit)
 
 
-def share_one_link(cascades: Array) -> bool:
-    """Whether the users of the first draw have one G_t. Shape (draws, K, M, Nt)."""
-    return _leading(cascades[:1])[2] <= _MOST_MISFIT
+def misfit(view: View) -> float:
+    """By which share of the amplitude the users of the first draw fail to have one G_t."""
+    return _leading(view.array(False)[:1])[2]
 
 
 def factors(cascades: Array, amplitude: float) -> tuple[Array, Array]:
     """G_t and the rows h_rᴴ. Each row of G_t gets that RMS amplitude, and a positive first entry."""
-    gains, rows, misfit = _leading(cascades)
-    if misfit > _MOST_MISFIT:
-        raise ValueError(
-            f"the users' cascaded channels do not share one G_t: the nearest that do differ by {misfit:.2%}. "
-            "Check the axes, and load the true channels if these are estimates"
+    gains, rows, missed = _leading(cascades)
+    if missed > MOST_MISFIT:
+        cause = (
+            f"the users' cascaded channels do not share one G_t: the nearest that do differ by {missed:.2%}"
         )
+        raise ValueError(f"{cause}. Check the axes, and load the true channels if these are estimates")
     scales = amplitude * rows.shape[-1] ** 0.5 * np.exp(-1j * np.angle(rows[..., :1]))
     return rows * scales, (gains / scales).transpose(0, 2, 1)

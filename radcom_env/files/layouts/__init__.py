@@ -1,0 +1,1 @@
+"""Links among others' arrays: `matching` lists the readings, `evidence` scores them, and `choice` picks."""
