@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from radcom_env import checks
 from radcom_env.units import Array
@@ -13,8 +13,24 @@ LINK_NAMES = ("bs_irs", "irs_user", "bs_user", "irs_bs")
 REQUIRED = (*LINK_NAMES, "target_gains")
 
 
+class _Traceable:
+    """A slot keeps a draw's origin out of its fields and its `vars`."""
+
+    __slots__ = ("_origin",)
+
+    @property
+    def origin(self) -> Any:
+        """For a draw from a file, the `Completion` that made it and its index; otherwise None."""
+        return getattr(self, "_origin", None)
+
+    def __setstate__(self, state: Any) -> None:
+        for part in state if isinstance(state, tuple) else [state]:
+            for name, value in part.items():
+                object.__setattr__(self, name, value)
+
+
 @dataclass(frozen=True, eq=False)
-class Channels:
+class Channels(_Traceable):
     """Physical complex gains, not divided by the noise. The arrays are read-only copies.
 
     Attributes:
@@ -36,8 +52,6 @@ class Channels:
     target_angles_deg: Array | None = None
     user_positions_m: Array | None = None
     irs_target: Array | None = None
-    # A draw from a file has its own: the `Completion` that made it, and its index. Copies have none.
-    origin: ClassVar[Any] = None
 
     def __post_init__(self) -> None:
         for name, (dtype, axes) in LAYOUT.items():
@@ -60,7 +74,10 @@ class Channels:
 
     def replace(self, **changes: Any) -> "Channels":
         """A copy with some arrays changed."""
-        return dataclasses.replace(self, **changes)
+        other = dataclasses.replace(self, **changes)
+        if self.origin:
+            object.__setattr__(other, "_origin", (self.origin[0].given(tuple(changes)), self.origin[1]))
+        return other
 
     def copy(self) -> "Channels":
         """The same gains in new memory. They were checked once, and are not checked again."""

@@ -105,7 +105,7 @@ def scenario_of_draws(draws: Sequence[Channels]) -> Scenario | None:
 
 def usual_scenario(draws: Sequence[Channels] | None) -> Scenario:
     """For a call that is given no scenario."""
-    return (scenario_of_draws(draws) or Scenario().sized_for(draws[0])) if draws else Scenario()
+    return (scenario_of_draws(draws) or Scenario()).sized_for(draws[0]) if draws else Scenario()
 
 
 def fitted(scenario: Scenario, draws: Sequence[Channels]) -> Sequence[Channels]:

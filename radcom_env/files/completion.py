@@ -39,6 +39,11 @@ class Completion:
     def under(self, scenario: Scenario) -> "Completion":
         return replace(self, scenario=scenario)
 
+    @lru_cache(maxsize=32)  # noqa: B019
+    def given(self, names: tuple[str, ...]) -> "Completion":
+        """For a draw whose user has replaced these arrays, which are then never drawn anew."""
+        return self if {*names} <= {*self.read} else replace(self, read=(*self.read, *names))
+
     def draw(self, read: Mapping[str, Array], index: int) -> Channels:
         scenario, parts = self.scenario, dict(read)
         if "irs_bs" not in parts and scenario.reciprocal_return:
@@ -50,7 +55,7 @@ class Completion:
         angles = parts.get("target_angles_deg", scenario.target_angles_deg)
         link = {} if "irs_target" in parts else {"irs_target": target_links(scenario, angles)}
         draw = Channels(**{**parts, **link})  # type: ignore[arg-type]
-        object.__setattr__(draw, "origin", (self, index))
+        object.__setattr__(draw, "_origin", (self, index))
         return draw
 
     def _drawn(self) -> list[Array]:

@@ -20,7 +20,9 @@ _PARTS_ADVICE = "its columns hold parts of complex numbers: save each part as a 
 # Each separator with a decimal mark. None stands for any run of spaces.
 _DIALECTS = [(",", "."), *((one, mark) for one in (";", "\t", "|", None) for mark in ".,")]
 _LONGEST_CELL, _MOST_TITLES = 120, 5
-_WORDS = re.compile(r"(?!(n/?a|null|none|nan|inf\w*|err\w*)\W*$)[^\W\d]{2}")  # and no mark of a lost number
+_LOST = r"(n/?a|null|none|nan|inf\w*|err\w*)\W*$"  # marks of a lost number
+_WORDS = re.compile(rf"(?!{_LOST})(\d+ )?[^\W\d]{{2}}")
+_LABEL = re.compile(r"([^\W\d][^\d,;|\t]*)\d+")  # as "user 1"
 
 Cells = list[list[str]]
 
@@ -55,26 +57,36 @@ def _counts(cells: list[str]) -> bool:
     return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
 
 
+def _stem(row: list[str]) -> str | None:
+    return match[1] if (match := _LABEL.fullmatch(row[0])) else None
+
+
 def _without_titles(rows: Cells, mark: str) -> Cells:
     """Drop the rows above the table that begin with words and are not as wide as it is."""
     for _ in range(min(_MOST_TITLES, len(rows) - 1)):
         first, last = ([cell for cell in rows[i] if cell] for i in (0, -1))
         numbers = [sum(_number(cell, mark) is not None for cell in row) for row in (first, last)]
         is_header = len(first) >= numbers[1] > 1 and not numbers[0]
-        if not _WORDS.match(rows[0][0]) or 2 * numbers[0] >= numbers[1] or is_header:
+        is_labelled_row = _stem(rows[0]) and _stem(rows[0]) == _stem(rows[-1])
+        if not _WORDS.match(rows[0][0]) or 2 * numbers[0] >= numbers[1] or is_header or is_labelled_row:
             break
         rows = rows[1:]
     width = max((i + 1 for row in rows for i, cell in enumerate(row) if cell), default=0)
     return [row[:width] for row in rows]  # spreadsheets pad with empty cells
 
 
-def _without_remarks(rows: Cells) -> Cells:
-    """Drop a last column that holds only words, in any of its rows, and a first that does in all."""
+def _without_remarks(rows: Cells, mark: str) -> Cells:
+    """Drop a last column that holds only words, and a first that numbers the rows as "user 1" does.
+
+    A row with another label, such as "mean", keeps that column in, and so is refused.
+    """
     width = max(map(len, rows), default=0)
     if width > 1 and all(_WORDS.match(row[-1]) for row in rows if len(row) == width and row[-1]):
         rows = [row[: width - 1] for row in rows]
-    named = all(len(row) > 1 and _WORDS.match(row[0]) and not re.search(r"[,;|\t]", row[0]) for row in rows)
-    return [row[named:] for row in rows]
+    if not rows or min(map(len, rows)) < 2 or not (stem := _stem(rows[-1])):
+        return rows
+    has_header = _counts(rows[0][1:]) or all(_number(cell, mark) is None for cell in rows[0])
+    return [row[1:] for row in rows] if all(_stem(row) == stem for row in rows[has_header:]) else rows
 
 
 def _without_labels(rows: Cells, mark: str) -> Cells:
@@ -84,7 +96,7 @@ def _without_labels(rows: Cells, mark: str) -> Cells:
     head = rows[0][1:] if rows[0][0] == "" else rows[0]
     numbered = _counts(head) and (len(head) > 1 or rows[0][0] == "" or head == ["0"])
     named = all(re.fullmatch(r"[^\W\d][^,;|\t]*", cell) and _number(cell, mark) is None for cell in head)
-    if not (numbered or named):
+    if not (numbered or named) or all(re.match(_LOST, cell) for cell in head):
         return rows
     if named and any(_PART.search(cell) for cell in head):
         raise ValueError(_PARTS_ADVICE)
@@ -118,7 +130,7 @@ def table_variable(path: Path) -> Variable:
             continue
         try:
             rows = _without_titles(_cells(lines, separator), mark)
-            found = _matrix(_without_labels(_without_remarks(rows) if separator else rows, mark), mark)
+            found = _matrix(_without_labels(_without_remarks(rows, mark) if separator else rows, mark), mark)
         except csv.Error as error:
             found = 0, str(error)
         if isinstance(found, tuple):

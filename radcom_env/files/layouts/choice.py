@@ -1,6 +1,7 @@
 """Take the best reading of the users' links, with a warning if it is only the most usual; or refuse."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from radcom_env.files.formats.variable import check_size
 from radcom_env.files.layouts.candidates import Candidates
@@ -26,6 +27,8 @@ def _refusal(file: Candidates, cause: str, found: Sequence[Scored]) -> ValueErro
             check_size(one.name, one.shape)
     except ValueError as error:
         cause = f"{error}. Without it, {cause}"
+    with suppress(OverflowError):
+        found = readings(file, offering=True)
     return file.refuse(cause, [one.reading for one in found[:_MOST_TRIED] if _loads(file, one.reading)])
 
 

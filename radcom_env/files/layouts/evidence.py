@@ -38,19 +38,19 @@ OF_READINGS: Rules = [
         OfReading.takes_a_part,
         "a real array may be a part of a channel; a+jb in names joins two",
     ),
-    (UNLIKELY, FIRM, OfReading.is_far_fetched, "arrays that look like no links would need unusual sizes"),
+    (UNLIKELY, FIRM, OfReading.is_far_fetched, "the sizes are unusual, and names or stated sizes disagree"),
     (8, FIRM, OfReading.has_several_first_hops, "the users' cascaded channels share no G_t"),
     (8, USUAL, OfReading.leaves_a_direct_link, "an array that fits as the direct link is not read"),
     (8, USUAL, OfReading.doubts_the_direct_link, "the direct link may be beams or another channel"),
     (9, USUAL, OfReading.leaves_a_complex_array, "a complex array is not read"),
     (14, USUAL, lambda one: one.reverses_case, "the first hop is in lower case, and the second is not"),
-    (2, USUAL, lambda one: one.reverses_the_numbers, "H2 is the first hop, and H1 the second"),
+    (3, USUAL, lambda one: one.reverses_the_numbers, "H2 is the first hop, and H1 the second"),
     (2, USUAL, lambda one: one.passes_over_g, "the first hop is not G, which some use for other things"),
-    (9, USUAL, lambda one: one.passes_over_g and one.second == "G", "G is the second hop"),
+    (9, USUAL, lambda one: one.g_is_second, "G is the second hop, of few antennas"),
     (5, USUAL, OfReading.is_turned, "arrays with no telling names are not taken as they are stored"),
     (4, USUAL, lambda one: one.plain and one.unusual_sizes, "the sizes are not K ≤ Nt ≤ M"),
-    (2, USUAL, lambda one: one.plain and one.many_users, "there are more users than antennas"),
-    (6, USUAL, lambda one: one.plain and one.crowded, "they are more than four"),
+    (2, USUAL, lambda one: one.many_users, "there are more users than antennas"),
+    (3, USUAL, lambda one: one.untested_cascade, "the cascades have one user or antenna, and so always fit"),
     (4, USUAL, lambda one: one.small_surface, "the surface is small"),
     (7, USUAL, lambda one: one.lone_draw, "an axis of length 1 is the draws"),
     (8, USUAL, OfReading.has_a_strong_direct_link, "the direct link is far stronger than a hop"),
@@ -68,9 +68,9 @@ class Score:
     def __add__(self, other: "Score") -> "Score":
         return Score(self.total + other.total, self.firm + other.firm, self.reasons + other.reasons)
 
-    def is_far_behind(self, best: "Score") -> bool:
-        """Whether it need be neither mentioned nor offered. More evidence cannot change that."""
-        slack = 0 if self.firm > best.firm + _NAME else UNLIKELY
+    def is_far_behind(self, best: "Score", offering: bool) -> bool:
+        """Whether it need not be mentioned, or offered. More evidence cannot change that."""
+        slack = UNLIKELY if offering and self.firm <= best.firm + _NAME else 0
         return self.firm > best.firm and self.total > best.total + slack
 
 

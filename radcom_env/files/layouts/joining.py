@@ -24,7 +24,7 @@ def _with_numbers_as_cells(variables: Sequence[Variable]) -> list[Variable]:
     per_file = Counter(one.path for one in variables)
     for one in variables:
         if one.is_numeric and not one.grid and (match := _NUMBERED.fullmatch(one.name[:300])):
-            (stem, number, field), is_file = match.groups(), per_file[one.path] == 1
+            (stem, number, field), is_file = match.groups(), per_file[one.path] == 1 < len(one.shape)
             is_user = role_of(stem) in ("irs_user", "bs_user") and max(one.shape, default=1) == one.size
             if field or is_user or is_file:
                 groups[is_file, one.path.parent if is_file else one.path, stem + field][int(number)] = one

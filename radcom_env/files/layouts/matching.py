@@ -11,7 +11,7 @@ from radcom_env.files.layouts.signs import OfReading, OfView
 from radcom_env.files.layouts.views import DRAWS, HOPS, PARTS, UNIT, Reading, View, size, views_of
 
 LIMITS = {"K": checks.MAX_USERS, "M": checks.MAX_ELEMENTS, "Nt": checks.MAX_ANTENNAS, DRAWS: checks.MAX_DRAWS}
-_MOST_SCORED, _MOST_PAIRS = 30_000, 1_000_000
+_MOST_SCORED, _MOST_VIEWS = 30_000, 300
 
 
 class Scored(NamedTuple):
@@ -24,11 +24,11 @@ def _ranked(found: Iterable[Scored]) -> list[Scored]:
 
 
 def _options(file: Candidates, link: str) -> list[Scored]:
-    """Each view that the link could have, the likeliest first."""
+    """The likeliest views that the link could have, in that order."""
     pool = file.named[link] if link in file.names else file.free
     views = [view for one in pool for view in views_of(link, one, file.axes)]
     within = [view for view in views if all(0 < view.size(axis) <= most for axis, most in LIMITS.items())]
-    return _ranked(Scored(score(OfView(file, view)), {link: view}) for view in within)
+    return _ranked(Scored(score(OfView(file, view)), {link: view}) for view in within)[:_MOST_VIEWS]
 
 
 def _parts_agree(file: Candidates, reading: Reading) -> bool:
@@ -70,32 +70,30 @@ def _direct_link_fits(file: Candidates, hops: Reading, Hd: View) -> bool:
 def _reflected(file: Candidates) -> Iterator[Scored]:
     """The path through the surface, as two hops or as cascaded channels."""
     if not (file.names.get("cascaded") or "cascaded" in file.axes):
-        second, pairs = defaultdict(list), 0
+        second = defaultdict(list)
         for one in _options(file, "irs_user"):
             second[one.reading["irs_user"].size("M")].append(one)
         for start, first in _options(file, "bs_irs"):
-            if (pairs := pairs + len(fitting := second[first["bs_irs"].size("M")])) > _MOST_PAIRS:
-                raise OverflowError
-            for other, hop in fitting:
+            for other, hop in second[first["bs_irs"].size("M")]:
                 if _hops_fit(file, first["bs_irs"], hop["irs_user"]):
                     yield Scored(start + other, {**first, **hop})
     if not any(file.names.get(link) for link in HOPS):
         yield from _options(file, "cascaded")
 
 
-def readings(file: Candidates) -> list[Scored]:
+def readings(file: Candidates, offering: bool = False) -> list[Scored]:
     """Each that fits and is not far behind, the best first. An OverflowError says that there are too many."""
     direct = defaultdict(list)
     for start, link in _options(file, "bs_user"):
         direct[link["bs_user"].size("K"), link["bs_user"].size("Nt")].append((start, link["bs_user"]))
     found, best = list[Scored](), Score(10**6, 10**6)
     for start, hops in _ranked(_reflected(file)):
-        if start.is_far_behind(best) or not _parts_agree(file, hops):
+        if start.is_far_behind(best, offering) or not _parts_agree(file, hops):
             continue
         sized = direct[size(hops, "K"), size(hops, "Nt")]
         fitting = [(more, view) for more, view in sized if _direct_link_fits(file, hops, view)]
         for more, view in [*fitting, *[(Score(), None)] * (not file.names.get("bs_user"))]:
-            if not (start + more).is_far_behind(best):
+            if not (start + more).is_far_behind(best, offering):
                 reading, spare = ({**hops, "bs_user": view}, []) if view else (hops, [v for _, v in fitting])
                 found.append(Scored(start + more + score(OfReading(file, reading, spare)), reading))
                 best = min(best, found[-1].score, key=lambda one: one.total)
@@ -104,4 +102,4 @@ def readings(file: Candidates) -> list[Scored]:
     unique: dict[object, Scored] = {}
     for one in _ranked(found):
         unique.setdefault(tuple((link, view.meaning) for link, view in one.reading.items()), one)
-    return [one for one in unique.values() if not one.score.is_far_behind(best)]
+    return [one for one in unique.values() if not one.score.is_far_behind(best, offering)]

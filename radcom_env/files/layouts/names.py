@@ -44,7 +44,7 @@ _OTHERS = {
 STATED_SIZES = {
     "number of users": ("K",),
     "number of antennas": ("Nt",),
-    "number of elements or antennas": ("M", "Nt"),
+    "number of elements or antennas": ("M", "Nt", "draws"),
 }
 _NO_LINKS = ("beams", "phases", "positions", "path loss", "noise", "no link of ours")
 

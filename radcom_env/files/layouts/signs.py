@@ -41,15 +41,17 @@ class OfReading:
         self.unread = [one for one in file.free if one not in self.used]
         self.unnamed = {link: one for link, view in reading.items() if not (one := OfView(file, view)).named}
         K, M, Nt = (size(reading, axis) for axis in ("K", "M", "Nt"))
-        # Cascaded channels always fit with users and antennas exchanged, so a few users are not many there.
-        self.many_users, self.crowded = max(Nt, 4 * ("cascaded" in reading)) < K, max(Nt, 4) < K <= M
-        self.unusual_sizes, self.small_surface = self.many_users or Nt > M, max(K, Nt) > max(M, 4)
+        cascaded = "cascaded" in reading
         # Parts, cells and axes of length 1 allow so many readings that one has usual sizes by chance.
-        self.plain = not any(one.variable.remark or {PARTS, UNIT} & {*one.axes} for one in reading.values())
+        packed = any(one.variable.remark or {PARTS, UNIT} & {*one.axes} for one in reading.values())
+        self.plain, self.untested_cascade = not (packed or cascaded), cascaded and 1 in (K, Nt)
+        self.many_users = max(Nt, 4) < K if cascaded else self.plain and Nt < K
+        self.unusual_sizes, self.small_surface = not K <= Nt <= M, max(K, Nt) > max(M, 4)
         first, self.second = (reading[link].variable.name if link in reading else "" for link in HOPS)
         self.reverses_case = "irs_user" in self.unnamed and first[:1].islower() and self.second[:1].isupper()
         self.reverses_the_numbers = bool(re.fullmatch(r"(H\D*)2 (\1)1", f"{first} {self.second}"))
         self.passes_over_g = self.plain and "bs_irs" in self.unnamed and file.has_a_lone_g("bs_irs")
+        self.g_is_second = self.passes_over_g and self.second == "G" and not max(K, 4) < Nt
         self.lone_draw = bool(first) and any(DRAWS in v.axes and v.size(DRAWS) == 1 for v in reading.values())
 
     def unread_names(self) -> int:
@@ -105,18 +107,16 @@ class OfReading:
         )
 
     def is_far_fetched(self) -> bool:
-        return self.unusual_sizes and any(
-            one.real_hop or one.named_as_no_link for one in self.unnamed.values()
-        )
+        odd = any(one.real_hop or one.named_as_no_link for one in self.unnamed.values())
+        return (odd and self.unusual_sizes) or (self.small_surface and self.contradicted_sizes() > 1)
 
     def has_several_first_hops(self) -> bool:
         view = self.reading.get("cascaded")
         return view is not None and self.file.values(view.variable).sound and misfit(view) > NOISY_MISFIT
 
     def leaves_a_direct_link(self) -> bool:
-        return any(
-            not (OfView(self.file, one).named_as_no_link or self._is_no_channel(one)) for one in self.spare
-        )
+        spare = (one for one in self.spare if not OfView(self.file, one).named_as_no_link)
+        return bool(self.second) and not all(map(self._is_no_channel, spare))
 
     def doubts_the_direct_link(self) -> bool:
         """Beside named hops, a real array has that shape by chance if the file has more of them."""
@@ -126,7 +126,8 @@ class OfReading:
         return self.unnamed["bs_user"].may_be_other or (alone and bool({*self.unread} - {*self.file.roles}))
 
     def leaves_a_complex_array(self) -> bool:
-        known = {*self.file.roles, *(view.variable for view in self.spare)}
+        lone_g = self.file.named["bs_irs"] if self.file.has_a_lone_g("bs_irs") else []
+        known = {*self.file.roles} - {*lone_g} | {view.variable for view in self.spare if self.second}
         names = (one.name for one in self.unread if one.kind == "c" and one not in known)
         return any(not (is_no_link(name) or looks_like(name, "another channel")) for name in names)
 

@@ -9,7 +9,7 @@ from support import HERE
 
 from radcom_agents import load, train
 from radcom_baselines import benchmark, solve
-from radcom_env import Scenario, draw_channels, load_channels
+from radcom_env import Channels, Scenario, draw_channels, load_channels
 from radcom_env.channels import digest_of
 from radcom_env.files.channel_set import mark_of
 from radcom_env.files.completion import Completion
@@ -35,6 +35,7 @@ def loaded(tmp_path):
 PARTS = {
     "the set": lambda draws: draws,
     "a slice": lambda draws: draws[1:4],
+    "edited draws": lambda draws: [one.replace(bs_user=one.bs_user / 2) for one in draws],
     "a pickled list": lambda draws: pickle.loads(pickle.dumps(list(draws))),
 }
 
@@ -77,7 +78,7 @@ def test_what_cannot_be_completed_anew_warns(loaded):
 
 def test_a_draw_pickles_though_its_scenario_holds_a_lambda(loaded):
     draw = loaded(QUIET.replace(constraints=[lambda signals: 1 - signals.power_w]))[0]
-    assert pickle.loads(pickle.dumps(draw)) == draw
+    assert pickle.loads(pickle.dumps(draw)) == draw == Channels(**vars(draw))
 
 
 def test_a_few_draws_of_a_large_file_build_only_a_few(loaded, monkeypatch):

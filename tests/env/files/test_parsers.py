@@ -76,3 +76,13 @@ def test_damaged_files_load_or_are_refused_within_limits(tmp_path):
         [sys.executable, ROOT / "tests" / "fuzz.py", tmp_path, "300"], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("odd", ["user1,,,", "user1,NA,NA,NA", "user1,0.5", "angle,0,5,10"])
+def test_an_odd_row_of_a_labelled_table_is_neither_dropped_nor_read(tmp_path, odd):
+    rows = "user2,1.5,2.5,3.5\nuser3,4.5,5.5,6.5\n"
+    (tmp_path / "Hr.csv").write_text(rows)
+    assert list_variables(tmp_path / "Hr.csv")[0].read().tolist() == [[1.5, 2.5, 3.5], [4.5, 5.5, 6.5]]
+    (tmp_path / "Hr.csv").write_text(f"{odd}\n{rows}")
+    with pytest.raises(ValueError, match=r"row [12] has"):
+        list_variables(tmp_path / "Hr.csv")
