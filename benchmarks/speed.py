@@ -23,10 +23,10 @@ def stepper(env: gym.Env | gym.vector.VectorEnv, episode: int = 16) -> Callable[
     actions = [env.action_space.sample() for _ in range(episode)]
 
     def single() -> int:
-        for action in actions * 25:
+        for action in actions * (400 // episode):
             if env.step(action)[3]:
                 env.reset()
-        return 25 * episode
+        return 400 // episode * episode
 
     def vector() -> int:
         for action in [*actions, actions[0]]:  # the last call only resets

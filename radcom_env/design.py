@@ -112,3 +112,17 @@ def check_phases(scenario: Scenario, phases: Array) -> Array:
 def mean_turn(before: Array, after: Array) -> float:
     """The mean size, in radians, of the shortest turns from one set of phases to another."""
     return float(np.abs(np.angle(np.exp(1j * (after - before)))).mean())
+
+
+@dataclass(frozen=True)
+class Precoding:
+    """Attributes:
+    design: None where no beams meet the constraints.
+    duality_gap_db: how far above the proven least power for these phases the design is. None where
+        nothing is proven: the radar constraint binds under the surface's echo, and is not convex.
+    infeasible: whether it is certain that no beams meet the constraints at these phases.
+    """
+
+    design: Design | None
+    duality_gap_db: float | None = None
+    infeasible: bool = False

@@ -1,8 +1,8 @@
-"""The checks of a scenario's fields. Each takes a field's name and value, and returns the value to keep."""
+"""How a scenario's field is declared. A check takes its name and value, and returns the value to keep."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,7 +65,7 @@ def own_functions(name: str, value: Any) -> tuple[Function, ...]:
     return several(functions.checked, 0, checks.MAX_CONSTRAINTS)(name, () if value is None else value)
 
 
-def named_or_own(*names: str) -> Check:
+def named_or_own(names: Collection[str]) -> Check:
     """One of the names, or a function."""
 
     def check(name: str, value: Any) -> str | Function:
@@ -79,6 +79,48 @@ def named_or_own(*names: str) -> Check:
 point = several(real(-1e6, 1e6), 3, 3)
 
 
-def entry(default: Any, check: Check, text: str, hashed: bool = True) -> Any:
-    """A dataclass field with its check and its line of help."""
-    return dataclasses.field(default=default, hash=hashed, metadata={"check": check, "help": text})
+class Condition(NamedTuple):
+    """When a field acts: in words that follow "acts only", and as a test of a scenario."""
+
+    words: str
+    holds: Callable[[Any], bool]
+
+
+def where(field: str, *values: str) -> Condition:
+    return Condition(f"where {field} is {' or '.join(values)}", lambda one: getattr(one, field) in values)
+
+
+def given(field: str) -> Condition:
+    return Condition(f"with {field}", lambda one: bool(getattr(one, field)))
+
+
+# The features that all code covers: the paper's problem on any hardware, and what acts only on the draw.
+PAPER, DRAW = "the paper's problem", "the draw"
+Feature = str | Mapping[Any, str] | Callable[[Any], list[str]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Topic:
+    """A heading in `--help` and in the manual. Calling it declares a field under that heading."""
+
+    title: str
+
+    def __call__(
+        self,
+        default: Any,
+        check: Check,
+        text: str,
+        feature: Feature,
+        acts: Condition | None = None,
+        hashed: bool = True,
+    ) -> Any:
+        """A dataclass field.
+
+        Args:
+            text: its line of help.
+            feature: what code must cover to serve another value than the default, in words that follow
+                "cannot model". It may be a mapping from the values that need one, or a function of the value.
+            acts: None if it always does. Otherwise a value that cannot act is warned of.
+        """
+        metadata = {"check": check, "help": text, "topic": self, "feature": feature, "acts": acts}
+        return dataclasses.field(default=default, hash=hashed, metadata=metadata)

@@ -7,9 +7,7 @@ import torch
 from torch import Tensor
 
 from radcom_env.dry_run import own_functions, sample_signals
-from radcom_env.model.angles import settings_at
 from radcom_env.model.signals import ChannelArrays, Signals
-from radcom_env.model.surfaces import Coefficients, coefficients
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
@@ -17,66 +15,26 @@ from radcom_env.units import Array
 Figure = Callable[[Signals], tuple[Tensor, Tensor]]
 
 
-def tracked(signals: Signals, surface: Coefficients, beams: Tensor) -> Signals:
-    """The channels of NumPy `signals`, with these tensors as the design."""
-    channels = ChannelArrays(*map(torch.tensor, signals.channels))
-    return Signals(signals.scenario, channels, surface.reflection, beams, None, surface.transmission)
-
-
-def differentiate(signals: Signals, figures: Sequence[Figure], leaves: Sequence[Tensor]) -> list[Array]:
-    """The figures' values, and then their gradients in each leaf. Each has a first axis for the figures."""
-    found = []
-    for figure in figures:
-        value, smooth = figure(signals)
-        total = smooth.sum() + 0 * leaves[0].real.sum()  # a constant has a gradient too
-        gradients = torch.autograd.grad(total, leaves, retain_graph=True, materialize_grads=True)
-        found.append([one.detach().resolve_conj().numpy() for one in (value.double(), *gradients)])
-    return list(map(np.array, zip(*found, strict=True)))
-
-
 def gradients_of(signals: Signals, figures: Sequence[Figure]) -> tuple[Array, Array, Array]:
-    """For NumPy `signals` under a passive surface.
+    """For NumPy `signals`.
 
     Returns:
-        The values, G and z, each with a first axis for the figures. df = 2 Re tr(Gᴴ dW) + 2 Re Σ z_m dv_m.
+        The values, G and z, each with a first axis for the figures. df = 2 Re tr(Gᴴ dW) + 2 Re Σ z dc,
+        where c is the reflection and then the transmission.
     """
+    passed, found = signals.transmission, []
     with torch.inference_mode(False), torch.enable_grad():
-        v, W = (torch.tensor(one, requires_grad=True) for one in (signals.reflection, signals.beams))
-        values, reflection, beams = differentiate(tracked(signals, Coefficients(v), W), figures, (v, W))
-    return values, beams / 2, reflection.conj() / 2
-
-
-def _at_angles(signals: Signals, angles: Array) -> tuple[Signals, Tensor, Tensor]:
-    x, W = (torch.tensor(one, requires_grad=True) for one in (angles, signals.beams))
-    return tracked(signals, coefficients(signals.scenario, settings_at(signals.scenario, x)), W), x, W
-
-
-def following_gradients(
-    signals: Signals, figures: Sequence[Figure], angles: Array, follows: Array
-) -> tuple[Array, Array, Array]:
-    """As `gradients_of` under any physics, with the slope in each of `angles` in place of z.
-
-    In the rows where `follows` is true, the beams follow the channel as in `fast.refine.moved_beams`.
-    """
-    with torch.inference_mode(False), torch.enable_grad():
-        moved, x, W = _at_angles(signals, angles)
-        H, on = moved.whitened_channels, torch.tensor(follows)[:, None, None]
-        Z = torch.linalg.solve_ex(H @ H.mH * on + torch.eye(H.shape[1]) * ~on, H * on)[0].mH
-        received = (H @ W).detach()
-        null_part = W.detach() - Z.detach() @ received
-        followed = Z @ (received - H @ null_part)
-        values, turns, beams = differentiate(
-            moved.with_beams(W + followed - followed.detach()), figures, (x, W)
-        )
-    return values, beams / 2, turns
-
-
-def channel_slopes(signals: Signals, angles: Array, sensitivity: Array) -> Array:
-    """The slope in each of `angles` of a figure whose differential is 2 Re tr(dH Φ), for the whitened H."""
-    with torch.inference_mode(False), torch.enable_grad():
-        moved, x, _ = _at_angles(signals, angles)
-        figure = 2 * (moved.whitened_channels * torch.tensor(sensitivity).mT).real.sum()
-        return torch.autograd.grad(figure, x)[0].numpy()
+        design = signals.beams, signals.reflection, 0 * signals.reflection if passed is None else passed
+        W, v, t = (torch.tensor(one, requires_grad=True) for one in design)
+        channels = ChannelArrays(*map(torch.tensor, signals.channels))
+        tracked = Signals(signals.scenario, channels, v, W, None, None if passed is None else t)
+        for figure in figures:
+            value, smooth = figure(tracked)
+            total = smooth.sum() + 0 * v.real.sum()  # a constant has a gradient too
+            gradients = torch.autograd.grad(total, (W, v, t), retain_graph=True, materialize_grads=True)
+            found.append([one.detach().resolve_conj().numpy() for one in (value.double(), *gradients)])
+    values, beams, *surface = map(np.array, zip(*found, strict=True))
+    return values, beams / 2, np.concatenate(surface, axis=-1).conj() / 2
 
 
 def check_gradients(scenario: Scenario) -> None:

@@ -13,12 +13,17 @@ from radcom_env.design import Design, check_design
 from radcom_env.model import equations
 from radcom_env.model.angles import settings_at
 from radcom_env.model.arrays import steering_vectors
-from radcom_env.model.constraints import TOLERANCE_DB, Constraint, constraints_of, margins_of
+from radcom_env.model.constraints import (
+    TOLERANCE_DB,
+    Constraint,
+    added_constraints,
+    constraints_of,
+    margins_of,
+)
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals
 from radcom_env.model.surfaces import Settings, coefficients
 from radcom_env.scenario import Scenario, check_fit
-from radcom_env.scope import added_constraints
 from radcom_env.units import Array, to_dbm
 
 

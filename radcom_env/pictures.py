@@ -153,7 +153,7 @@ def design_figure(scenario: Scenario, channels: Channels, design: Design) -> Fig
     _phases(phases, scenario, design)
     _margins(margins, _few(metrics.margins_db))
     title = f"{metrics.power_dbm:.2f} dBm, {'feasible' if metrics.feasible else 'not feasible'}"
-    if (objective := objective_of(scenario)).maximised:
+    if not (objective := objective_of(scenario)).is_power:
         title = f"{objective.name} {metrics.objective:.4g} {objective.unit}".rstrip() + f" at {title}"
     figure.suptitle(title, parse_math=False)
     return figure

@@ -1,5 +1,6 @@
 """The scenario: every constant of the problem, validated once."""
 
+import copy
 import dataclasses
 import math
 import warnings
@@ -12,10 +13,14 @@ import numpy as np
 from radcom_env import checks, functions
 from radcom_env.channels import Channels
 from radcom_env.fields import (
+    DRAW,
+    PAPER,
+    Condition,
+    Topic,
     boolean,
     choice,
     count,
-    entry,
+    given,
     named_or_own,
     one_or_each,
     optional,
@@ -24,30 +29,49 @@ from radcom_env.fields import (
     real,
     scatterer_angles,
     several,
+    where,
 )
 from radcom_env.functions import Function
-from radcom_env.units import Array, from_db
+from radcom_env.model.objectives import OBJECTIVES, as_objective
+from radcom_env.units import Array, from_db, to_watts
 
 Point = tuple[float, float, float]
 
 CASE_I: Mapping[str, Any] = {"irs_interference": False, "correlation_limit": None}
-OBJECTIVE_NAMES = ("power", "sum-rate", "min-rate", "radar-sinr", "energy-efficiency")
 FUNCTION_FIELDS = ("constraints", "objective")
 CSI_ERROR_FIELDS = ("csi_error_bs_irs", "csi_error_irs_user", "csi_error_bs_user", "csi_error_irs_bs")
-# Fields that act only while channels are drawn.
-DRAWING_FIELDS = (
-    "irs_distance_m", "target_gain_db", "reference_gain_db", "bs_irs_exponent", "irs_user_exponent",
-    "bs_user_exponent", "rician_factor_db", "reciprocal_return", "target_fading", "bs_position_m",
-    "irs_position_m", "user_center_m", "user_radius_m", "user_positions_m", "bs_axis_deg", "irs_axis_deg",
-    "irs_rows", "target_range_m",
-)  # fmt: skip
-# Fields that act only under certain values of another.
-_ACTS_WHERE = {
-    "user_weights": ("objective", ("sum-rate", "energy-efficiency")),
-    "static_power_dbm": ("objective", ("energy-efficiency",)),
-    "target_range_m": ("sensing", ("surface", "both")),
-    **dict.fromkeys(("surface_gain_db", "surface_noise_dbm", "surface_power_dbm"), ("surface", ("active",))),
-}
+
+# Features that kernels and methods name.
+NO_USER_DEMAND = "users with no SINR demand"
+THROUGH_SURFACE, CLUTTER = "sensing through the surface", "clutter"
+ACTIVE, STAR, USERS_BEHIND = "an active surface", "a STAR surface", "users behind the surface"
+
+# The fields of this topic only judge the signals. Those of any other may change them.
+GOALS = Topic("Objective and constraints")
+_sizes, _radar, _surface = Topic("Sizes"), Topic("What the radar sees"), Topic("The surface")
+_propagation, _geometry = Topic("Propagation"), Topic("Geometry")
+_knowledge, _motion = Topic("Channel knowledge"), Topic("Motion")
+
+_ACTIVE = where("surface", "active")
+_LOSSY = Condition("where amplitude_min is below 1", lambda one: one.amplitude_min < 1)
+_MOVING = Condition("with user_speed_mps or target_speed_dps", lambda one: one.is_moving)
+_WALKING = Condition("with user_speed_mps, or in channels_from_sionna", lambda one: one.user_speed_mps > 0)
+_DRAWN_USERS = Condition("without user_positions_m", lambda one: one.user_positions_m is None)
+_USUAL_PLACES = Condition(
+    "where the surface or the users have no place of their own",
+    lambda one: not (one.irs_position_m and (one.user_center_m or one.user_positions_m)),
+)
+
+
+def _read_by_objective(field: str) -> Condition:
+    """A user's function may read any field."""
+    words, holds = where("objective", *(name for name, one in OBJECTIVES.items() if field in one.reads))
+    return Condition(words, lambda one: holds(one) or callable(one.objective))
+
+
+def _constraint_features(constraints: Sequence[Function]) -> list[str]:
+    names = (functions.name_of(one) or f"constraint_{place}" for place, one in enumerate(constraints, 1))
+    return [f"the constraint {name}" for name in names]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,121 +81,199 @@ class Scenario:
     Each field's `metadata["help"]` describes it; `docs/model.md` has them as a table.
     """
 
-    num_users: int = entry(5, count(1, checks.MAX_USERS), "single-antenna users, K")
-    num_elements: int = entry(50, count(1, checks.MAX_ELEMENTS), "elements of the surface, M")
-    num_tx: int = entry(8, count(1, checks.MAX_ANTENNAS), "transmit antennas, Nt")
-    num_rx: int = entry(8, count(1, checks.MAX_ANTENNAS), "radar receive antennas, Nr")
-    irs_distance_m: float = entry(50.0, real(0.01, 1e6), "d_x: distance of surface and users along x")
-    user_sinr_db: float | tuple[float, ...] | None = entry(
+    num_users: int = _sizes(5, count(1, checks.MAX_USERS), "single-antenna users, K", PAPER)
+    num_elements: int = _sizes(50, count(1, checks.MAX_ELEMENTS), "elements of the surface, M", PAPER)
+    num_tx: int = _sizes(8, count(1, checks.MAX_ANTENNAS), "transmit antennas, Nt", PAPER)
+    num_rx: int = _sizes(8, count(1, checks.MAX_ANTENNAS), "radar receive antennas, Nr", PAPER)
+
+    # A user's callable need not be hashable.
+    objective: str | Function = GOALS(
+        "power",
+        named_or_own(OBJECTIVES),
+        f"{', '.join(OBJECTIVES)}, or a function to maximise",
+        lambda objective: [as_objective(objective).feature],
+        hashed=False,
+    )
+    user_weights: tuple[float, ...] | None = GOALS(
+        None,
+        optional(several(real(0, 1e6), 1, checks.MAX_USERS)),
+        "weights in the sum rate; none: all 1",
+        PAPER,
+        _read_by_objective("user_weights"),
+    )
+    static_power_dbm: float = GOALS(
+        30.0,
+        real(-300, 300),
+        "power drawn while silent, for energy efficiency",
+        PAPER,
+        _read_by_objective("static_power_dbm"),
+    )
+    user_sinr_db: float | tuple[float, ...] | None = GOALS(
         20.0,
         optional(one_or_each(real(-60, 80), checks.MAX_USERS)),
         "SINR demand: one number, or one for each user; none: no demand",
+        {None: NO_USER_DEMAND},
     )
-    radar_sinr_db: float | None = entry(
-        10.0, optional(real(-60, 80), -math.inf), "radar SINR demand; none: no demand"
+    radar_sinr_db: float | None = GOALS(
+        10.0, optional(real(-60, 80), -math.inf), "radar SINR demand; none: no demand", PAPER
     )
-    noise_dbm: float = entry(-80.0, real(-300, 200), "noise power at each receiver")
-    target_gain_db: float = entry(-100.0, real(-400, 200), "mean power gain of a target's echo")
-    target_angles_deg: tuple[float, ...] = entry(
-        (-40.0, 0.0, 40.0), several(real(-90, 90), 1, checks.MAX_TARGETS), "targets, from broadside"
+    correlation_limit: float | None = GOALS(
+        1.0, optional(real(1e-30, 1e30), math.inf), "cross-correlation limit ε in W²; none: no limit", PAPER
     )
-    irs_interference: bool = entry(True, boolean, "the surface's echo reaches the radar receiver")
-    correlation_limit: float | None = entry(
-        1.0, optional(real(1e-30, 1e30), math.inf), "cross-correlation limit ε in W²; none: no limit"
+    max_power_dbm: float | None = GOALS(
+        None, optional(real(-300, 300), math.inf), "transmit power cap; none: no cap", PAPER
     )
-    target_power_dbm: float | None = entry(
-        None, optional(real(-300, 300), -math.inf), "least power towards each target; none: no floor"
+    max_antenna_power_dbm: float | None = GOALS(
+        None,
+        optional(real(-300, 300), math.inf),
+        "power cap of each antenna; none: no cap",
+        "the constraint antennas",
     )
-
-    # What is optimised, and constraints of one's own. A user's callable need not be hashable.
-    constraints: Sequence[Function] = entry(
-        (), own_functions, "functions of `signals` that give margins in dB", hashed=False
+    target_power_dbm: float | None = GOALS(
+        None,
+        optional(real(-300, 300), -math.inf),
+        "least power towards each target; none: no floor",
+        "the constraint targets",
     )
-    objective: str | Function = entry(
-        "power",
-        named_or_own(*OBJECTIVE_NAMES),
-        f"{', '.join(OBJECTIVE_NAMES)}, or a function to maximise",
+    surface_power_dbm: float | None = GOALS(
+        None,
+        optional(real(-300, 300), math.inf),
+        "cap on what an active surface sends; none: no cap",
+        "the constraint surface_power",
+        _ACTIVE,
+    )
+    constraints: Sequence[Function] = GOALS(
+        (),
+        own_functions,
+        "functions of `signals` that give margins in dB",
+        _constraint_features,
         hashed=False,
     )
-    user_weights: tuple[float, ...] | None = entry(
-        None, optional(several(real(0, 1e6), 1, checks.MAX_USERS)), "weights in the sum rate; none: all 1"
-    )
-    static_power_dbm: float = entry(30.0, real(-300, 300), "power drawn while silent, for energy efficiency")
 
-    # What the radar sees
-    sensing: str = entry(
-        "direct", choice("direct", "surface", "both"), "paths to the targets: direct, surface or both"
+    target_angles_deg: tuple[float, ...] = _radar(
+        (-40.0, 0.0, 40.0), several(real(-90, 90), 1, checks.MAX_TARGETS), "targets, from broadside", PAPER
     )
-    target_range_m: float = entry(30.0, real(0.01, 1e6), "targets' distance from the base station")
-    clutter_angles_deg: tuple[float, ...] = entry((), scatterer_angles, "scatterers, from broadside")
-    clutter_gain_db: float | tuple[float, ...] = entry(
+    target_gain_db: float = _radar(-100.0, real(-400, 200), "mean power gain of a target's echo", DRAW)
+    target_fading: bool = _radar(True, boolean, "false fixes each target's gain at its RMS value", DRAW)
+    irs_interference: bool = _radar(True, boolean, "the surface's echo reaches the radar receiver", PAPER)
+    sensing: str = _radar(
+        "direct",
+        choice("direct", "surface", "both"),
+        "paths to the targets: direct, surface or both",
+        THROUGH_SURFACE,
+    )
+    target_range_m: float = _radar(
+        30.0,
+        real(0.01, 1e6),
+        "targets' distance from the base station",
+        DRAW,
+        where("sensing", "surface", "both"),
+    )
+    clutter_angles_deg: tuple[float, ...] = _radar(
+        (), scatterer_angles, "scatterers, from broadside", CLUTTER
+    )
+    clutter_gain_db: float | tuple[float, ...] = _radar(
         -100.0,
         one_or_each(real(-400, 200), checks.MAX_SCATTERERS),
         "mean power gain of a scatterer's echo: one number, or one for each",
+        CLUTTER,
+        given("clutter_angles_deg"),
     )
 
-    # The kind of surface
-    surface: str = entry("passive", choice("passive", "active", "star"), "passive, active or star")
-    surface_gain_db: float = entry(20.0, real(0, 100), "largest power gain of an active element")
-    surface_noise_dbm: float | None = entry(
-        -80.0, optional(real(-400, 200), -math.inf), "noise of each active element; none: no noise"
+    surface: str = _surface(
+        "passive",
+        choice("passive", "active", "star"),
+        "passive, active or star",
+        {"active": ACTIVE, "star": STAR},
     )
-    surface_power_dbm: float | None = entry(
-        None, optional(real(-300, 300), math.inf), "cap on what an active surface sends; none: no cap"
+    surface_gain_db: float = _surface(
+        20.0, real(0, 100), "largest power gain of an active element", ACTIVE, _ACTIVE
     )
-    users_behind: int = entry(
-        0, count(0, checks.MAX_USERS), "how many users, the last ones, are behind the surface"
+    surface_noise_dbm: float | None = _surface(
+        -80.0,
+        optional(real(-400, 200), -math.inf),
+        "noise of each active element; none: no noise",
+        ACTIVE,
+        _ACTIVE,
     )
-
-    # Propagation
-    reference_gain_db: float = entry(-30.0, real(-200, 100), "path gain at 1 m")
-    bs_irs_exponent: float = entry(2.2, real(0, 10), "path-loss exponent between base station and surface")
-    irs_user_exponent: float = entry(2.2, real(0, 10), "path-loss exponent from surface to user")
-    bs_user_exponent: float = entry(3.6, real(0, 10), "path-loss exponent of the direct link")
-    rician_factor_db: float = entry(3.0, real(-200, 200), "Rician factor of the surface's links")
-    direct_link: bool = entry(True, boolean, "false blocks the path from base station to users")
-    reciprocal_return: bool = entry(False, boolean, "G_r is the transpose of G_t, not drawn apart")
-    target_fading: bool = entry(True, boolean, "false fixes each target's gain at its RMS value")
-
-    # Geometry
-    spacing_wavelengths: float = entry(0.5, real(0.01, 100), "spacing of antennas and of elements")
-    bs_position_m: Point = entry((0.0, 0.0, 3.5), point, "base station, x y z")
-    irs_position_m: Point | None = entry(None, optional(point), "surface; none: (d_x, 0, 3.5)")
-    user_center_m: Point | None = entry(None, optional(point), "centre of the users; none: (d_x, 0, 1)")
-    user_radius_m: float = entry(2.0, real(0, 1e6), "radius of the disc that users are drawn in")
-    user_positions_m: tuple[Point, ...] | None = entry(
-        None, optional(several(point, 1, checks.MAX_USERS)), "a fixed x y z for each user"
+    users_behind: int = _surface(
+        0, count(0, checks.MAX_USERS), "how many users, the last ones, are behind the surface", USERS_BEHIND
     )
-    bs_axis_deg: float = entry(90.0, real(-360, 360), "azimuth of the base station's arrays; 90: along y")
-    irs_axis_deg: float = entry(90.0, real(-360, 360), "azimuth of the surface's rows; 90: along y")
-    irs_rows: int = entry(1, count(1, checks.MAX_ELEMENTS), "rows of a planar surface, stacked along z")
-
-    # Hardware
-    phase_bits: int | None = entry(None, optional(count(1, 16)), "bits of each phase; none: continuous")
-    amplitude_min: float = entry(1.0, real(0, 1), "β_min of the phase-dependent amplitude; 1: lossless")
-    amplitude_exponent: float = entry(1.6, real(0, 100), "α of the phase-dependent amplitude")
-    amplitude_shift_deg: float = entry(77.4, real(-360, 360), "φ of the phase-dependent amplitude")
-    max_power_dbm: float | None = entry(
-        None, optional(real(-300, 300), math.inf), "transmit power cap; none: no cap"
+    phase_bits: int | None = _surface(
+        None, optional(count(1, 16)), "bits of each phase; none: continuous", PAPER
     )
-    max_antenna_power_dbm: float | None = entry(
-        None, optional(real(-300, 300), math.inf), "power cap of each antenna; none: no cap"
+    amplitude_min: float = _surface(
+        1.0, real(0, 1), "β_min of the phase-dependent amplitude; 1: lossless", PAPER
+    )
+    amplitude_exponent: float = _surface(
+        1.6, real(0, 100), "α of the phase-dependent amplitude", PAPER, _LOSSY
+    )
+    amplitude_shift_deg: float = _surface(
+        77.4, real(-360, 360), "φ of the phase-dependent amplitude", PAPER, _LOSSY
+    )
+    phase_change_cost_db: float = _surface(
+        0.0, real(0, 1000), "cost of turning every phase by one radian", PAPER
     )
 
-    # Channel knowledge
-    csi_error_bs_irs: float = entry(0.0, real(0, 10), "error power over channel power in G_t's estimate")
-    csi_error_irs_user: float = entry(0.0, real(0, 10), "the same, from surface to users")
-    csi_error_bs_user: float = entry(0.0, real(0, 10), "the same, for the direct link")
-    csi_error_irs_bs: float = entry(0.0, real(0, 10), "the same, for G_r")
-    backoff_db: float = entry(0.0, real(-20, 40), "methods aim this far above every SINR demand")
+    noise_dbm: float = _propagation(-80.0, real(-300, 200), "noise power at each receiver", PAPER)
+    reference_gain_db: float = _propagation(-30.0, real(-200, 100), "path gain at 1 m", DRAW)
+    bs_irs_exponent: float = _propagation(
+        2.2, real(0, 10), "path-loss exponent between base station and surface", DRAW
+    )
+    irs_user_exponent: float = _propagation(2.2, real(0, 10), "path-loss exponent from surface to user", DRAW)
+    bs_user_exponent: float = _propagation(
+        3.6, real(0, 10), "path-loss exponent of the direct link", DRAW, given("direct_link")
+    )
+    rician_factor_db: float = _propagation(3.0, real(-200, 200), "Rician factor of the surface's links", DRAW)
+    direct_link: bool = _propagation(True, boolean, "false blocks the path from base station to users", PAPER)
+    reciprocal_return: bool = _propagation(
+        False, boolean, "G_r is the transpose of G_t, not drawn apart", DRAW
+    )
 
-    # Motion
-    user_speed_mps: float = entry(0.0, real(0, 1000), "speed of each user")
-    target_speed_dps: float = entry(0.0, real(0, 1e4), "angular speed of each target, degrees a second")
-    carrier_ghz: float = entry(3.5, real(0.01, 1e4), "carrier frequency, which sets the Doppler rate")
-    slot_ms: float = entry(1.0, real(1e-3, 1e4), "duration of one step of a moving scenario")
-    csi_delay_slots: int = entry(0, count(0, 1000), "age of the channel estimate in a moving scenario")
-    phase_change_cost_db: float = entry(0.0, real(0, 1000), "cost of turning every phase by one radian")
+    irs_distance_m: float = _geometry(
+        50.0, real(0.01, 1e6), "d_x: distance of surface and users along x", DRAW, _USUAL_PLACES
+    )
+    spacing_wavelengths: float = _geometry(0.5, real(0.01, 100), "spacing of antennas and of elements", PAPER)
+    bs_position_m: Point = _geometry((0.0, 0.0, 3.5), point, "base station, x y z", DRAW)
+    irs_position_m: Point | None = _geometry(None, optional(point), "surface; none: (d_x, 0, 3.5)", DRAW)
+    user_center_m: Point | None = _geometry(
+        None, optional(point), "centre of the users; none: (d_x, 0, 1)", DRAW, _DRAWN_USERS
+    )
+    user_radius_m: float = _geometry(
+        2.0, real(0, 1e6), "radius of the disc that users are drawn in", DRAW, _DRAWN_USERS
+    )
+    user_positions_m: tuple[Point, ...] | None = _geometry(
+        None, optional(several(point, 1, checks.MAX_USERS)), "a fixed x y z for each user", DRAW
+    )
+    bs_axis_deg: float = _geometry(
+        90.0, real(-360, 360), "azimuth of the base station's arrays; 90: along y", DRAW
+    )
+    irs_axis_deg: float = _geometry(90.0, real(-360, 360), "azimuth of the surface's rows; 90: along y", DRAW)
+    irs_rows: int = _geometry(
+        1, count(1, checks.MAX_ELEMENTS), "rows of a planar surface, stacked along z", DRAW
+    )
+
+    csi_error_bs_irs: float = _knowledge(
+        0.0, real(0, 10), "error power over channel power in G_t's estimate", PAPER
+    )
+    csi_error_irs_user: float = _knowledge(0.0, real(0, 10), "the same, from surface to users", PAPER)
+    csi_error_bs_user: float = _knowledge(0.0, real(0, 10), "the same, for the direct link", PAPER)
+    csi_error_irs_bs: float = _knowledge(0.0, real(0, 10), "the same, for G_r", PAPER)
+    backoff_db: float = _knowledge(0.0, real(-20, 40), "methods aim this far above every SINR demand", PAPER)
+
+    user_speed_mps: float = _motion(0.0, real(0, 1000), "speed of each user", PAPER)
+    target_speed_dps: float = _motion(
+        0.0, real(0, 1e4), "angular speed of each target, degrees a second", PAPER
+    )
+    carrier_ghz: float = _motion(
+        3.5, real(0.01, 1e4), "carrier frequency, which sets the Doppler rate", PAPER, _WALKING
+    )
+    slot_ms: float = _motion(
+        1.0, real(1e-3, 1e4), "duration of one step of a moving scenario", PAPER, _MOVING
+    )
+    csi_delay_slots: int = _motion(
+        0, count(0, 1000), "age of the channel estimate in a moving scenario", PAPER, _MOVING
+    )
 
     def __new__(cls, **fields: Any) -> Self:
         for name in fields.keys() - FIELD_NAMES:
@@ -179,12 +281,17 @@ class Scenario:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            if value is not field.default:
-                object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
+        self._set({name: getattr(self, name) for name in FIELDS})
+
+    def _set(self, values: Mapping[str, Any]) -> None:
+        """Check and keep these values. Idle ones are not refused, so that a sweep can switch them on."""
+        for name, value in values.items():
+            field = FIELDS[checks.one_of("scenario field", name, FIELDS)]
+            vars(self)[name] = value if value is field.default else field.metadata["check"](name, value)
         self._check_consistency()
-        self._warn_of_idle_fields()
+        for name in values:
+            if not self.uses(name) and getattr(self, name) not in (None, FIELDS[name].default):
+                warnings.warn(f"{name} acts only {FIELDS[name].metadata['acts'].words}", stacklevel=4)
 
     def __eq__(self, other: object) -> bool:
         try:
@@ -197,8 +304,8 @@ class Scenario:
             value = getattr(self, name)
             if isinstance(value, tuple) and len(value) != self.num_users:
                 raise ValueError(f"{name} has {len(value)} entries, but num_users is {self.num_users}")
-        if self.objective != "power" and self.max_power_dbm is None:
-            raise ValueError("an objective that is maximised needs a power cap: set max_power_dbm")
+        if (objective := as_objective(self.objective)).needs_cap and self.max_power_dbm is None:
+            raise ValueError(f"{objective.feature} needs a power cap: set max_power_dbm")
         if self.user_weights is not None and not any(self.user_weights):
             raise ValueError("user_weights are all zero")
         if self.users_behind > self.num_users:
@@ -226,26 +333,16 @@ class Scenario:
         if math.dist(self.bs_position_m, self.surface_position_m) < 0.01:
             raise ValueError("bs_position_m and irs_position_m must be at least 0.01 m apart")
 
-    def _warn_of_idle_fields(self) -> None:
-        """They are not refused, so that a sweep can switch their feature on and off."""
-        for name, (switch, values) in _ACTS_WHERE.items():
-            if getattr(self, name) not in (None, getattr(Scenario, name)) and not self.uses(name):
-                warnings.warn(f"{name} acts only where {switch} is {' or '.join(values)}", stacklevel=4)
-        if self.clutter_gain_db != Scenario.clutter_gain_db and not self.clutter_angles_deg:
-            warnings.warn("clutter_gain_db acts only with clutter_angles_deg", stacklevel=4)
-
     def uses(self, name: str) -> bool:
         """Whether that field is set, and the feature that it belongs to is on."""
-        if getattr(self, name) is None:
-            return False
-        if name not in _ACTS_WHERE:
-            return True
-        switch, values = _ACTS_WHERE[name]
-        return getattr(self, switch) in values or callable(getattr(self, switch))  # that may read any field
+        acts = FIELDS[name].metadata["acts"]
+        return getattr(self, name) is not None and (acts is None or acts.holds(self))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
-        return dataclasses.replace(self, **changes)
+        changed = copy.copy(self)
+        changed._set(changes)
+        return changed
 
     def case_i(self) -> Self:
         """The same scenario without the surface's echo and the cross-correlation limit."""
@@ -269,6 +366,11 @@ class Scenario:
     @property
     def noise_w(self) -> float:
         return float(10 ** (self.noise_dbm / 10) / 1000)
+
+    @property
+    def surface_noise_w(self) -> float:
+        """σ_v²; zero unless the surface is active."""
+        return float(to_watts(self.surface_noise_dbm)) if self.uses("surface_noise_dbm") else 0.0
 
     @property
     def user_thresholds(self) -> Array:
@@ -301,7 +403,9 @@ class Scenario:
         return bool(self.user_speed_mps or self.target_speed_dps)
 
 
-FIELD_NAMES = tuple(field.name for field in dataclasses.fields(Scenario))
+FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
+FIELD_NAMES = tuple(FIELDS)
+DRAWING_FIELDS = tuple(name for name, field in FIELDS.items() if field.metadata["feature"] == DRAW)
 
 
 def check_fit(scenario: Scenario, channels: Channels) -> None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import runpy
 import shlex
 
 import nbformat
@@ -118,6 +119,6 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_table_of_fields_is_current():
+    field_table = runpy.run_path(str(ROOT / "docs" / "field_table.py"))["field_table"]
     text = (ROOT / "docs" / "model.md").read_text("utf-8")
-    for field in dataclasses.fields(Scenario):
-        assert f"| `{field.name}` | `{field.default}` | {field.metadata['help']} |" in text
+    assert field_table() in text, "run python docs/field_table.py"

@@ -36,13 +36,6 @@ class _Training(NamedTuple):
         return steps, values.mean(0), values.min(0), values.max(0)
 
 
-def _columns(scenario: Scenario) -> tuple[str, str]:
-    """Those of the objective and of its gap."""
-    return (
-        ("objective_value", "objective_gap") if objective_of(scenario).maximised else ("power_dbm", "gap_db")
-    )
-
-
 def _listed(folders: PathLike | Sequence[PathLike]) -> list[Path]:
     return [Path(one) for one in ([folders] if isinstance(folders, str | OsPath) else folders)]
 
@@ -67,7 +60,11 @@ def _read(name: str, folders: Sequence[Path]) -> _Training:
         scenarios.append(Run.load(folder).scenario)
         with reading(folder / CURVE_FILE):
             curve = pd.read_csv(folder / CURVE_FILE)
-            curves.append(curve.astype(dict.fromkeys(("steps", "feasible", *_columns(scenarios[-1])), float)))
+            curves.append(
+                curve.astype(
+                    dict.fromkeys(("steps", "feasible", *objective_of(scenarios[-1]).columns), float)
+                )
+            )
     if not scenarios or any(one != scenarios[0] for one in scenarios):
         raise ValueError(f"{name} must be one or more runs on one scenario")
     return _Training(scenarios[0], curves)
@@ -75,7 +72,7 @@ def _read(name: str, folders: Sequence[Path]) -> _Training:
 
 def _levels(training: _Training) -> dict[str, tuple[float, float]]:
     """The objective and the feasible share of the optimiser and of the zero action; NaN where not known."""
-    (column, gap), rows = _columns(training.scenario), pd.concat(training.curves)
+    (column, gap), rows = objective_of(training.scenario).columns, pd.concat(training.curves)
     levels = {reference_method(training.scenario): ((rows[column] - rows[gap]).median(), np.nan)}
     if ZERO + column in rows:
         levels[_ZERO_ACTION] = rows[ZERO + column].median(), rows[ZERO + "feasible"].median()
@@ -124,7 +121,9 @@ def plot_training(
         raise ValueError(f"plot_training needs one or more runs with one objective, got {sorted(objectives)}")
     canvas, looks = Canvas(ax, size, 2), dict(zip(trainings, styles("-"), strict=False))
     for name, training in trainings.items():
-        for axes, column in zip(canvas.panels, (_columns(training.scenario)[0], "feasible"), strict=False):
+        for axes, column in zip(
+            canvas.panels, (objective_of(training.scenario).columns[0], "feasible"), strict=False
+        ):
             steps, mean, least, greatest = training.over_seeds(column)
             band(axes, steps, mean, least, greatest, name, looks[name] | {"markersize": 3})
     _draw_levels(canvas.panels, trainings, {name: look["color"] for name, look in looks.items()})

@@ -7,7 +7,7 @@ from typing import Any
 from radcom_baselines import Result, Solver
 from radcom_baselines.methods import Controller
 from radcom_env import Channels, Scenario, checks
-from radcom_env.envs.modelled import batch_for
+from radcom_env.envs.batch import Batch
 from radcom_env.envs.options import OBSERVATION_FOR, Options
 from radcom_env.envs.registry import EPISODE_STEPS, REFINING_STEPS
 from radcom_env.envs.spaces import row_of
@@ -55,8 +55,6 @@ class EnvPolicy(Solver):
         The modes, the length of an episode and any `VecNormalize` are those of the model's environment.
         A model that was loaded without one needs `env`.
         """
-        from radcom_agents.model_free.users_models import ModelPolicy
-
         return ModelPolicy(model, name, env)
 
     def actor(self, options: Options) -> Act:
@@ -78,7 +76,7 @@ class EnvPolicy(Solver):
         return options_of(scenario, self.action_mode, self.obs_mode)
 
     def _player(self, scenario: Scenario, steps: int) -> Controller:
-        batch = batch_for(self._options(scenario), 1)
+        batch = Batch(self._options(scenario), 1)
         act, shape = self.actor(batch.options), batch.action_space.shape or ()
 
         def play(channels: Channels) -> Result:
@@ -87,8 +85,24 @@ class EnvPolicy(Solver):
             history = []
             for step in range(1, steps + 1):
                 batch.step(batch.everyone, batch.check_actions(act(row_of(batch.observations(), 0)), shape))
-                info = batch.outcome(0)[1]
+                info = batch.info(0)
                 history.append({"iteration": step} | {key: info[key] for key in _RECORDED if key in info})
             return Result(batch.design(0), history=history, stopped="fixed-steps")
 
         return play
+
+
+class ModelPolicy(EnvPolicy):
+    """The policy that `EnvPolicy.from_sb3` makes."""
+
+    def __init__(self, model: Any, name: str, env: Any) -> None:
+        from radcom_agents.users_models import UsersModel  # it imports PyTorch
+
+        self._model = UsersModel(model, env)
+        super().__init__(None, name, *self._model.episodes)
+
+    def ingredients(self) -> object:
+        return *self._model.ingredients(), self.action_mode, self.obs_mode, self.episode_steps
+
+    def actor(self, options: Options) -> Act:
+        return self._model.actor(self.name, options)

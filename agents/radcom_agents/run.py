@@ -11,7 +11,9 @@ from typing import Any
 from radcom_env import Scenario, checks
 from radcom_env.envs.options import OBSERVATION_FOR, Options
 from radcom_env.files.storage import package_version, read_stamped_json, reading, stamp, write_json
-from radcom_env.scope import added_constraints, beyond_the_paper, require_the_papers_problem
+from radcom_env.model.constraints import added_constraints
+from radcom_env.model.objectives import objective_of
+from radcom_env.scope import features_of, require_covered
 
 MODEL_FREE = ("ppo", "sac", "td3", "ddpg")
 ALGORITHMS = (*MODEL_FREE, "unrolled", "tracking")
@@ -25,13 +27,13 @@ _LARGEST = {"updates": 16, "correlation_rounds": 6, "width": 1024, "taps": 64, "
 
 
 def tuned_settings(
-    algorithm: str, network: str, action_mode: str = "joint", maximised: bool = False
+    algorithm: str, network: str, action_mode: str = "joint", capped: bool = False
 ) -> dict[str, Any]:
     tables = tomllib.loads(resources.files("radcom_agents").joinpath("settings.toml").read_text("utf-8"))
     table, moves = tables[algorithm], action_mode in OBSERVATION_FOR
     common = {name: value for name, value in table.items() if not isinstance(value, dict)}
     settings = common | table.get(network, {}) | (table.get("moves", {}) if moves else {})
-    return settings | table.get(action_mode, {}) | (tables["maximised"] if moves and maximised else {})
+    return settings | table.get(action_mode, {}) | (tables["capped"] if moves and capped else {})
 
 
 def seed_folders(folder: Path) -> list[Path]:
@@ -72,8 +74,8 @@ class Run:
         shareable = self.action_mode in ("joint", "phases") and self.obs_mode == "features"
         shareable |= (self.algorithm, self.action_mode, self.obs_mode) == ("ppo", "refine", "slopes")
         if self.algorithm not in MODEL_FREE:
-            require_the_papers_problem(self.algorithm, self.scenario)
-        elif additions := beyond_the_paper(self.scenario):
+            require_covered(self.algorithm, self.scenario)
+        elif additions := list(features_of(self.scenario)):
             if self.network == "shared":
                 raise ValueError(f"the shared network cannot see {additions[0]}: use the network 'mlp'")
             shareable = False
@@ -108,7 +110,7 @@ class Run:
     def tuned(self) -> dict[str, Any]:
         """The settings before any changes."""
         return tuned_settings(
-            self.algorithm, str(self.network), self.action_mode, self.scenario.objective != "power"
+            self.algorithm, str(self.network), self.action_mode, objective_of(self.scenario).needs_cap
         )
 
     def to_dict(self) -> dict[str, Any]:

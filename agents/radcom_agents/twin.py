@@ -3,21 +3,19 @@
 Every tensor has the batch on its first axis. Symbols are those of `docs/model.md`.
 """
 
-from collections.abc import Sequence
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from radcom_env import Channels, Scenario
-from radcom_env.channels import LINK_NAMES
 from radcom_env.metrics import stacked_arrays
 from radcom_env.model import equations
 from radcom_env.model.algebra import abs2
 from radcom_env.model.constraints import is_feasible, margins_of, side_by_side
 from radcom_env.model.equations import cross_terms
-from radcom_env.model.signals import Signals, Targets, targets_of
+from radcom_env.model.signals import ChannelArrays, Signals, Targets, targets_of
 from radcom_env.model.surfaces import Settings, coefficients, reflection
 
 __all__ = [
@@ -33,18 +31,36 @@ __all__ = [
 _MARGIN_RANGE_DB = (-300, 150)
 
 
-class ChannelBatch(NamedTuple):
-    """Draws on a first axis, scaled so that H, A and B come out divided by the noise amplitude."""
-
+class _Scaled(NamedTuple):
     bs_irs: Tensor
     irs_user: Tensor
     bs_user: Tensor
     irs_bs: Tensor
     steering: Tensor  # rows a_t(θ_l)ᴴ
-    response: Tensor  # A
+    response: Tensor  # A, on the direct path
+
+
+class ChannelBatch(_Scaled):
+    """Draws on a first axis, scaled so that H, A and B come out divided by the noise amplitude.
+
+    One from `stack_channels` also keeps the targets' gains, angles and links to the surface.
+    """
+
+    _targets: tuple[Tensor, ...] = ()
+
+    def _with_targets(self, targets: Iterable[Tensor]) -> "ChannelBatch":
+        self._targets = tuple(targets)
+        return self
 
     def take(self, index: Tensor) -> "ChannelBatch":
-        return ChannelBatch(*(tensor[index] for tensor in self))
+        return ChannelBatch(*(one[index] for one in self))._with_targets(one[index] for one in self._targets)
+
+    def arrays(self, scenario: Scenario) -> ChannelArrays:
+        """The physical gains, as the model takes them. A blocked direct link is zeros."""
+        if not self._targets and scenario.sensing != "direct":
+            raise ValueError(f"sensing={scenario.sensing!r} needs a ChannelBatch from stack_channels")
+        links = (link * scenario.noise_w**0.5 for link in (self.irs_user, self.bs_user, self.irs_bs))
+        return ChannelArrays(self.bs_irs, *links, *(self._targets or [None] * 3))
 
 
 class BatchMetrics(NamedTuple):
@@ -58,16 +74,6 @@ class BatchMetrics(NamedTuple):
     margins_db: Tensor
 
 
-class _Links(SimpleNamespace):
-    def __getattr__(self, name: str) -> Any:
-        raise AttributeError(f"a ChannelBatch holds no {name}; signals.target_steering and .response serve")
-
-
-def _require_direct_sensing(scenario: Scenario) -> None:
-    if scenario.sensing != "direct":
-        raise ValueError("a ChannelBatch holds no link from the surface to the targets; use 'lagrangian'")
-
-
 def stack_channels(
     scenario: Scenario,
     draws: Sequence[Channels],
@@ -77,11 +83,14 @@ def stack_channels(
     """The draws as tensors."""
     if isinstance(draws, Channels) or len(draws) == 0:
         raise ValueError("draws must be a non-empty sequence of Channels")
-    _require_direct_sensing(scenario)
     physical, gain = stacked_arrays(scenario, draws), scenario.noise_w**-0.5
     links = physical.irs_user * gain, physical.bs_user * (gain * scenario.direct_link), physical.irs_bs * gain
     arrays = (physical.bs_irs, *links, *targets_of(scenario, physical))
-    return ChannelBatch(*(torch.tensor(array, dtype=dtype, device=device) for array in arrays))
+    tensors = [
+        torch.tensor(one, dtype=dtype if one.dtype.kind == "c" else dtype.to_real(), device=device)
+        for one in (*arrays, physical.target_gains, physical.target_angles_deg, physical.irs_target)
+    ]
+    return ChannelBatch(*tensors[: len(arrays)])._with_targets(tensors[len(arrays) :])
 
 
 def energy(matrices: Tensor, axes: tuple[int, ...] = (-2, -1)) -> Tensor:
@@ -124,11 +133,7 @@ def signals(
     amplitudes: Tensor | None = None,
     transmit_phases: Tensor | None = None,
 ) -> Signals:
-    """What the scenario's constraints and objective are given, for the arguments of `evaluate`.
-
-    A `ChannelBatch` has the targets' response but not their gains or angles, so `signals.channels`
-    holds only the four links, with a blocked direct link as zeros.
-    """
+    """What the scenario's constraints and objective are given, for the arguments of `evaluate`."""
     size, K, M, Nt = len(channels.bs_irs), scenario.num_users, scenario.num_elements, scenario.num_tx
     for name, tensor, shape in (
         ("channels.irs_user", channels.irs_user, (size, K, M)),
@@ -140,15 +145,12 @@ def signals(
     ):
         if tensor is not None and tensor.shape != shape:
             raise ValueError(f"{name} must have shape {shape}, got {tuple(tensor.shape)}")
-    _require_direct_sensing(scenario)
     if scenario.surface == "passive" and amplitudes is not None:
         raise ValueError("amplitudes need surface='active' or 'star'")
     if scenario.surface != "star" and transmit_phases is not None:
         raise ValueError("transmit_phases need surface='star'")
-    dtype, noise = channels.bs_irs.dtype, scenario.noise_w**0.5
+    dtype, physical = channels.bs_irs.dtype, channels.arrays(scenario)
     radar_beams = comm_beams.new_zeros(size, Nt, Nt) if radar_beams is None else radar_beams
-    links = (link * noise for link in (channels.irs_user, channels.bs_user, channels.irs_bs))
-    physical: Any = _Links(**dict(zip(LINK_NAMES, (channels.bs_irs, *links), strict=True)))
     given = (
         None if one is None else one.to(dtype.to_real()) for one in (phases, amplitudes, transmit_phases)
     )

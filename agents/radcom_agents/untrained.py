@@ -15,7 +15,7 @@ from radcom_env.envs.options import ACTION_MODES, OBSERVATION_FOR, Options
 from radcom_env.envs.spaces import action_space
 from radcom_env.model.objectives import objective_of
 from radcom_env.propagation.estimation import planning_scenario
-from radcom_env.scope import require_the_papers_problem
+from radcom_env.scope import require_covered
 from radcom_env.seeds import TUNING_SEED
 from radcom_env.units import Array, from_db
 
@@ -51,7 +51,7 @@ class GradientSteps(EnvPolicy):
         return f"{self.name} {self.step_size} {self.exact_beams}" + f" {self.gain_db}" * bool(self.gain_db)
 
     def check(self, scenario: Scenario) -> None:
-        require_the_papers_problem(self.name, scenario)
+        require_covered(self.name, scenario)
         super().check(scenario)
 
     def _setting(self, scenario: Scenario) -> tuple[float, float]:
@@ -106,7 +106,7 @@ class ZeroAction(GradientSteps):
         EnvPolicy.check(self, scenario)
 
     def _options(self, scenario: Scenario) -> Options:
-        mode = self._mode or ("mix" if objective_of(scenario).maximised else "joint")
+        mode = self._mode or ("mix" if objective_of(scenario).needs_cap else "joint")
         return options_of(scenario, mode, OBSERVATION_FOR.get(mode, "features"))
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:

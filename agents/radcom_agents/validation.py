@@ -38,7 +38,7 @@ class Validation:
             if draws is None
             else draws[:count]
         )
-        self._maximised = objective_of(run.scenario).maximised
+        self._objective = objective_of(run.scenario)
         self._reference = self._play(Method(reference_method(run.scenario)))
         zero_action = self._figures(ZeroAction(run.action_mode, run.episode_steps))
         self._beside = {ZERO + name: value for name, value in zero_action.items() if name != "score"}
@@ -53,15 +53,12 @@ class Validation:
         return pd.DataFrame(rows)[["power_dbm", "objective_value", "feasible"]].astype(float)
 
     def _figures(self, policy: Solver) -> dict[str, float]:
-        own, column = self._play(policy), "objective_value" if self._maximised else "power_dbm"
+        own, (column, gap) = self._play(policy), self._objective.columns
         gaps = (own[column] - self._reference[column]).dropna()
-        figures = {"power_dbm": float(own["power_dbm"][gaps.index].mean())}
-        if self._maximised:
-            size = float(self._reference[column].abs().mean()) or 1.0
-            figures |= {column: float(own[column][gaps.index].mean()), "objective_gap": float(gaps.mean())}
-            losses_db = -10 / np.log(10) * gaps / size
-        else:
-            figures["gap_db"], losses_db = float(gaps.mean()), gaps
+        figures = {name: float(own[name][gaps.index].mean()) for name in ("power_dbm", column)}
+        figures[gap], losses_db = float(gaps.mean()), -self._objective.sense * gaps
+        if not self._objective.is_power:
+            losses_db *= 10 / np.log(10) / (float(self._reference[column].abs().mean()) or 1.0)
         losses_db = losses_db.where(own["feasible"][gaps.index] > 0, losses_db.clip(lower=0))
         feasible = float(own["feasible"].mean())
         outage = max(1 - feasible - self._allowed_outage, 0.0)
@@ -72,7 +69,7 @@ class Validation:
         """The policy's figures, and the zero action's. Means and gaps are over all designs, feasible or not.
 
         `score` is the gap in dB plus a price for outages, and there an infeasible design is never ahead of
-        the optimiser. For an objective that is maximised, the gap counts as a share of its size.
+        the optimiser. For another objective than the power, the gap counts as a share of its size.
         """
         return self._figures(policy) | self._beside
 
@@ -96,8 +93,8 @@ def kept_row(curve: Sequence[Mapping[str, float]]) -> Mapping[str, float]:
 def in_words(scenario: Scenario, figures: Mapping[str, float]) -> str:
     """An evaluation's gap and feasible share, and those of the zero action."""
     objective = objective_of(scenario)
-    gap, form = ("objective_gap", "+.3g") if objective.maximised else ("gap_db", "+.2f")
-    unit = f" {objective.unit if objective.maximised else 'dB'}".rstrip()
+    gap = objective.columns[1]
+    form, unit = ("+.2f", " dB") if objective.is_power else ("+.3g", f" {objective.unit}".rstrip())
 
     def part(prefix: str, base: str) -> str:
         value = figures[prefix + gap]

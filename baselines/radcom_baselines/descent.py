@@ -5,11 +5,11 @@ import numpy as np
 from radcom_baselines.fast.descent import cancel_echo, descend, search_levels
 from radcom_baselines.result import History, Result, Stop, from_precoding, starting_phases
 from radcom_env import Channels, Design, Scenario, checks
+from radcom_env.design import Precoding
 from radcom_env.fast.beams import Memory, new_memory
 from radcom_env.fast.precoding import is_hopeless, precode
 from radcom_env.fast.problem import Problem, problem_of
 from radcom_env.model.algebra import abs2
-from radcom_env.precoding import Precoding
 from radcom_env.units import Array
 
 _RESCUE_STARTS = 6  # further random starts while nothing feasible has been found

@@ -1,7 +1,7 @@
 """The methods by name, and `solve`."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -19,10 +19,10 @@ from radcom_baselines.result import (
 )
 from radcom_baselines.sdr.algorithm import require_small, sdr_ao
 from radcom_baselines.simple import no_irs, random_phases, separate, zero_phases
-from radcom_baselines.wmmse import require_plain_sum_rate, wmmse, wmmse_many
+from radcom_baselines.wmmse import WMMSE_COVERS, require_plain_sum_rate, wmmse, wmmse_many
 from radcom_env import Channels, Scenario, checks
 from radcom_env.scenario import check_fit
-from radcom_env.scope import beyond_the_paper, require_the_papers_problem
+from radcom_env.scope import features_of, require_covered
 
 # Plans one slot of an episode from the channels that it is shown; it may remember earlier slots.
 Controller = Callable[[Channels], Result]
@@ -116,13 +116,17 @@ class Seeds(Solver):
 
 @dataclass(frozen=True)
 class _Entry:
-    """`many` is `function` for several draws. A method without it serves only the paper's problem."""
+    """Attributes:
+    many: `function` for several draws.
+    covers: the features beyond the paper's problem that it serves; None for all that the model has.
+    """
 
     function: Callable[..., Result]
     options: Mapping[str, Any] = field(default_factory=dict)
     ignores: tuple[str, ...] = ()
     check: Callable[[Scenario], None] | None = None
     many: Callable[..., list[Result]] | None = None
+    covers: Collection[str] | None = ()
 
 
 _IDEAL = tuple(IDEAL_HARDWARE)
@@ -134,10 +138,10 @@ METHODS: Mapping[str, _Entry] = {
     "penalty-case-i": _Entry(penalty_case_i, {}, _IDEAL),
     "sdr-ao": _Entry(sdr_ao, {}, _IDEAL, require_small),
     "sdr-ao-comm": _Entry(sdr_ao, {"radar_beams": False}, _IDEAL, require_small),
-    "lagrangian": _Entry(lagrangian, check=require_solvable, many=lagrangian_many),
-    "wmmse": _Entry(wmmse, {}, _IDEAL, require_plain_sum_rate, wmmse_many),
+    "lagrangian": _Entry(lagrangian, check=require_solvable, many=lagrangian_many, covers=None),
+    "wmmse": _Entry(wmmse, {}, _IDEAL, require_plain_sum_rate, wmmse_many, WMMSE_COVERS),
     **{
-        name: _Entry(baseline, check=baseline.check, many=baseline.many)
+        name: _Entry(baseline, check=baseline.check, many=baseline.many, covers=None)
         for name, baseline in (
             ("no-irs", no_irs),
             ("random-phases", random_phases),
@@ -150,7 +154,7 @@ METHODS: Mapping[str, _Entry] = {
 
 def reference_method(scenario: Scenario) -> str:
     """The optimiser that others are compared with: `descent` where it applies, and else `lagrangian`."""
-    return "lagrangian" if beyond_the_paper(scenario) else "descent"
+    return "lagrangian" if features_of(scenario) else "descent"
 
 
 class Method(Solver):
@@ -181,8 +185,8 @@ class Method(Solver):
         return draw_seed if type(self) is Method else method_seed(draw_seed)
 
     def check(self, scenario: Scenario) -> None:
-        if self._entry.many is None:
-            require_the_papers_problem(self.name, scenario)
+        if self._entry.covers is not None:
+            require_covered(self.name, scenario, self._entry.covers)
         if self._entry.check is not None:
             self._entry.check(scenario)
 
@@ -190,7 +194,7 @@ class Method(Solver):
         return self._entry.function(scenario, channels, method_generator(seed), **self.options | options)
 
     def batch_size(self, scenario: Scenario) -> int:
-        in_pytorch = self._entry.function is lagrangian or beyond_the_paper(scenario)
+        in_pytorch = self._entry.function is lagrangian or features_of(scenario)
         return draws_at_once(scenario) if in_pytorch and type(self) is Method else 1
 
     def plan_many(self, scenario: Scenario, draws: Sequence[Channels], seeds: Sequence[int]) -> list[Result]:

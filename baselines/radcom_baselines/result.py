@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from radcom_env import Channels, Design, Metrics, Scenario, checks, estimate_channels, evaluate
-from radcom_env.design import check_phases
+from radcom_env.design import Precoding, check_phases
 from radcom_env.model.objectives import objective_of
-from radcom_env.precoding import Precoding
 from radcom_env.propagation.estimation import planning_scenario
 from radcom_env.propagation.fading import generator
 from radcom_env.scenario import check_fit
@@ -44,7 +43,7 @@ class Result:
     stopped: why an iterative method ended: "converged"; "fixed-steps" (it always takes that many);
         "iteration-limit"; "infeasible-start"; "diverged" (a step that must not raise the power did);
         "solver-failure". A design can be feasible after any of them. None for other methods.
-    objective_title: the name and unit of an objective that is maximised, for `plot`.
+    objective_title: the name and unit of another objective than the power, for `plot`.
     """
 
     design: Design | None
@@ -82,7 +81,7 @@ def judge(scenario: Scenario, channels: Channels, result: Result, seconds: float
     if not isinstance(result, Result):
         raise ValueError(f"a method must return a Result, got {type(result).__name__}")
     objective = objective_of(scenario)
-    title = objective.title if objective.maximised else None
+    title = None if objective.is_power else objective.title
     if result.design is None:
         status: Status = result.status if result.status in ("infeasible", "failed") else "not-found"
         return Result(None, None, status, result.history, seconds, None, result.stopped, title)

@@ -9,7 +9,7 @@ from radcom_baselines.channel_gain import strongest_angles
 from radcom_baselines.lagrangian.method import best_beams, first_angles, require_solvable
 from radcom_baselines.result import Result, from_precoding
 from radcom_env import Channels, Scenario, least_power_beams
-from radcom_env.scope import beyond_the_paper
+from radcom_env.scope import features_of
 from radcom_env.units import Array
 
 
@@ -28,14 +28,14 @@ class FixedPhases:
         return self.many(scenario, [channels], [rng])[0]
 
     def check(self, scenario: Scenario) -> None:
-        if beyond_the_paper(scenario):
+        if features_of(scenario):
             require_solvable(scenario)
 
     def many(
         self, scenario: Scenario, draws: Sequence[Channels], rngs: Sequence[np.random.Generator]
     ) -> list[Result]:
         chosen = [self.angles(scenario, draw, rng) for draw, rng in zip(draws, rngs, strict=True)]
-        if beyond_the_paper(scenario):
+        if features_of(scenario):
             return best_beams(scenario, draws, rngs, chosen, self.uses_surface)
         return [self._exact(scenario, draw, one) for draw, one in zip(draws, chosen, strict=True)]
 

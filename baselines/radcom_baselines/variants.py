@@ -1,7 +1,6 @@
 """`assuming` and `reference`: a method that works with other fields than the scenario's."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields as fields_of
 from functools import lru_cache
 from itertools import islice
 from typing import Any
@@ -12,9 +11,8 @@ from radcom_baselines.words import label
 from radcom_env import Channels, Scenario, checks, draw_channels, trajectory
 from radcom_env.dry_run import check_functions
 from radcom_env.functions import name_of
-from radcom_env.scenario import CSI_ERROR_FIELDS, DRAWING_FIELDS
+from radcom_env.scenario import CSI_ERROR_FIELDS, DRAWING_FIELDS, FIELDS
 
-_CHECKS = {field.name: field.metadata["check"] for field in fields_of(Scenario)}
 # Other fields change the draw only in some scenarios, and are tried there.
 _CHANGE_EVERY_DRAW = (
     *DRAWING_FIELDS, "num_users", "num_elements", "num_tx", "num_rx", "spacing_wavelengths", "direct_link",
@@ -101,7 +99,7 @@ class _Variant(Solver):
 def _variant(method: MethodLike, name: str | None, given: Mapping[str, Any], is_reference: bool) -> Solver:
     solver = as_solver(method)
     fields = {
-        checks.one_of("scenario field", field, _CHECKS): _CHECKS[field](field, value)
+        checks.one_of("scenario field", field, FIELDS): FIELDS[field].metadata["check"](field, value)
         for field, value in given.items()
     }
     for field in fields:

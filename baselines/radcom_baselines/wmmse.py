@@ -17,19 +17,19 @@ from radcom_env.metrics import stacked_arrays
 from radcom_env.model.algebra import abs2, adjoint
 from radcom_env.model.constraints import constraints_of
 from radcom_env.model.equations import transmit_power, user_channels, user_sinr
-from radcom_env.model.objectives import objective_of
+from radcom_env.model.objectives import OBJECTIVES, objective_of
+from radcom_env.scenario import CLUTTER, NO_USER_DEMAND, THROUGH_SURFACE, USERS_BEHIND
 from radcom_env.units import Array, to_watts
 
 _BEAM_STEPS, _PHASE_STEPS = 5, 8  # in an iteration
 _ITERATIONS, _TOLERANCE = 1000, 1e-6
+WMMSE_COVERS = (OBJECTIVES["sum-rate"].feature, NO_USER_DEMAND, USERS_BEHIND, THROUGH_SURFACE, CLUTTER)
 
 
 def require_plain_sum_rate(scenario: Scenario) -> None:
     others = [f"the constraint {one.name}" for one in constraints_of(scenario) if one.name != "cap"]
-    if scenario.surface != "passive":
-        others.insert(0, f"surface={scenario.surface!r}")
     if scenario.objective != "sum-rate":
-        others.insert(0, f"the objective {objective_of(scenario).name}")
+        others.insert(0, objective_of(scenario).feature)
     if others:
         raise ValueError(
             f"wmmse cannot model {' or '.join(others)}; use 'lagrangian'. wmmse needs objective='sum-rate', "

@@ -8,8 +8,8 @@ from radcom_env.units import Array
 
 # Uniform actions put 1% of their entries beyond the edge, and clipped noise of unit variance 32%.
 _EDGE, _WORRYING_SHARE = 0.99, 0.15
-_LOOKS, _ROWS = 16, 8  # a verdict takes that many looks, each at up to that many environments
-_STRIDE = 7  # steps between two looks; it shares no factor with an episode's length
+_MEMORY, _ROWS = 850, 8  # the share is a running mean over about that many steps; a look takes that many rows
+_STRIDE = 53  # steps between two looks; it shares no factor with an episode's length
 
 
 class EdgeWatch:
@@ -17,22 +17,17 @@ class EdgeWatch:
 
     def __init__(self, action_mode: str) -> None:
         self._mode, self._warned = action_mode, False
-        self._unseen = self._steps = self._at_edge = self._entries = 0
+        self._unseen, self._share = 0, 0.0
 
     def note(self, actions: Array, indices: Array) -> None:
         """The environments `indices` have played their rows of `actions`."""
         self._unseen += len(indices)
         if self._unseen < _STRIDE or self._warned:
             return
-        sample = actions[indices[:_ROWS]]
-        self._at_edge += int(np.count_nonzero(abs(sample) >= _EDGE))
-        self._entries += sample.size
-        self._steps, self._unseen = self._steps + self._unseen, 0
-        if self._steps < _LOOKS * _STRIDE:
-            return
-        share = self._at_edge / self._entries
-        self._steps = self._at_edge = self._entries = 0
-        if share >= _WORRYING_SHARE:
+        at_edge = float(np.mean(abs(actions[indices[:_ROWS]]) >= _EDGE))
+        self._share += (at_edge - self._share) * min(self._unseen / _MEMORY, 1)
+        self._unseen = 0
+        if self._share >= _WORRYING_SHARE:
             self._warned = True
             warnings.warn(
                 f"this agent keeps playing the edge of the action box, where action_mode={self._mode!r} "

@@ -20,6 +20,7 @@ from radcom_env.fast.actions import (
     joint_frame,
     turn,
 )
+from radcom_env.fast.paths import paths_at
 from radcom_env.fast.physics import quantise, wrap
 from radcom_env.fast.refine import AT_FLOOR, Origin, basis_of, disturbance, level_of
 from radcom_env.metrics import settings_of
@@ -78,9 +79,14 @@ def _gentle_beam_action(frame: Frame, beams: Array, thresholds: Array) -> Array:
     return np.append(offsets(gain), gain)
 
 
+def _user_channels(batch: Batch, index: int, angles: Array) -> Array:
+    """H as the agent knows it, at these angles."""
+    return paths_at(batch.setting.extensions, batch.stacks.seen_links(index), batch.setting, angles, False).H
+
+
 def _beam_action(batch: Batch, index: int, wanted: Array, beams: Array) -> Array:
     """The offsets and the gain of a "joint" or "gentle" action."""
-    H, thresholds = batch.user_channels(index, wanted), batch.setting.user_thresholds
+    H, thresholds = _user_channels(batch, index, wanted), batch.setting.user_thresholds
     frame = joint_frame(batch.stacks.seen_links(index), H, thresholds)
     if batch.rules.fills_cap:
         frame = at_power(frame, batch.setting.max_power)
@@ -92,11 +98,11 @@ def _beam_action(batch: Batch, index: int, wanted: Array, beams: Array) -> Array
 
 def _refining_action(batch: Batch, index: int, wanted: Array, beams: Array) -> Array:
     """The inverse of `refine.moved_beams`, and of the turns before it."""
-    assert batch.lineariser is not None
-    local, floors = batch.lineariser.local, batch.lineariser.plan.floors
+    assert batch.local is not None
+    local, floors = batch.local, batch.local.floors
     origin = Origin(local.beams[index], local.received[index], local.null_part[index], local.units[index])
     turns = _invert(_turn, np.angle(np.exp(1j * (wanted - local.angles[index]))))
-    H = batch.user_channels(index, wanted)
+    H = _user_channels(batch, index, wanted)
     basis, (count, size) = basis_of(batch.stacks.seen_links(index), H), H.shape
     users, own = np.arange(count), np.diagonal(H @ beams)
     beams[:, users] *= np.exp(-1j * np.angle(own))
@@ -118,7 +124,7 @@ def encode(batch: Batch, index: int, design: Design) -> Array:
     check_design(batch.scenario, design)
     if not design.uses_surface:
         raise ValueError("a design without the surface cannot be played: the environment always has one")
-    mode, levels = batch.options.action_mode, batch.levels
+    mode, levels = batch.options.action_mode, batch.rules.levels
     if mode == "mix":
         raise ValueError(
             "the 'mix' action only follows slopes, and cannot reach a given design: use 'refine'"

@@ -4,7 +4,7 @@ import numpy as np
 
 from radcom_env.channels import Channels
 from radcom_env.envs.threads import share_out
-from radcom_env.fast.jit import Repeated
+from radcom_env.fast.compiler.jit import Repeated
 from radcom_env.fast.motion import Motion, Walks, move_on
 from radcom_env.fast.normals import Generators
 from radcom_env.fast.physics import Links
@@ -59,18 +59,14 @@ class MovingChannels:
             rng.standard_normal(out=walks.noise[i, walks.fading.shape[2] :])
             for name, link in walk.still.items():
                 getattr(self._truth, name)[i] = getattr(self._seen, name)[i] = link
-        self._move_on(self._geometry, self._motion, walks, self._truth, self._seen, 0, indices)
+        self._move_on.run((self._geometry, self._motion, walks, self._truth, self._seen, 0, indices))
 
     def advance(self, indices: Array) -> None:
         share_out(self._advance, indices)
 
     def _advance(self, indices: Array) -> None:
         self._generators.normals(indices, self._walks.noise, indices)
-        self._move_on(self._geometry, self._motion, self._walks, self._truth, self._seen, 1, indices)
-
-    def target_angles_deg(self, indices: Array, slots_ago: int) -> Array:
-        slots = self._walks.slots[indices, None] - slots_ago
-        return self._scenario.target_angles_deg + self._walks.turning_deg[indices] * slots
+        self._move_on.run((self._geometry, self._motion, self._walks, self._truth, self._seen, 1, indices))
 
     def channels(self, index: int, slots_ago: int) -> Channels:
         slot, ring = int(self._walks.slots[index]) - slots_ago, self._walks.fading[index]

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,9 @@ from radcom_env.envs.registry import DEFAULT_ID, PROGRESS_OPTIONS, WEIGHTS, pres
 from radcom_env.files.channel_files import load_with_fields
 from radcom_env.files.channel_set import fitted, scenario_of_draws
 from radcom_env.model import angles
+from radcom_env.model.constraints import USUAL, added_constraints
 from radcom_env.model.objectives import objective_of
 from radcom_env.scenario import FIELD_NAMES, Scenario
-from radcom_env.scope import added_constraints
 
 ACTION_MODES = ("joint", "gentle", "raw", "phases", "discrete", "refine", "mix")
 OBS_MODES = ("features", "channels", "slopes", "summary")
@@ -104,10 +105,17 @@ class Options:
         shapes = margin_shapes(self.scenario) if names else {}
         return {name: shapes[name] for name in names}
 
+    @cached_property
+    def margin_columns(self) -> dict[str, range]:
+        """Where each constraint's margins lie in one row. The usual ones keep their places where absent."""
+        shapes = {**dict.fromkeys(USUAL, ()), "users": (self.scenario.num_users,), **self.added_margins}
+        ends = pairwise(accumulate(map(math.prod, shapes.values()), initial=0))
+        return {name: range(*pair) for name, pair in zip(shapes, ends, strict=True)}
+
     @property
-    def added_features(self) -> int:
-        """One for each added margin, and one for an objective that is maximised."""
-        return sum(map(math.prod, self.added_margins.values())) + objective_of(self.scenario).maximised
+    def status_size(self) -> int:
+        """The observed margins, the power and the step, and any other objective than the power."""
+        return sum(map(len, self.margin_columns.values())) + 1 + (not objective_of(self.scenario).is_power)
 
     @property
     def moves(self) -> bool:
@@ -120,7 +128,7 @@ class Options:
 
         Otherwise these actions, which set little or nothing of the power, could not change a rate.
         """
-        if not objective_of(self.scenario).maximised:
+        if not objective_of(self.scenario).needs_cap:
             return False
         if self.action_mode in ("phases", "discrete"):
             return depends_on_sinrs_alone(self.scenario)
@@ -142,12 +150,12 @@ class Options:
 
         A user's functions are tried for their gradients here.
         The paper's three constraints keep their rows where they are absent. The cap has one only under an
-        objective that is maximised: elsewhere its slopes are the objective's. No action can exceed an active
+        objective that needs it: elsewhere its slopes are the objective's. No action can exceed an active
         surface's gain, so that has none.
         """
         if not self.moves and self.obs_mode not in OBSERVATION_FOR.values():
             return ()
-        added = ["cap"] * objective_of(self.scenario).maximised
+        added = ["cap"] * objective_of(self.scenario).needs_cap
         added += [name for name in self.added_margins if name != "surface_gain"]
         if own_functions(self.scenario):
             from radcom_env.gradients import check_gradients

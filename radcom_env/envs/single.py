@@ -5,8 +5,8 @@ from typing import Any
 import gymnasium as gym
 
 from radcom_env import checks
+from radcom_env.envs.batch import Batch
 from radcom_env.envs.entry import Entry, require_settable
-from radcom_env.envs.modelled import batch_for
 from radcom_env.envs.options import RESET_OPTIONS, parse_options
 from radcom_env.envs.spaces import row_of
 from radcom_env.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
@@ -68,7 +68,7 @@ class RadcomEnv(Entry, gym.Env[Any, Array]):
 
     def __init__(self, render_mode: str | None = None, **arguments: Any) -> None:
         viewer = Viewer(render_mode)
-        super().__init__(batch_for(parse_options(arguments), 1), 0, viewer)
+        super().__init__(Batch(parse_options(arguments), 1), 0, viewer)
         self.render_mode = render_mode
         self._action_shape = self.action_space.shape or ()
 
@@ -85,15 +85,14 @@ class RadcomEnv(Entry, gym.Env[Any, Array]):
         batch.reset(batch.everyone, [self.np_random], given)
         if self.render_mode == "human":
             self.render()
-        return row_of(batch.observations(), 0), batch.outcome(0)[1]
+        return row_of(batch.observations(), 0), batch.info(0)
 
     def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         batch = self._batch
         batch.step(batch.everyone, batch.check_actions(action, self._action_shape))
         if self.render_mode == "human":
             self.render()
-        reward, info = batch.outcome(0)
-        return row_of(batch.observations(), 0), reward, False, False, info
+        return row_of(batch.observations(), 0), batch.rewards.item(0), False, False, batch.info(0)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         require_settable(name)

@@ -6,10 +6,12 @@ import numpy as np
 from gymnasium import spaces
 
 from radcom_env.envs.options import Options
+from radcom_env.fast.compiler.jit import Repeated
 from radcom_env.fast.mixing import SUMMARY_BOUND, summary_size, weights_needed
+from radcom_env.fast.observing import SLOPE_BOUND, observe, observe_summaries
 from radcom_env.fast.physics import Links, Setting
-from radcom_env.fast.slopes import SLOPE_BOUND
-from radcom_env.fast.step import FEATURE_BOUND, State
+from radcom_env.fast.state import FEATURE_BOUND, Linearisations, Readings, State
+from radcom_env.model.objectives import objective_of
 from radcom_env.units import Array
 
 _CHANNEL_BOUND = 100.0
@@ -48,16 +50,16 @@ def checked_actions(options: Options, actions: Any, shape: tuple[int, ...]) -> A
             raise ValueError(f"the action must hold whole numbers from 0 to {levels - 1}")
     elif array.dtype != np.float32:
         array = np.where(np.isfinite(array), np.clip(array.astype(float), -1, 1), np.nan)
-    return np.require(array, np.float32, ["C", "W"])
+    return array.astype(np.float32, "C", copy=not array.flags.writeable)
 
 
 def observation_space(options: Options) -> spaces.Space[Any]:
     scenario = options.scenario
     K, M, Nt = scenario.num_users, scenario.num_elements, scenario.num_tx
     if options.obs_mode == "features":
-        return _box(options.num_angles + K + 4 + options.added_features, FEATURE_BOUND)
+        return _box(options.num_angles + options.status_size, FEATURE_BOUND)
     if options.obs_mode == "slopes":
-        return _box(len(options.sloped) * options.move_size + K + 4 + options.added_features, SLOPE_BOUND)
+        return _box(len(options.sloped) * options.move_size + options.status_size, SLOPE_BOUND)
     if options.obs_mode == "summary":
         return _box(summary_size(len(options.sloped)), SUMMARY_BOUND)
     complex_sizes = {
@@ -76,14 +78,12 @@ def observation_space(options: Options) -> spaces.Space[Any]:
     boxes |= {
         "phases": _box(2 * options.num_angles, 1.0),
         "scales": _box(len(complex_sizes) - 1, FEATURE_BOUND),
-        "status": _box(K + 4 + options.added_features, FEATURE_BOUND),
+        "status": _box(options.status_size, FEATURE_BOUND),
     }
     return spaces.Dict(boxes)
 
 
-def channel_observations(
-    links: Links, irs_target: Array, state: State, setting: Setting, features: Array
-) -> dict[str, Array]:
+def channel_observations(links: Links, state: State, setting: Setting, status: Array) -> dict[str, Array]:
     """Each array over its RMS value, as (real, imaginary) pairs; `scales` keeps those values."""
     arrays = {
         "bs_irs": links.bs_irs,
@@ -91,7 +91,7 @@ def channel_observations(
         "bs_user": links.bs_user * setting.direct_gain,
         "irs_bs": links.irs_bs * setting.noise_gain,
         "targets": links.response,
-        **({"irs_target": irs_target} if irs_target.size else {}),
+        **({"irs_target": links.irs_target} if links.irs_target.size else {}),
         "beams": state.beams,
     }
     observation, scales = {}, []
@@ -102,8 +102,29 @@ def channel_observations(
         scales.append(np.log10(rms))
     observation["scales"] = np.hstack(scales[:-1]).clip(-FEATURE_BOUND, FEATURE_BOUND)
     observation["phases"] = np.exp(1j * state.phases).view(float)
-    observation["status"] = features[:, state.phases.shape[1] :]
+    observation["status"] = status
     return {name: observation[name].astype(np.float32) for name in sorted(observation)}
+
+
+class Observer:
+    """Makes the observations of the options' mode, as fresh arrays with a row for each environment."""
+
+    def __init__(self, options: Options) -> None:
+        self._mode, self._is_power = options.obs_mode, objective_of(options.scenario).is_power
+        self._size = (observation_space(options).shape or (options.status_size,))[0]
+        self._users = options.scenario.num_users
+        self._kernel = Repeated(observe_summaries if self._mode == "summary" else observe)
+
+    def observe(
+        self, links: Links, setting: Setting, state: State, local: Linearisations | None, readings: Readings
+    ) -> Any:
+        out = np.empty((len(state.steps), self._size), np.float32)
+        if self._mode == "summary":
+            self._kernel.run((local, state.steps, self._is_power, out))
+        else:
+            slopes = local.slopes if local and self._mode == "slopes" else readings.gradient
+            self._kernel.run((slopes, readings.figures, readings.margins, self._users, state.steps, out))
+        return channel_observations(links, state, setting, out) if self._mode == "channels" else out
 
 
 def row_of(observations: Any, index: int) -> Any:

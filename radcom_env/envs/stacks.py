@@ -1,5 +1,6 @@
 """The channels under a batch of environments, as they are and as the agent knows them."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,45 +8,37 @@ import numpy as np
 
 from radcom_env.channels import Channels
 from radcom_env.envs.moving import MovingChannels
-from radcom_env.envs.scoring import Rows
 from radcom_env.envs.threads import share_out
+from radcom_env.fast.compiler.jit import Repeated
 from radcom_env.fast.fading import draw_many
-from radcom_env.fast.jit import Repeated
 from radcom_env.fast.normals import Generators
 from radcom_env.fast.physics import Links
 from radcom_env.fast.problem import empty_links, fill_links
 from radcom_env.metrics import target_arrays
-from radcom_env.model.algebra import read_only
-from radcom_env.model.signals import ChannelArrays, Targets
 from radcom_env.propagation.estimation import estimate_channels
 from radcom_env.propagation.fading import draw_channels, geometry_of, normals_needed, target_links
 from radcom_env.scenario import Scenario
-from radcom_env.scope import beyond_the_paper
 from radcom_env.units import Array
 
-TRUE, SEEN = range(2)
 _DRAWS_AT_ONCE = 16  # their random numbers stay in the processor's cache
 
 
 class ChannelStacks:
     """Attributes:
     truth, seen: the links, with a row for each environment. They are one object unless `estimated`.
-    irs_target: the rows f_l, for TRUE and SEEN on a first axis. Only the model reads them.
     moving: None until a moving scenario is first reset.
     """
 
     def __init__(self, scenario: Scenario, size: int) -> None:
-        self._scenario, self._modelled = scenario, bool(beyond_the_paper(scenario))
+        self._scenario = scenario
         self.estimated = scenario.has_csi_error or scenario.is_moving
         self.truth = empty_links(scenario, size)
         self.seen = empty_links(scenario, size) if self.estimated else self.truth
         self._drawn_targets = target_arrays(
             scenario, None, target_links(scenario, scenario.target_angles_deg)
         )
-        self._angles_deg, self.irs_target = (
-            np.broadcast_to(one, (2, size, *one.shape)).copy() for one in self._drawn_targets
-        )
-        self._generators, self._draw_many = Generators(size), Repeated(draw_many)
+        self.truth.target_angles_deg[:], self.truth.irs_target[:] = self._drawn_targets
+        self.generators, self._draw_many = Generators(size), Repeated(draw_many)
         self._before_draw: dict[int, Mapping[str, Any]] = {}  # each generator's state
         # (true, seen) channels of the environments that were not drawn by the compiled path
         self._loaded: dict[int, tuple[Channels, Channels]] = {}
@@ -61,12 +54,12 @@ class ChannelStacks:
         """The channels of new episodes: those `given`, or else picked from `pool`, or else drawn."""
         scenario = self._scenario
         if scenario.is_moving:
-            self._generators.adopt(indices.tolist(), rngs)
-            self.moving = self.moving or MovingChannels(scenario, self.truth, self.seen, self._generators)
+            self.generators.adopt(indices.tolist(), rngs)
+            self.moving = self.moving or MovingChannels(scenario, self.truth, self.seen, self.generators)
             self.moving.start(indices)
-            self._follow_targets(self.moving, indices)
+            self._follow_targets(indices)
         elif given is None and pool is None and not self.estimated:
-            self._generators.adopt(indices.tolist(), rngs)
+            self.generators.adopt(indices.tolist(), rngs)
             share_out(self._draw, indices)
         else:
             for i in indices.tolist():
@@ -81,23 +74,19 @@ class ChannelStacks:
         self._loaded[index] = truth, seen
         for stack, channels in [(self.truth, truth), (self.seen, seen)][: 1 + self.estimated]:
             fill_links(Links(*(array[index] for array in stack)), self._scenario, channels)
-        for side, channels in ((TRUE, truth), (SEEN, seen)) if self._modelled else ():
-            self._angles_deg[side, index], self.irs_target[side, index] = target_arrays(
-                self._scenario, channels.target_angles_deg, channels.irs_target
-            )
 
     def advance(self, indices: Array) -> None:
         """Go on to the next slot of a moving scenario."""
         assert self.moving is not None
         self.moving.advance(indices)
-        self._follow_targets(self.moving, indices)
+        self._follow_targets(indices)
 
     def true_channels(self, index: int, slots_ago: int = 0) -> Channels:
         if self.moving is not None:
             return self.moving.channels(index, slots_ago)
         if index not in self._loaded:  # drawn again, so that they equal `draw_channels` to the last bit
             state = self._before_draw[index]
-            source = getattr(np.random, state["bit_generator"])()
+            source = copy.deepcopy(self.generators.rngs[index].bit_generator)
             source.state = state
             drawn = draw_channels(self._scenario, np.random.Generator(source))
             self._loaded[index] = drawn, drawn
@@ -111,15 +100,8 @@ class ChannelStacks:
     def seen_links(self, index: int) -> Links:
         return Links(*(array[index] for array in self.seen))
 
-    def for_model(self, side: int, rows: Rows) -> tuple[ChannelArrays, Targets]:
-        """The TRUE or the SEEN channels. Read-only, so that a user's function cannot change them."""
-        *gains, steering, response = self.seen if side == SEEN else self.truth
-        arrays = (*gains, self._angles_deg[side], self.irs_target[side])
-        channels = ChannelArrays._make(read_only(array[rows]) for array in arrays)
-        return channels, Targets(read_only(steering[rows]), read_only(response[rows]))
-
     def _draw(self, indices: Array) -> None:
-        scenario, rngs = self._scenario, self._generators.rngs
+        scenario, rngs = self._scenario, self.generators.rngs
         rows = np.arange(min(len(indices), _DRAWS_AT_ONCE))
         uniforms = np.empty((len(rows), 2 * scenario.num_users))
         normals = np.empty((len(rows), sum(normals_needed(scenario))))
@@ -127,16 +109,14 @@ class ChannelStacks:
         for first in range(0, len(indices), _DRAWS_AT_ONCE):
             chunk = indices[first : first + _DRAWS_AT_ONCE]
             for row, i in enumerate(chunk.tolist()):
-                self._loaded.pop(i, None)
+                if self._loaded.pop(i, None):
+                    self.truth.target_angles_deg[i], self.truth.irs_target[i] = self._drawn_targets
                 self._before_draw[i] = rngs[i].bit_generator.state
                 rngs[i].random(out=uniforms[row])
-            self._generators.normals(chunk, normals, rows[: len(chunk)])
-            self._draw_many(geometry, chunk, uniforms, normals, self.truth)
-        if self._modelled:
-            self._angles_deg[:, indices], self.irs_target[:, indices] = self._drawn_targets
+            self.generators.normals(chunk, normals, rows[: len(chunk)])
+            self._draw_many.run((geometry, chunk, uniforms, normals, self.truth))
 
-    def _follow_targets(self, moving: MovingChannels, indices: Array) -> None:
-        for side, slots_ago in ((TRUE, 0), (SEEN, self._scenario.csi_delay_slots)) if self._modelled else ():
-            self._angles_deg[side, indices] = moving.target_angles_deg(indices, slots_ago)
-            for i in indices.tolist() if self._scenario.sensing != "direct" else ():
-                self.irs_target[side, i] = target_links(self._scenario, self._angles_deg[side, i])
+    def _follow_targets(self, indices: Array) -> None:
+        for links in (self.truth, self.seen) if self._scenario.sensing != "direct" else ():
+            for i in indices.tolist():
+                links.irs_target[i] = target_links(self._scenario, links.target_angles_deg[i])

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.fast.intrinsics import reals
-from radcom_env.fast.jit import jit
+from radcom_env.fast.compiler.intrinsics import reals
+from radcom_env.fast.compiler.jit import jit
+from radcom_env.fast.compiler.scratch import new_matrix, new_vector
+from radcom_env.fast.compiler.simd import add_row, row_overlap, set_row
 from radcom_env.fast.linalg import abs2, add_to, adjoint, energy, identity, product, scaled
 from radcom_env.fast.physics import Links
-from radcom_env.fast.scratch import new_matrix, new_vector
-from radcom_env.fast.simd import add_row, row_overlap, set_row
 from radcom_env.fast.users import EXACT, least_power, pseudo_inverse, zero_force
 from radcom_env.units import Array
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from radcom_env.fast.compiler.jit import jit
+from radcom_env.fast.compiler.scratch import new_matrix, zero_matrix
 from radcom_env.fast.dual import Dual, lower_bound, maximise, primal
-from radcom_env.fast.jit import jit
 from radcom_env.fast.linalg import add_to, assign, copy_to, energy, gram, inner, scaled, total_of
 from radcom_env.fast.physics import Links, Setting, correlation, linearise_radar, radar_sinr
-from radcom_env.fast.scratch import new_matrix, zero_matrix
 from radcom_env.fast.users import Uplink, least_power, sensitivity
 from radcom_env.units import Array
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.fast.jit import jit
+from radcom_env.fast.compiler.jit import jit
+from radcom_env.fast.compiler.scratch import new_matrix
 from radcom_env.fast.linalg import (
     abs2,
     add_to,
@@ -30,7 +31,6 @@ from radcom_env.fast.linalg import (
     solve_lu,
     total_of,
 )
-from radcom_env.fast.scratch import new_matrix
 from radcom_env.fast.users import EXACT, Uplink, balance, downlink
 from radcom_env.units import Array
 

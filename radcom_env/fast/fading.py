@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from radcom_env.fast.intrinsics import borrowed
-from radcom_env.fast.jit import jit
+from radcom_env.fast.compiler.intrinsics import borrowed
+from radcom_env.fast.compiler.jit import jit
 from radcom_env.fast.linalg import add_to
 from radcom_env.fast.physics import Links, fill_response, phasor, pick
 from radcom_env.propagation.fading import MIN_DISTANCE_M, Geometry
@@ -94,4 +94,4 @@ def draw_many(geometry: Geometry, indices: Array, uniforms: Array, normals: Arra
         place_users(geometry, uniforms[j], positions)
         _write_still_links(geometry, normals[j], links)
         write_user_links(geometry, positions, no_phases, normals[j, 2 * links.bs_irs.size :], links)
-        fill_response(links, geometry.target_angles, geometry.spacing, geometry.noise_gain)
+        fill_response(links, geometry.spacing, geometry.noise_gain)

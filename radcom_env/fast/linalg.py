@@ -6,10 +6,10 @@ flag. Plain loops also compile several times faster than array expressions and r
 
 import numpy as np
 
-from radcom_env.fast.intrinsics import reals
-from radcom_env.fast.jit import inline, jit
-from radcom_env.fast.scratch import new_matrix, zero_matrix
-from radcom_env.fast.simd import add_row, set_row, tile_1x1, tile_1x4, tile_2x4, tile_3x4, tile_4x1
+from radcom_env.fast.compiler.intrinsics import reals
+from radcom_env.fast.compiler.jit import inline, jit
+from radcom_env.fast.compiler.scratch import new_matrix, zero_matrix
+from radcom_env.fast.compiler.simd import add_row, set_row, tile_1x1, tile_1x4, tile_2x4, tile_3x4, tile_4x1
 from radcom_env.units import Array
 
 _LARGEST_TILED = 24  # from here on BLAS is faster

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.fast.jit import inline, jit
+from radcom_env.fast.compiler.jit import inline, jit
 from radcom_env.fast.refine import BEAM_UNIT, own_entry
 from radcom_env.fast.slopes import DB
+from radcom_env.fast.state import Linearisations
 from radcom_env.units import Array
 
-OBJECTIVE, USERS, RADAR, CORRELATION = range(4)
+OBJECTIVE, USERS, RADAR, CORRELATION, CAP = range(5)  # the cap has a row where the objective needs one
 # The entries of a "mix" action. A setpoint and a pull for each constraint follow them.
 PHASE_STEP, BEAM_STEP, PHASE_MOMENTUM, BEAM_MOMENTUM, RADAR_BEAM_STEP, REACH, COMMON_WEIGHTS = range(7)
 SUMMARY_BOUND = 5.0
@@ -34,6 +35,13 @@ class Linearisation(NamedTuple):
     levels: Array  # of each user: the root of its SINR, and its own entry's unit; zeros without zero-forcing
 
 
+@inline
+def linearisation_of(local: Linearisations, i: int) -> Linearisation:
+    return Linearisation(
+        local.slopes[i], local.figures[i], local.earlier_figures[i], local.last_moves[i], local.levels[i]
+    )
+
+
 def weights_needed(figures: int) -> int:
     return COMMON_WEIGHTS + 2 * (figures - 1)
 
@@ -51,9 +59,9 @@ def _dot(first: Array, second: Array) -> float:
 
 
 @jit
-def _objective_scale(slopes: Array, elements: int, maximised: bool) -> float:
+def _objective_scale(slopes: Array, elements: int, is_power: bool) -> float:
     """An objective of any unit is given the steepness that the power has in dB."""
-    if not maximised:
+    if is_power:
         return 1.0
     turns, beams = slopes[OBJECTIVE, :elements], slopes[OBJECTIVE, elements:]
     gain = _NEWTON_PHASE_STEP * elements * _dot(turns, turns) / 10 + _NEWTON_BEAM_STEP * _dot(beams, beams)
@@ -125,7 +133,7 @@ def _free_move(
 
 @jit
 def mixed_move(
-    linear: Linearisation, weights: Array, elements: int, size: int, floors: Array, maximised: bool
+    linear: Linearisation, weights: Array, elements: int, size: int, floors: Array, is_power: bool
 ) -> Array:
     """The move for a "mix" action: a step up the objective, plus as much of each constraint's slope as
     brings its margin, to first order, to the action's setpoint.
@@ -133,7 +141,7 @@ def mixed_move(
     Under zero-forcing each user's own entry does that for the users, and goes no lower than their setpoint.
     """
     slopes, users, count = linear.slopes, len(linear.levels), len(linear.slopes) - 1
-    free, steps = _free_move(linear, weights, elements, size, _objective_scale(slopes, elements, maximised))
+    free, steps = _free_move(linear, weights, elements, size, _objective_scale(slopes, elements, is_power))
     setpoints, pulls = weights[COMMON_WEIGHTS::2], weights[COMMON_WEIGHTS + 1 :: 2]
     floored = users if linear.levels[0, 1] > 0 and floors[0] > 0 else 0
     lowest = np.empty(floored)
@@ -190,14 +198,12 @@ def _squashed(decibels: float) -> float:
 
 
 @jit
-def summarise(
-    linear: Linearisation, elements: int, size: int, step: int, maximised: bool, out: Array
-) -> None:
+def summarise(linear: Linearisation, elements: int, size: int, step: int, is_power: bool, out: Array) -> None:
     """For the turns and then the beams: the log size of each slope and of the last move, and the cosine of
     each pair. Then each figure's last change, each least margin on two scales, and the step."""
     count, users, point = len(linear.slopes), len(linear.levels), 0
     vectors = np.empty((count + 1, len(linear.last_move)), np.float32)
-    scale = np.float32(_objective_scale(linear.slopes, elements, maximised))
+    scale = np.float32(_objective_scale(linear.slopes, elements, is_power))
     for j in range(vectors.shape[1]):
         vectors[OBJECTIVE, j], vectors[count, j] = scale * linear.slopes[OBJECTIVE, j], linear.last_move[j]
     for c in range(1, count):
@@ -219,8 +225,8 @@ def summarise(
                 out[point] = overlap / (norms[c] * norms[d] + 1e-9)  # zero for rounding errors
                 point += 1
     for c in range(count):
-        change = linear.figures[c] - linear.earlier_figures[c]
-        out[point] = _squashed(change * scale if c == OBJECTIVE else change)
+        change = linear.figures[c] - linear.earlier_figures[c] if step else 0.0
+        out[point] = _squashed(change * float(scale) if c == OBJECTIVE else change)
         point += 1
         if c != OBJECTIVE:
             out[point], out[point + 1] = _squashed(linear.figures[c]), min(linear.figures[c] / 10, 1.0)

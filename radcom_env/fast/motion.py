@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from radcom_env.fast.compiler.intrinsics import borrowed, reals
+from radcom_env.fast.compiler.jit import exact, jit
 from radcom_env.fast.fading import distance_between, write_user_links
-from radcom_env.fast.intrinsics import borrowed, reals
-from radcom_env.fast.jit import exact, jit
-from radcom_env.fast.linalg import copy_to, dot
+from radcom_env.fast.linalg import assign, copy_to, dot
 from radcom_env.fast.physics import Links, fill_response, pick
 from radcom_env.propagation.fading import Geometry
 from radcom_env.units import Array
@@ -45,7 +45,7 @@ def _age(now: Array, before: Array, noise: Array, kept: float, fresh: float) -> 
 @jit
 def _write_slot(geometry: Geometry, motion: Motion, walks: Walks, i: int, slot: int, links: Links) -> None:
     """`motion.channels_at`, but for the links that stand still."""
-    starts, angles = walks.starts[i], np.empty(len(geometry.target_angles))
+    starts, angles = walks.starts[i], links.target_angles_deg
     positions, sight_phases = np.empty(starts.shape), np.empty(len(starts))
     for k in range(len(starts)):
         for axis in range(3):
@@ -54,8 +54,8 @@ def _write_slot(geometry: Geometry, motion: Motion, walks: Walks, i: int, slot: 
         sight_phases[k] = -motion.wavenumber * extra_path
     write_user_links(geometry, positions, sight_phases, walks.fading[i, slot % walks.fading.shape[1]], links)
     for target in range(len(angles)):
-        angles[target] = geometry.target_angles[target] + np.deg2rad(walks.turning_deg[i, target] * slot)
-    fill_response(links, angles, geometry.spacing, geometry.noise_gain)
+        angles[target] = geometry.target_angles_deg[target] + walks.turning_deg[i, target] * slot
+    fill_response(links, geometry.spacing, geometry.noise_gain)
 
 
 @jit
@@ -86,6 +86,7 @@ def move_on(
         if slots and motion.delay == 1:  # the late slot is the one that is about to be replaced
             copy_to(known.irs_user, true.irs_user)
             copy_to(known.bs_user, true.bs_user)
+            assign(known.target_angles_deg, true.target_angles_deg)
             copy_to(known.steering, true.steering)
             copy_to(known.response, true.response)
         else:

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from radcom_env.fast.intrinsics import call_for_bits, call_for_uniform, pointer
-from radcom_env.fast.jit import exact
-from radcom_env.fast.pcg64 import address_of_halves, next_bits
+from radcom_env.fast.compiler.intrinsics import INTERPRETED, call_for_bits, call_for_uniform, pointer
+from radcom_env.fast.compiler.jit import exact
+from radcom_env.fast.compiler.pcg64 import address_of_halves, next_bits
 from radcom_env.units import Array
 
 _LAYERS = 256
@@ -129,7 +129,7 @@ class Generators:
 
     def normals(self, indices: Array, out: Array, rows: Array) -> None:
         """Fill those rows of `out`, each from the generator of the matching index."""
-        if (table := _table()) is not None:
+        if not INTERPRETED and (table := _table()) is not None:
             _fill(table, self._sources, indices, out, rows)
             return
         for i, row in zip(indices, rows, strict=True):

@@ -1,12 +1,10 @@
-"""The named objectives of `model.objectives` that are maximised, and their slopes."""
-
-from typing import NamedTuple
+"""Compiled twins of the objectives in `model.objectives`, and their slopes."""
 
 import numpy as np
 
-from radcom_env.fast.jit import jit
-from radcom_env.fast.linalg import least_of, total_of
-from radcom_env.fast.scratch import new_vector
+from radcom_env.fast.compiler.jit import jit
+from radcom_env.fast.compiler.scratch import new_vector
+from radcom_env.fast.linalg import add_multiple, dot, least_of, total_of
 from radcom_env.fast.slopes import (
     DB,
     STEEPEST,
@@ -16,16 +14,12 @@ from radcom_env.fast.slopes import (
     write_slopes,
     write_users_slopes,
 )
+from radcom_env.fast.state import RANGE_DB, NamedObjective
 from radcom_env.units import Array
 
-POWER, SUM_RATE, MIN_RATE, RADAR_SINR, ENERGY_EFFICIENCY, FUNCTION = range(6)  # as `OBJECTIVE_NAMES`
+COVERED_OBJECTIVES = ("power", "sum-rate", "min-rate", "radar-sinr", "energy-efficiency")
+POWER, SUM_RATE, MIN_RATE, RADAR_SINR, ENERGY_EFFICIENCY, OTHER = range(6)  # the model measures any other
 PART_SHARPNESS = 40.0  # in the slope of the least of several parts, each counts as its power of minus this
-
-
-class NamedObjective(NamedTuple):
-    kind: int
-    user_weights: Array
-    static_power: float
 
 
 @jit
@@ -40,30 +34,38 @@ def _shares_of_least(rates: Array) -> Array:
 
 
 @jit
-def write_objective(
-    point: OperatingPoint,
-    objective: NamedObjective,
-    power: float,
-    sinr: Array,
-    saving_slopes: Array,
-    out: Array,
-) -> float:
-    """Write the objective's slopes, and return its value. `saving_slopes` are those of −power in dB."""
-    if objective.kind == RADAR_SINR:
-        gradient, radar = radar_gradient(point)
-        write_slopes(point, gradient, out)
-        return float(DB * np.log(max(radar, 1e-10)))
-    rates, weights, value = new_vector(len(sinr)), new_vector(len(sinr)), 0.0
+def _rates(sinr: Array) -> Array:
+    rates = new_vector(len(sinr))
     for k in range(len(sinr)):
         rates[k] = np.log1p(sinr[k]) / np.log(2.0)
-    shares = _shares_of_least(rates) if objective.kind == MIN_RATE else objective.user_weights
+    return rates
+
+
+@jit
+def objective_value(objective: NamedObjective, power: float, sinr: Array, radar: float) -> float:
+    """For any but `POWER` and `OTHER`."""
+    if objective.kind == RADAR_SINR:
+        return float(DB * np.log(radar)) if radar > 0 else -RANGE_DB
+    if objective.kind == MIN_RATE:
+        return least_of(_rates(sinr))
     drawn = power + objective.static_power if objective.kind == ENERGY_EFFICIENCY else 1.0
+    return dot(objective.user_weights, _rates(sinr)) / drawn
+
+
+@jit
+def write_objective_slopes(
+    point: OperatingPoint, objective: NamedObjective, power: float, sinr: Array, saving: Array, out: Array
+) -> None:
+    """Of `objective_value`. `saving` holds the slopes of −power in dB."""
+    if objective.kind == RADAR_SINR:
+        write_slopes(point, radar_gradient(point)[0], out)
+        return
+    shares = _shares_of_least(_rates(sinr)) if objective.kind == MIN_RATE else objective.user_weights
+    drawn = power + objective.static_power if objective.kind == ENERGY_EFFICIENCY else 1.0
+    weights = new_vector(len(sinr))
     for k in range(len(sinr)):
-        value += shares[k] * rates[k] / drawn
         weights[k] = shares[k] * sinr[k] / ((1 + sinr[k]) * DB * np.log(2.0) * drawn)
     write_users_slopes(point, weights, out)
     if objective.kind == ENERGY_EFFICIENCY:
-        for j in range(len(out)):
-            out[j] += value * power / (DB * drawn) * saving_slopes[j]
+        add_multiple(out, saving, objective_value(objective, power, sinr, 0.0) * power / (DB * drawn))
         keep_within(out, STEEPEST)
-    return float(least_of(rates)) if objective.kind == MIN_RATE else value

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.fast.intrinsics import prefetch_following
-from radcom_env.fast.jit import inline, jit
+from radcom_env.fast.compiler.jit import inline, jit
+from radcom_env.fast.compiler.scratch import new_matrix, new_vector
+from radcom_env.fast.compiler.simd import product_overlap, row_overlap, set_row
 from radcom_env.fast.linalg import (
     abs2,
     add_to,
@@ -25,12 +26,8 @@ from radcom_env.fast.linalg import (
     scaled,
     whiten,
 )
-from radcom_env.fast.scratch import new_matrix, new_vector
-from radcom_env.fast.simd import product_overlap, row_overlap, set_row
-from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.units import Array
 
-_SLACK = 10 ** (-TOLERANCE_DB / 10)
 _SERIES = np.array([1 / math.factorial(n) for n in range(22)])
 
 
@@ -42,8 +39,24 @@ class Links(NamedTuple):
     bs_user: Array
     irs_bs: Array
     target_gains: Array
+    target_angles_deg: Array
+    irs_target: Array  # up to here, the fields of `ChannelArrays`
     steering: Array  # rows a_t(θ_l)ᴴ, shape (L, Nt)
     response: Array  # A
+
+
+class Extensions(NamedTuple):
+    """What `fast.paths` needs of the physics beyond the paper's."""
+
+    largest_amplitude: float
+    first_tilt: float  # x₀ of `model.angles`
+    users_in_front: int
+    surface_noise: float  # σ_v² / σ²
+    direct_sensing: float  # the weight of the direct path to the targets: 1 or 0
+    surface_sensing: float  # that of the rows `irs_target`; 0 without that path
+    spacing: float
+    clutter_transmit: Array  # rows a_t(θ_c)ᴴ σ_c / σ
+    clutter_receive: Array  # columns a_r(θ_c)
 
 
 class Setting(NamedTuple):
@@ -60,6 +73,7 @@ class Setting(NamedTuple):
     amplitude_min: float
     amplitude_exponent: float
     amplitude_shift: float
+    extensions: Extensions | None  # None for the paper's physics, and then their code is not compiled
 
 
 @inline
@@ -71,6 +85,8 @@ def pick(stack: Links, index: int) -> Links:
         stack.bs_user[index],
         stack.irs_bs[index],
         stack.target_gains[index],
+        stack.target_angles_deg[index],
+        stack.irs_target[index],
         stack.steering[index],
         stack.response[index],
     )
@@ -89,12 +105,12 @@ def phasor(angle: float) -> complex:
 
 
 @jit
-def fill_response(links: Links, angles: Array, spacing: float, noise_gain: float) -> None:
-    """`signals.targets_of`, for angles in radians, written to `links`."""
+def fill_response(links: Links, spacing: float, noise_gain: float) -> None:
+    """`signals.targets_of` on the direct path, written to `links`."""
     steering, A = links.steering, links.response
     A.fill(0)
-    for target in range(len(angles)):
-        step = phasor(2 * np.pi * spacing * np.sin(angles[target]))
+    for target in range(len(steering)):
+        step = phasor(2 * np.pi * spacing * np.sin(links.target_angles_deg[target] * (np.pi / 180)))
         entry = 1 + 0j
         for n in range(A.shape[1]):
             steering[target, n] = entry.conjugate()
@@ -180,9 +196,24 @@ def whitener(covariance: Array) -> Array:
 
 
 @jit
+def radar_filter(interference: Array, wanted: Array) -> Array:
+    """(interference + I)⁻¹ wanted. That covariance may have no rows, and is overwritten."""
+    if len(interference) == 0:
+        return wanted
+    white = whitener(interference)
+    return adjoint_product(white, product(white, wanted))
+
+
+@jit
 def radar_sinr(A: Array, B: Array, W: Array) -> float:
     """`equations.radar_sinr`."""
-    return energy(product(whitened(gram(product(B, W)), scaled(A, 1.0)) if len(B) else A, W))
+    return sinr_against(gram(product(B, W)), A, W)
+
+
+@jit
+def sinr_against(interference: Array, A: Array, W: Array) -> float:
+    """The radar's SINR under interference of that covariance, which may have no rows and is overwritten."""
+    return energy(product(whitened(interference, scaled(A, 1.0)) if len(interference) else A, W))
 
 
 @jit
@@ -197,41 +228,22 @@ def correlation(steering: Array, W: Array) -> float:
 
 
 @jit
-def measure(links: Links, H: Array, B: Array, W: Array) -> tuple[float, Array, float, float]:
-    """`equations.transmit_power`, `user_sinr`, `radar_sinr` and `cross_correlation`."""
-    received = product(H, W)
-    sinr = new_vector(len(H))
+def user_sinr(H: Array, W: Array) -> Array:
+    """`equations.user_sinr`."""
+    received, sinr = product(H, W), new_vector(len(H))
     for k in range(len(H)):
         own = abs2(received[k, k])
         received[k, k] = 0
         sinr[k] = own / (1 + row_overlap(received, received, k, k).real)
-    return energy(W), sinr, radar_sinr(links.response, B, W), correlation(links.steering, W)
-
-
-@jit
-def is_feasible(setting: Setting, power: float, sinr: Array, radar: float, cross: float) -> bool:
-    """`constraints.is_feasible`, for the paper's constraints and the power cap."""
-    for k in range(len(sinr)):
-        if not sinr[k] >= setting.user_thresholds[k] * _SLACK:
-            return False
-    return (
-        radar >= setting.radar_threshold * _SLACK
-        and cross * _SLACK <= setting.correlation_limit
-        and power * _SLACK <= setting.max_power
-    )
+    return sinr
 
 
 @jit
 def pull_back(links: Links, outgoing: Array, sensitivity: Array, gain: float, out: Array) -> None:
     """Add z to `out`, where 2 Re tr(dX · sensitivity) = 2 Re Σ z_m dv_m, X = gain · outgoing diag(v) G_t."""
     right = adjoint(scaled(sensitivity, gain))
-    users, size, receivers = len(links.irs_user), len(sensitivity), len(links.irs_bs)
     for m in range(len(out)):
         out[m] += product_overlap(links.bs_irs, outgoing, right, m)
-        # In a batch the next environment's links come next, and this loop has the time to fetch them.
-        prefetch_following(links.bs_irs, m * size, size)
-        prefetch_following(links.irs_user, m * users, users)
-        prefetch_following(links.irs_bs, m * receivers, receivers)
 
 
 @jit

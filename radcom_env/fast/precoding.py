@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from radcom_env.design import Design
+from radcom_env.design import Design, Precoding
 from radcom_env.fast.beams import FINAL_ACCURACY, Beams, Memory, best_beams, new_memory
 from radcom_env.fast.linalg import energy
-from radcom_env.fast.physics import is_feasible, measure, radar_sinr
+from radcom_env.fast.physics import correlation, radar_sinr, user_sinr
 from radcom_env.fast.problem import Problem
-from radcom_env.precoding import Precoding
+from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.units import Array, to_db
 
 _ACCURACIES = (FINAL_ACCURACY, 1e-5)  # the second is the retry
+_SLACK = 10 ** (-TOLERANCE_DB / 10)
 
 
 def precode(
@@ -68,10 +69,14 @@ def _tidy(problem: Problem, H: Array, B: Array, W: Array) -> Array | None:
         candidates.insert(0, W * (np.arange(W.shape[1]) < users))
     for candidate in candidates:
         for _ in range(20):
-            figures = measure(links, H, B, candidate)
-            if is_feasible(setting, *figures):
+            radar = radar_sinr(links.response, B, candidate)
+            if (
+                (user_sinr(H, candidate) >= setting.user_thresholds * _SLACK).all()
+                and radar >= setting.radar_threshold * _SLACK
+                and correlation(links.steering, candidate) * _SLACK <= setting.correlation_limit
+                and energy(candidate) * _SLACK <= setting.max_power
+            ):
                 return candidate
-            radar = figures[2]
             if not 0.25 * setting.radar_threshold < radar < setting.radar_threshold:
                 break
             candidate = candidate * np.sqrt(setting.radar_threshold / radar)

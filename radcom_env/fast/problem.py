@@ -4,12 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.channels import LINK_NAMES, Channels
-from radcom_env.fast.physics import Links, Setting, cascade, fill_response, reflection
+from radcom_env.channels import Channels
+from radcom_env.fast.physics import Extensions, Links, Setting, cascade, fill_response, reflection
 from radcom_env.metrics import arrays_of
-from radcom_env.scenario import Scenario, check_fit
-from radcom_env.scope import require_the_papers_problem
-from radcom_env.units import Array, to_watts
+from radcom_env.model.angles import first_tilt, largest_amplitude
+from radcom_env.model.signals import array_responses
+from radcom_env.scenario import ACTIVE, CLUTTER, STAR, THROUGH_SURFACE, USERS_BEHIND, Scenario, check_fit
+from radcom_env.scope import features_of, require_covered
+from radcom_env.units import Array, from_db, to_watts
+
+COVERED_PHYSICS = (ACTIVE, STAR, USERS_BEHIND, THROUGH_SURFACE, CLUTTER)  # by `fast.paths`
 
 
 class Problem(NamedTuple):
@@ -23,6 +27,24 @@ class Problem(NamedTuple):
     def matrices(self, v: Array) -> tuple[Array, Array]:
         """H and B over the noise amplitude; B has no rows where the echo is cancelled."""
         return cascade(self.links, v, self.setting)
+
+
+def _extensions(scenario: Scenario) -> Extensions | None:
+    if features_of(scenario).keys().isdisjoint(COVERED_PHYSICS):
+        return None
+    transmit, receive = array_responses(scenario, np.array(scenario.clutter_angles_deg))
+    clutter_amplitudes = np.sqrt(from_db(scenario.clutter_gain_db) / scenario.noise_w)
+    return Extensions(
+        largest_amplitude=largest_amplitude(scenario),
+        first_tilt=first_tilt(scenario),
+        users_in_front=scenario.num_users - scenario.users_behind,
+        surface_noise=scenario.surface_noise_w / scenario.noise_w,
+        direct_sensing=float(scenario.sensing != "surface"),
+        surface_sensing=(scenario.sensing != "direct") * 10 ** (-scenario.target_gain_db / 40),
+        spacing=scenario.spacing_wavelengths,
+        clutter_transmit=np.ascontiguousarray(transmit * np.reshape(clutter_amplitudes, (-1, 1))),
+        clutter_receive=receive.T.copy(),
+    )
 
 
 def setting_of(scenario: Scenario) -> Setting:
@@ -41,29 +63,29 @@ def setting_of(scenario: Scenario) -> Setting:
         amplitude_min=scenario.amplitude_min,
         amplitude_exponent=scenario.amplitude_exponent,
         amplitude_shift=float(np.deg2rad(scenario.amplitude_shift_deg)),
+        extensions=_extensions(scenario),
     )
 
 
 def empty_links(scenario: Scenario, *stack: int) -> Links:
     """Zeroed links, or a stack of them."""
     K, M, Nt, Nr = scenario.num_users, scenario.num_elements, scenario.num_tx, scenario.num_rx
-    L = scenario.num_targets
-    shapes = ((M, Nt), (K, M), (K, Nt), (Nr, M), (L,), (L, Nt), (Nr, Nt))
-    return Links(*(np.zeros((*stack, *shape), complex) for shape in shapes))
+    L, seen_through = scenario.num_targets, M * (scenario.sensing != "direct")
+    shapes = ((M, Nt), (K, M), (K, Nt), (Nr, M), (L,), (L,), (L, seen_through), (L, Nt), (Nr, Nt))
+    links = Links(*(np.zeros((*stack, *shape), complex) for shape in shapes))
+    return links._replace(target_angles_deg=np.zeros((*stack, L)))
 
 
 def fill_links(links: Links, scenario: Scenario, channels: Channels) -> None:
-    arrays = arrays_of(scenario, channels)
-    for name in (*LINK_NAMES, "target_gains"):
-        getattr(links, name)[:] = getattr(arrays, name)
-    angles = np.deg2rad(arrays.target_angles_deg)
-    fill_response(links, angles, scenario.spacing_wavelengths, scenario.noise_w**-0.5)
+    for own, given in zip(links, arrays_of(scenario, channels), strict=False):
+        own[:] = given
+    fill_response(links, scenario.spacing_wavelengths, scenario.noise_w**-0.5)
 
 
 def problem_of(scenario: Scenario, channels: Channels) -> Problem:
     """Check that the two fit, and convert them."""
     check_fit(scenario, channels)
-    require_the_papers_problem("a compiled solver", scenario)
+    require_covered("a compiled solver", scenario)
     links = empty_links(scenario)
     fill_links(links, scenario, channels)
     return Problem(links, setting_of(scenario))

@@ -15,11 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from radcom_env.fast.actions import complete
-from radcom_env.fast.jit import inline, jit
+from radcom_env.fast.compiler.jit import inline, jit
+from radcom_env.fast.compiler.scratch import new_matrix, zero_matrix
+from radcom_env.fast.compiler.simd import set_row
 from radcom_env.fast.linalg import abs2, add_to, adjoint, copy_to, energy, identity, product, scaled
 from radcom_env.fast.physics import Links
-from radcom_env.fast.scratch import new_matrix, zero_matrix
-from radcom_env.fast.simd import set_row
+from radcom_env.fast.state import Linearisations
 from radcom_env.fast.users import pseudo_inverse
 from radcom_env.units import Array
 
@@ -43,6 +44,11 @@ class Origin(NamedTuple):
     received: Array  # X, shape (K, K + Nt)
     null_part: Array  # N
     units: Array  # of each row of a move, and then of each user's own entry; zeros without zero-forcing
+
+
+@inline
+def origin_of(local: Linearisations, i: int) -> Origin:
+    return Origin(local.beams[i], local.received[i], local.null_part[i], local.units[i])
 
 
 @inline

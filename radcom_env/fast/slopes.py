@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.fast.intrinsics import reals
-from radcom_env.fast.jit import jit
+from radcom_env.fast.compiler.intrinsics import reals
+from radcom_env.fast.compiler.jit import jit
+from radcom_env.fast.compiler.scratch import new_matrix, new_vector, zero_vector
+from radcom_env.fast.compiler.simd import add_row, set_row
 from radcom_env.fast.linalg import (
     abs2,
     add_to,
@@ -20,23 +22,28 @@ from radcom_env.fast.linalg import (
     scaled,
     total_of,
 )
-from radcom_env.fast.physics import Links, Setting, phase_slopes, pull_back, whitener
+from radcom_env.fast.paths import (
+    Paths,
+    angle_slopes,
+    interference,
+    pull_back_radar,
+    pull_back_steering,
+    pull_back_users,
+)
+from radcom_env.fast.physics import Links, Setting, pull_back, radar_filter
 from radcom_env.fast.refine import Basis, Origin, disturbance, level_of, own_entry
-from radcom_env.fast.scratch import new_matrix, new_vector, zero_vector
-from radcom_env.fast.simd import add_row, set_row
 from radcom_env.units import Array
 
 DB = 10 / np.log(10.0)
-SLOPE_BOUND = 100.0  # of an observed slope
 STEEPEST = 1e6  # of one that "mix" divides by: were it cut to the observed one, the move would overshoot
 SOFTNESS_DB = 0.5  # a margin that is this much wider than its constraint's least counts 1/e as much
 
 
 class Gradient(NamedTuple):
-    """Of a figure f: df = 2 Re tr(beamsᴴ dW) + 2 Re Σ reflection_m dv_m."""
+    """Of a figure f: df = 2 Re tr(beamsᴴ dW) + 2 Re Σ surface_m dc_m, for the coefficients c of `Paths`."""
 
     beams: Array
-    reflection: Array
+    surface: Array
 
 
 class OperatingPoint(NamedTuple):
@@ -45,9 +52,7 @@ class OperatingPoint(NamedTuple):
     links: Links
     setting: Setting
     phases: Array
-    v: Array
-    H: Array
-    B: Array
+    paths: Paths
     basis: Basis
     origin: Origin
 
@@ -56,7 +61,7 @@ class OperatingPoint(NamedTuple):
 def power_gradient(point: OperatingPoint) -> Gradient:
     """Of minus `objectives.power_dbm`."""
     W = point.origin.beams
-    return Gradient(scaled(W, -DB / energy(W)), zero_vector(len(point.v)))
+    return Gradient(scaled(W, -DB / energy(W)), zero_vector(len(point.paths.coefficients)))
 
 
 @jit
@@ -79,41 +84,43 @@ def _users_gradient(point: OperatingPoint, weights: Array) -> Gradient:
     for k in range(len(X)):
         set_row(pulls, X, k, k, complex(-DB * weights[k] / disturbance(X, k)))
         pulls[k, k] = X[k, k] * (DB * weights[k] / max(abs2(X[k, k]), 1e-20))
-    z, phi = zero_vector(len(point.v)), product(point.origin.beams, adjoint(pulls))
-    pull_back(point.links, point.links.irs_user, phi, point.setting.noise_gain, z)
-    return Gradient(adjoint_product(point.H, pulls), z)
+    z, phi = zero_vector(len(point.paths.coefficients)), product(point.origin.beams, adjoint(pulls))
+    pull_back_users(point.setting.extensions, point.links, point.setting, point.paths, phi, z)
+    return Gradient(adjoint_product(point.paths.H, pulls), z)
 
 
 @jit
 def radar_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
     """Of `constraints.radar_margin`; and `equations.radar_sinr`."""
-    links, B, W = point.links, point.B, point.origin.beams
-    wanted, z = product(links.response, W), zero_vector(len(point.v))
-    if len(B) == 0:
-        sinr = energy(wanted)
-        return Gradient(scaled(adjoint_product(links.response, wanted), DB / sinr), z), sinr
-    unwanted = product(B, W)
-    white = whitener(gram(unwanted))
-    filtered = adjoint_product(white, product(white, wanted))
-    sinr = inner(wanted, filtered)
-    leaking = product(gram(filtered), unwanted)
-    beams = adjoint_product(links.response, filtered)
-    add_to(beams, adjoint_product(B, leaking), -1.0)
-    pull_back(links, links.irs_bs, product(W, adjoint(leaking)), -point.setting.noise_gain * DB / sinr, z)
+    links, setting, paths, W = point.links, point.setting, point.paths, point.origin.beams
+    wanted, z = product(paths.response, W), zero_vector(len(paths.coefficients))
+    filtered = radar_filter(interference(setting.extensions, links, paths, W), wanted)
+    sinr, beams = inner(wanted, filtered), adjoint_product(paths.response, filtered)
+    if len(paths.B):
+        leaking = product(gram(filtered), product(paths.B, W))
+        add_to(beams, adjoint_product(paths.B, leaking), -1.0)
+        pull_back(
+            links, links.irs_bs, product(W, adjoint(leaking)), -setting.noise_gain, z[: len(links.bs_irs)]
+        )
+    pull_back_radar(setting.extensions, links, setting, paths, W, filtered, beams, z)
+    parts = reals(z)
+    for m in range(len(parts)):
+        parts[m] *= DB / sinr
     return Gradient(scaled(beams, DB / sinr), z), sinr
 
 
 @jit
 def correlation_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
     """Of `constraints.correlation_margin`; and `equations.cross_correlation`."""
-    steering = point.links.steering
-    probes = product(steering, point.origin.beams)
+    steering, W = point.paths.steering, point.origin.beams
+    probes = product(steering, W)
     cross = gram(probes)
     for target in range(len(cross)):
         cross[target, target] = 0
-    total = energy(cross) / 2
-    beams = adjoint_product(steering, product(scaled(cross, -DB / total), probes))
-    return Gradient(beams, zero_vector(len(point.v))), total
+    total, z = energy(cross) / 2, zero_vector(len(point.paths.coefficients))
+    pulls = product(scaled(cross, -DB / total), probes)
+    pull_back_steering(point.setting.extensions, point.links, W, pulls, z)
+    return Gradient(adjoint_product(steering, pulls), z), total
 
 
 @jit
@@ -133,26 +140,18 @@ def keep_within(slopes: Array, bound: float) -> None:
 
 
 @jit
-def bound_observed(observations: Array, rows: int, entries: int) -> None:
-    """Each observation starts with that many rows of slopes."""
-    for i in range(len(observations)):
-        for row in range(rows):
-            keep_within(observations[i, row * entries : (row + 1) * entries], SLOPE_BOUND)
-
-
-@jit
 def write_slopes(point: OperatingPoint, gradient: Gradient, out: Array) -> None:
-    """The chain rule through `refine.moved_beams`. It adds to `gradient.reflection`."""
-    basis, origin, (users, size) = point.basis, point.origin, point.H.shape
-    G, X, elements = gradient.beams, origin.received, len(point.v)
+    """The chain rule through `refine.moved_beams`. It adds to `gradient.surface`."""
+    setting, paths, basis, origin = point.setting, point.paths, point.basis, point.origin
+    G, X, (users, size) = gradient.beams, origin.received, paths.H.shape
     pulls = adjoint_product(basis.columns, G)
     if basis.zero_forcing:
         # dW = (I − Z H) dHᴴ Zᴴ W − Z dH W, as the beams follow the channel.
         null_part = scaled(G, 1.0)
-        add_to(null_part, adjoint_product(point.H, pulls[:users]), -1.0)
+        add_to(null_part, adjoint_product(paths.H, pulls[:users]), -1.0)
         phi = product(product(null_part, adjoint(origin.beams)), basis.inverse)
         add_to(phi, product(origin.beams, adjoint(pulls[:users])), -1.0)
-        pull_back(point.links, point.links.irs_user, phi, point.setting.noise_gain, gradient.reflection)
+        pull_back_users(setting.extensions, point.links, setting, paths, phi, gradient.surface)
     for row in range(size):
         if basis.zero_forcing and row < users:
             own, noise = pulls[row, row], disturbance(X, row)
@@ -162,9 +161,8 @@ def write_slopes(point: OperatingPoint, gradient: Gradient, out: Array) -> None:
             pulls[row, row] = own * (2 * np.sqrt(noise) * origin.units[size + row])
         else:
             set_row(pulls, pulls, row, row, complex(2 * origin.units[row]))
-    turning = phase_slopes(gradient.reflection, point.phases, point.v, point.setting)
-    assign(out, turning)
-    assign(out[elements:], reals(pulls))
+    assign(out, angle_slopes(setting.extensions, setting, point.phases, paths.coefficients, gradient.surface))
+    assign(out[len(point.phases) :], reals(pulls))
     keep_within(out, STEEPEST)
 
 
@@ -174,9 +172,9 @@ def write_users_slopes(point: OperatingPoint, weights: Array, out: Array) -> Non
     if not point.basis.zero_forcing:
         write_slopes(point, _users_gradient(point, weights), out)
         return
-    (users, size), origin = point.H.shape, point.origin
+    (users, size), origin = point.paths.H.shape, point.origin
     out.fill(0)
     for k in range(users):
         slope = 2 * DB * weights[k] * origin.units[size + k] / max(level_of(origin, k), 1e-10)
-        out[own_entry(len(point.v), users + size, k)] = slope
+        out[own_entry(len(point.phases), users + size, k)] = slope
     keep_within(out, STEEPEST)

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radcom_env.fast.jit import jit
+from radcom_env.fast.compiler.jit import jit
+from radcom_env.fast.compiler.scratch import new_matrix, new_vector, zero_matrix
+from radcom_env.fast.compiler.simd import add_row, row_overlap, set_row
 from radcom_env.fast.linalg import (
     abs2,
     add_to,
@@ -23,8 +25,6 @@ from radcom_env.fast.linalg import (
     solve_lu,
     solve_lu_transposed,
 )
-from radcom_env.fast.scratch import new_matrix, new_vector, zero_matrix
-from radcom_env.fast.simd import add_row, row_overlap, set_row
 from radcom_env.units import Array
 
 EXACT = 1e-9  # a change of λ that leaves only rounding in the power

@@ -29,7 +29,7 @@ def largest_amplitude(scenario: Scenario) -> float:
     return float(10 ** (scenario.surface_gain_db / 20)) if scenario.surface == "active" else 1.0
 
 
-def _first_angle(scenario: Scenario) -> float:
+def first_tilt(scenario: Scenario) -> float:
     """x₀. A STAR surface with users behind it starts by passing half the power."""
     return math.pi / 4 if scenario.surface == "star" and scenario.users_behind else _NEARLY_FULL
 
@@ -39,7 +39,7 @@ def settings_at(scenario: Scenario, angles: Array) -> Settings:
     if scenario.surface == "passive":
         return Settings(angles)
     xp, M = namespace(angles), scenario.num_elements
-    phases, tilt = angles[..., :M], angles[..., M : 2 * M] + _first_angle(scenario)
+    phases, tilt = angles[..., :M], angles[..., M : 2 * M] + first_tilt(scenario)
     reflected, passed = xp.sin(tilt), angles[..., 2 * M :]
     return Settings(
         xp.where(reflected < 0, phases + math.pi, phases),
@@ -52,6 +52,6 @@ def angles_of(scenario: Scenario, settings: Settings, inset: float = 0.0) -> Arr
     """The inverse of `settings_at`, for NumPy. Amplitudes are kept `inset` radians from their largest."""
     phases, alpha, transmit_phases = settings
     shares = (np.ones_like(phases) if alpha is None else alpha) / largest_amplitude(scenario)
-    tilt = np.arcsin(np.minimum(shares, math.cos(inset))) - _first_angle(scenario)
+    tilt = np.arcsin(np.minimum(shares, math.cos(inset))) - first_tilt(scenario)
     blocks = phases, tilt, np.zeros_like(phases) if transmit_phases is None else transmit_phases
     return np.concatenate(blocks[: _BLOCKS[scenario.surface]], axis=-1)

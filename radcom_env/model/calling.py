@@ -1,10 +1,16 @@
 """Calling a user's constraint or objective, so that a fault in it is reported under its name."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from radcom_env.functions import Function, describe
 from radcom_env.model.algebra import Array
-from radcom_env.model.signals import Signals
+
+if TYPE_CHECKING:
+    from radcom_env.model.signals import Signals
 
 _IN_PLACE_ADVICE = "; the signals are shared, so write x = x + y and not x += y"
 _TENSOR_ADVICE = (

@@ -19,6 +19,8 @@ from radcom_env.model.signals import Signals
 from radcom_env.scenario import Scenario
 
 TOLERANCE_DB = 0.01
+# The paper's three and the power cap. They have places in `info` and in `Metrics` even where they are absent.
+USUAL = ("users", "radar", "correlation", "cap")
 
 
 class Constraint(NamedTuple):
@@ -116,6 +118,11 @@ def constraints_of(scenario: Scenario) -> list[Constraint]:
     """Every constraint that the scenario has: the built-in ones, and then the user's."""
     built_in = [one for field, one in BUILT_IN.items() if scenario.uses(field)]
     return built_in + own_constraints(scenario) if scenario.constraints else built_in
+
+
+def added_constraints(scenario: Scenario) -> list[Constraint]:
+    """Those other than `USUAL`."""
+    return [one for one in constraints_of(scenario) if one.name not in USUAL]
 
 
 def margins_of(signals: Signals) -> dict[Constraint, Array]:

@@ -1,32 +1,68 @@
-"""What a design is ranked by."""
+"""What a design is ranked by. A new objective is one entry of `OBJECTIVES`.
 
+`Scenario` checks its field against that table, so this module needs nothing of the model to be imported.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from operator import attrgetter
+from typing import TYPE_CHECKING, NamedTuple
 
 from radcom_env.functions import Function, name_of
 from radcom_env.model.algebra import Array, db, like
 from radcom_env.model.calling import call_checked
-from radcom_env.model.signals import Signals
-from radcom_env.scenario import Scenario
 from radcom_env.units import to_watts
+
+if TYPE_CHECKING:
+    from radcom_env.model.signals import Signals
+    from radcom_env.scenario import Scenario
 
 
 class Objective(NamedTuple):
-    """`value(signals)` has shape (...). A user's function has no known `unit`.
-
-    Attributes:
-        parts: where the value is the least of several smooth figures, it gives them, shape (..., n).
+    """Attributes:
+    name, unit: for tables and pictures. A user's function has no known unit.
+    value: from `signals` to shape (...).
+    sense: 1 where more is better, and −1 where less is.
+    needs_cap: whether more power can always improve it. Searches and environments then start at the cap.
+    parts: where the value is the least of several smooth figures, it gives them, shape (..., n).
+    reads: the scenario's fields that act only through it.
+    sums_rates: whether it has a local optimum for each set of users that it serves.
+    worth_of_a_bit: what it gains in a scenario when every user's rate rises by one bit, if that is known.
     """
 
     name: str
     unit: str
-    maximised: bool
     value: Function
+    sense: int = 1
+    needs_cap: bool = True
     parts: Function | None = None
+    reads: tuple[str, ...] = ()
+    sums_rates: bool = False
+    worth_of_a_bit: Callable[[Scenario], float] | None = None
+
+    @property
+    def is_power(self) -> bool:
+        """The power is reported anyway. Any other objective gets a column, a key of `info` and a feature."""
+        return self.value is power_dbm
+
+    @property
+    def columns(self) -> tuple[str, str]:
+        """Those of a study that hold its value, and its gap to the optimiser."""
+        return ("power_dbm", "gap_db") if self.is_power else ("objective_value", "objective_gap")
 
     @property
     def title(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @property
+    def feature(self) -> str:
+        return f"the objective {self.name}"
+
+    def merit(self, value: Array) -> Array:
+        """The value, signed so that more is better; the power in dBW. A reward pays a tenth of it."""
+        return self.sense * (value - 30 * self.is_power)
 
 
 def power_dbm(signals: Signals) -> Array:
@@ -40,16 +76,13 @@ def sum_rate(signals: Signals) -> Array:
     return (rates if weights is None else rates * like(weights, rates)).sum(-1)
 
 
-def user_rates(signals: Signals) -> Array:
-    return signals.user_rates
-
-
 def min_rate(signals: Signals) -> Array:
     """min_k log₂(1 + SINR_k)."""
     return signals.xp.min(signals.user_rates, axis=-1)
 
 
 def radar_sinr_db(signals: Signals) -> Array:
+    """The radar's SINR in dB."""
     return db(signals.radar_sinr)
 
 
@@ -58,17 +91,52 @@ def energy_efficiency(signals: Signals) -> Array:
     return sum_rate(signals) / (signals.power_w + float(to_watts(signals.scenario.static_power_dbm)))
 
 
+def _one_bit(scenario: Scenario) -> float:
+    return 1.0
+
+
+def _total_weight(scenario: Scenario) -> float:
+    return float(sum(scenario.user_weights or [1.0] * scenario.num_users))
+
+
+def _weight_for_each_watt(scenario: Scenario) -> float:
+    return _total_weight(scenario) / float(
+        to_watts(scenario.max_power_dbm) + to_watts(scenario.static_power_dbm)
+    )
+
+
 OBJECTIVES = {
-    "power": Objective("power", "dBm", False, power_dbm),
-    "sum-rate": Objective("sum rate", "bit/s/Hz", True, sum_rate),
-    "min-rate": Objective("least rate", "bit/s/Hz", True, min_rate, user_rates),
-    "radar-sinr": Objective("radar SINR", "dB", True, radar_sinr_db),
-    "energy-efficiency": Objective("energy efficiency", "bit/J/Hz", True, energy_efficiency),
+    "power": Objective("power", "dBm", power_dbm, sense=-1, needs_cap=False),
+    "sum-rate": Objective(
+        "sum rate",
+        "bit/s/Hz",
+        sum_rate,
+        reads=("user_weights",),
+        sums_rates=True,
+        worth_of_a_bit=_total_weight,
+    ),
+    "min-rate": Objective(
+        "least rate", "bit/s/Hz", min_rate, parts=attrgetter("user_rates"), worth_of_a_bit=_one_bit
+    ),
+    "radar-sinr": Objective("radar SINR", "dB", radar_sinr_db),
+    "energy-efficiency": Objective(
+        "energy efficiency",
+        "bit/J/Hz",
+        energy_efficiency,
+        reads=("user_weights", "static_power_dbm"),
+        sums_rates=True,
+        worth_of_a_bit=_weight_for_each_watt,
+    ),
 }
 
 
+def as_objective(given: str | Function) -> Objective:
+    """That of a name, or of a user's function, which is maximised under a cap."""
+    if isinstance(given, str):
+        return OBJECTIVES[given]
+    name = name_of(given) or "objective"
+    return Objective(name, "", partial(call_checked, "objective", name, given))
+
+
 def objective_of(scenario: Scenario) -> Objective:
-    if isinstance(scenario.objective, str):
-        return OBJECTIVES[scenario.objective]
-    name = name_of(scenario.objective) or "objective"
-    return Objective(name, "", True, partial(call_checked, "objective", name, scenario.objective))
+    return as_objective(scenario.objective)

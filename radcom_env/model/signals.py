@@ -27,7 +27,7 @@ from radcom_env.model.extensions import (
     through_surface,
 )
 from radcom_env.scenario import Scenario
-from radcom_env.units import from_db, to_watts
+from radcom_env.units import from_db
 
 
 class ChannelArrays(NamedTuple):
@@ -52,7 +52,7 @@ class Targets(NamedTuple):
     response: Array
 
 
-def _array_responses(scenario: Scenario, angles_deg: Array) -> tuple[Array, Array]:
+def array_responses(scenario: Scenario, angles_deg: Array) -> tuple[Array, Array]:
     """The rows a_t(θ)ᴴ, and a_r(θ) in each row."""
     antennas = max(scenario.num_tx, scenario.num_rx)
     vectors = steering_vectors(angles_deg, antennas, scenario.spacing_wavelengths)
@@ -61,7 +61,7 @@ def _array_responses(scenario: Scenario, angles_deg: Array) -> tuple[Array, Arra
 
 def targets_of(scenario: Scenario, channels: ChannelArrays, reflection: Array | None = None) -> Targets:
     """On the direct path; or, given v, on the scenario's paths."""
-    transmit, receive = _array_responses(scenario, channels.target_angles_deg)
+    transmit, receive = array_responses(scenario, channels.target_angles_deg)
     if reflection is not None:
         rows = channels.irs_target * 10 ** (-scenario.target_gain_db / 40)
         out, back = through_surface(rows, reflection, channels.bs_irs, channels.irs_bs)
@@ -136,12 +136,6 @@ class Signals:
         in_front = self.reflection[..., None, :] * (1 - 1 * behind)
         return in_front if self.transmission is None else in_front + self.transmission[..., None, :] * behind
 
-    @property
-    def _surface_noise_w(self) -> float:
-        """σ_v²; zero unless the surface is active."""
-        noisy = self.scenario.uses("surface_noise_dbm")
-        return float(to_watts(self.scenario.surface_noise_dbm)) if noisy else 0.0
-
     @_figure
     def user_channels(self) -> Array:
         """H over the noise amplitude, shape (..., K, Nt)."""
@@ -154,14 +148,14 @@ class Signals:
     @_figure
     def user_noise(self) -> Array:
         """Each user's noise over σ², shape (..., K). Only an active surface raises it above 1."""
-        share = self._surface_noise_w / self.scenario.noise_w
+        share = self.scenario.surface_noise_w / self.scenario.noise_w
         return 1 + share * amplified_noise(self.channels.irs_user, self._sides)
 
     @_figure
     def whitened_channels(self) -> Array:
         """H over each user's own noise amplitude, shape (..., K, Nt)."""
         H = self.user_channels
-        return H / self.xp.sqrt(self.user_noise)[..., None] if self._surface_noise_w else H
+        return H / self.xp.sqrt(self.user_noise)[..., None] if self.scenario.surface_noise_w else H
 
     @property
     def target_steering(self) -> Array:
@@ -199,12 +193,12 @@ class Signals:
         """Clutter and an active surface's noise at the radar, over σ²."""
         scenario, parts = self.scenario, []
         if scenario.clutter_angles_deg:
-            responses = _array_responses(scenario, np.array(scenario.clutter_angles_deg))
+            responses = array_responses(scenario, np.array(scenario.clutter_angles_deg))
             transmit, receive = (like(one, self.beams) for one in responses)
             gains = like(from_db(scenario.clutter_gain_db) / scenario.noise_w, self.beams)
             parts.append(clutter(gains * beampattern(transmit, self.beams), receive))
-        if self._surface_noise_w and scenario.irs_interference:
-            share = self._surface_noise_w / scenario.noise_w
+        if self.scenario.surface_noise_w and scenario.irs_interference:
+            share = self.scenario.surface_noise_w / scenario.noise_w
             parts.append(share * returned_noise(self.channels.irs_bs, self.reflection))
         return sum(parts) if parts else None
 
@@ -217,7 +211,7 @@ class Signals:
     @_figure
     def surface_power_w(self) -> Array:
         """What the surface reflects, with an active one's own noise, shape (...)."""
-        return surface_power(self.reflection, self.channels.bs_irs, self.beams, self._surface_noise_w)
+        return surface_power(self.reflection, self.channels.bs_irs, self.beams, self.scenario.surface_noise_w)
 
     @_figure
     def correlation(self) -> Array:

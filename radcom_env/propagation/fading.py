@@ -39,7 +39,7 @@ class Geometry(NamedTuple):
     reciprocal_return: bool
     target_amplitude: float
     target_fading: bool
-    target_angles: Array
+    target_angles_deg: Array
     spacing: float
     noise_gain: float
 
@@ -93,7 +93,7 @@ def geometry_of(scenario: Scenario) -> Geometry:
         reciprocal_return=scenario.reciprocal_return,
         target_amplitude=float(from_db(scenario.target_gain_db)) ** 0.5,
         target_fading=scenario.target_fading,
-        target_angles=np.deg2rad(scenario.target_angles_deg),
+        target_angles_deg=np.array(scenario.target_angles_deg),
         spacing=scenario.spacing_wavelengths,
         noise_gain=scenario.noise_w**-0.5,
     )

@@ -81,8 +81,8 @@ def run(arguments: argparse.Namespace) -> None:
     from radcom_baselines.study.store import SETTINGS_FILE, key_of
     from radcom_cli.solvers import solver_named
 
-    maximised = any(one != "power" for one in sweep.get("objective", [scenario.objective]))
-    require_columns(arguments.columns, arguments.show, list(sweep), list(measures), maximised)
+    has_objective = any(one != "power" for one in sweep.get("objective", [scenario.objective]))
+    require_columns(arguments.columns, arguments.show, list(sweep), list(measures), has_objective)
     if arguments.out:
         check_writable(arguments.out)
         resumes = Path(arguments.out, SETTINGS_FILE).exists()

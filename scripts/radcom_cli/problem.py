@@ -1,7 +1,7 @@
 """The flags that say which problem to work on: scenario, channel files, and where to compute."""
 
 import argparse
-import dataclasses
+from functools import cache
 from typing import Any
 
 from radcom_cli.functions import parse_functions
@@ -11,7 +11,7 @@ from radcom_env.envs.registry import DEFAULT_ID, PRESETS
 from radcom_env.files.channel_files import load_with_fields
 from radcom_env.files.channel_set import ChannelSet
 from radcom_env.files.scenario_files import read_fields, with_functions
-from radcom_env.scenario import FIELD_NAMES, FUNCTION_FIELDS
+from radcom_env.scenario import FIELD_NAMES, FIELDS, FUNCTION_FIELDS
 
 PICTURES = (".png", ".pdf", ".svg")
 
@@ -21,11 +21,11 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("scenario", "A flag wins over --scenario, and that over --env.")
     group.add_argument("--env", default=DEFAULT_ID, metavar="ID", help=f"start from {', '.join(PRESETS)}")
     group.add_argument("--scenario", metavar="FILE", help="fields from a TOML or JSON file")
-    for field in dataclasses.fields(Scenario):
-        flag, text = (
-            field.name.replace("_", "-"),
-            f"{field.metadata['help']} (default {str(field.default).lower()})",
-        )
+    groups = cache(parser.add_argument_group)
+    for field in FIELDS.values():
+        flag, group = field.name.replace("_", "-"), groups(field.metadata["topic"].title.lower())
+        acts = f"; acts only {field.metadata['acts'].words}" if field.metadata["acts"] else ""
+        text = f"{field.metadata['help']} (default {str(field.default).lower()}{acts})"
         if field.name in FUNCTION_FIELDS:
             several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": argparse.SUPPRESS}
             shown = "FILE.py:NAME" if field.name == "constraints" else "NAME|FILE.py:NAME"

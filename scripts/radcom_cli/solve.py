@@ -129,7 +129,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"{name}: {result.status}{ending}")
     else:
         print(f"{name}: {result.status}, {result.metrics.power_dbm:.3f} dBm{ending}")
-        if (objective := objective_of(scenario)).maximised:
+        if not (objective := objective_of(scenario)).is_power:
             print(f"  {objective.name} {result.metrics.objective:.6g} {objective.unit}".rstrip())
         width = max([12, *map(len, result.metrics.margins_db)])
         for constraint, margin in result.metrics.margins_db.items():

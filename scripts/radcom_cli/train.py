@@ -102,6 +102,6 @@ def run(arguments: argparse.Namespace) -> None:
         return
     for folder, row in best.items():
         objective = objective_of(scenario)
-        value = row["objective_value" if objective.maximised else "power_dbm"]
+        value = row[objective.columns[0]]
         level = f"{value:.2f} {objective.unit}".strip()
         print(f"{folder}: {level} on validation draws, {in_words(scenario, row)}")

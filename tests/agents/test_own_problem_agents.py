@@ -28,7 +28,7 @@ def test_a_run_opens_without_its_functions_and_serves_only_their_problem(tmp_pat
     train(tmp_path, scenario=scenario, settings={"num_envs": 4, "batch_size": 64}, **BRIEF)
     policy = load(tmp_path)
     assert benchmark(scenario, [policy], 2, **HERE).summary["failures"][0] == 0
-    with pytest.raises(ValueError, match="was trained for the constraint quiet_neighbour"):
+    with pytest.raises(ValueError, match=r"was trained for .*the constraint quiet_neighbour"):
         benchmark(SMALL, [policy], 1, **HERE)
 
     def edited(signals):

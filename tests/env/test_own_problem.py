@@ -17,9 +17,7 @@ from radcom_env import (
     least_power_beams,
     margins_db,
 )
-from radcom_env.model.objectives import OBJECTIVES
 from radcom_env.pictures import design_figure, pixels
-from radcom_env.scenario import OBJECTIVE_NAMES
 
 CHANNELS, DESIGN = draw_channels(SMALL, 0), random_design(SMALL)
 
@@ -62,7 +60,6 @@ def test_every_function_gets_a_name_of_its_own():
 def test_an_objective_is_reported_and_needs_a_cap():
     metrics = evaluate(LOOSE.replace(objective=sum_rate, max_power_dbm=40), CHANNELS, DESIGN)
     assert metrics.objective == pytest.approx(np.log2(1 + metrics.user_sinr).sum())
-    assert tuple(OBJECTIVES) == OBJECTIVE_NAMES
     with pytest.raises(ValueError, match="set max_power_dbm"):
         Scenario(objective=sum_rate)
 

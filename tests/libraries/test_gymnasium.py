@@ -112,3 +112,19 @@ def test_without_weights_the_cost_reward_is_the_objective_alone(env_id):
 
 def test_the_rate_id_keeps_its_fine_under_its_own_reward():
     assert gym.make_vec("IRSRadcomRate-v0", 1).call("get_wrapper_attr", "outage_weight") == (4.0,)
+
+
+@pytest.mark.parametrize(("limit", "steps"), [(None, 32), (-1, None), (3, 3)])
+def test_the_vector_form_takes_the_limits_of_gym_make(limit, steps):
+    envs = gym.make_vec("IRSRadcomSensing-v0", 2, max_episode_steps=limit, disable_env_checker=True)
+    envs.reset()
+    assert envs.np_random_seed == envs.get_attr("np_random_seed")[0]
+    assert next((n for n in range(1, 40) if envs.step(envs.action_space.sample())[3].all()), None) == steps
+
+
+def test_without_autoreset_an_ended_episode_needs_a_reset():
+    envs = gym.make_vec("IRSRadcom-v0", 2, max_episode_steps=1, autoreset_mode="Disabled")
+    envs.reset(seed=0), envs.step(envs.action_space.sample())
+    envs.reset(options={"reset_mask": np.array([True, False])})
+    with pytest.raises(gym.error.ResetNeeded, match=r"environments \[1\] have ended"):
+        envs.step(envs.action_space.sample())

@@ -144,3 +144,19 @@ def test_from_sb3_notices_that_the_statistics_are_missing(tmp_path):
     agent = EnvPolicy.from_sb3(loaded, env=VecNormalize.load(tmp_path / "statistics", plain()))
     draw = draw_channels(SMALL, 0)
     assert agent(SMALL, draw).design == EnvPolicy.from_sb3(model)(SMALL, draw).design
+
+
+def test_the_batch_answers_as_a_dummy_vec_env_does():
+    options = {"scenario": SMALL, "render_mode": "rgb_array_list", "disable_env_checker": True}
+    both = RadcomVecEnv(num_envs=2, **options), DummyVecEnv([lambda: gym.make("IRSRadcom-v0", **options)] * 2)
+    answers = []
+    for envs in both:
+        envs.seed(0), envs.reset(), envs.step(np.zeros((2, *envs.action_space.shape)))
+        envs.set_attr("label", "a", indices=0), envs.env_method("set_wrapper_attr", "label", "b", indices=-1)
+        [last], [spec] = envs.get_attr("unwrapped", -1), envs.get_attr("spec", 0)
+        frames = envs.env_method("render", indices=0)[0]
+        assert isinstance(last, gym.Env) and gym.make(spec).unwrapped.scenario == SMALL
+        answers.append(
+            (envs.get_attr("label"), last.channels, last.np_random_seed, spec.max_episode_steps, len(frames))
+        )
+    assert answers[0] == answers[1] and answers[0][0] == ["a", "b"]

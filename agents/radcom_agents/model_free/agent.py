@@ -23,7 +23,8 @@ from radcom_env import Scenario
 from radcom_env.envs.options import OBSERVATION_FOR, Options, weight_scale
 from radcom_env.envs.spaces import action_space, observation_space
 from radcom_env.functions import name_of, stored
-from radcom_env.scope import added_constraints, beyond_the_paper
+from radcom_env.model.constraints import added_constraints
+from radcom_env.scope import features_of
 from radcom_env.seeds import training_seed
 from radcom_env.units import from_db
 
@@ -146,8 +147,8 @@ class ModelFreePolicy(EnvPolicy, Trained):
     def check(self, scenario: Scenario) -> None:
         """It serves the constraints and the objective that it was trained for, at any demands."""
         trained = self.run.scenario
-        learned, asked = beyond_the_paper(trained), beyond_the_paper(scenario)
-        if asked != learned:
+        learned, asked = features_of(trained), features_of(scenario)
+        if list(asked) != list(learned):
             known, wanted = (" and ".join(one) or "the paper's problem" for one in (learned, asked))
             raise ValueError(
                 f"{self.name} was trained for {known}, not for {wanted}: train anew, or use 'lagrangian'"
@@ -182,7 +183,7 @@ class ModelFreePolicy(EnvPolicy, Trained):
                     f"{self.name} is an mlp trained for {name}={getattr(trained, name)}, so it cannot serve "
                     f"{name}={size}; the shared network runs at any size"
                 )
-        sizes.append(observation_space(options).shape or options.added_features)
+        sizes.append(observation_space(options).shape or options.status_size)
         if self._built[0] != sizes:
             policy_class, arguments = _policy_of(self.run, scenario)
             with torch.random.fork_rng([]):
@@ -192,7 +193,7 @@ class ModelFreePolicy(EnvPolicy, Trained):
             try:
                 built.load_state_dict(self.weights)
             except RuntimeError as error:
-                if not options.added_features:
+                if not options.added_margins and scenario.objective == "power":
                     raise
                 raise ValueError(f"{self.name} was trained with another number of margins") from error
             self._built = sizes, built

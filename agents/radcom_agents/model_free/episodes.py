@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from radcom_agents.model_free.vec_env import RadcomVecEnv
 from radcom_env import Scenario
 from radcom_env.dry_run import own_functions
+from radcom_env.model.objectives import objective_of
 
 _GROUPS = 8
 
@@ -32,7 +33,7 @@ def neighbour(scenario: Scenario, rng: np.random.Generator, other_surface: bool)
         columns = scenario.num_elements / scenario.irs_rows * 2.5 ** rng.uniform(-0.75, 1)
         changes["num_elements"] = scenario.irs_rows * max(1, round(columns))
         changes["irs_distance_m"] = scenario.irs_distance_m * rng.choice([1, rng.uniform(0.3, 0.8)])
-    if scenario.objective != "power":
+    if objective_of(scenario).needs_cap:
         return scenario.replace(**changes, **_under_another_cap(scenario, rng))
     if scenario.user_sinr_db is not None:
         changes["user_sinr_db"] = (np.array(scenario.user_sinr_db) + rng.uniform(-12, 4)).tolist()

@@ -40,11 +40,9 @@ class RadcomVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        batch = self.native.batch
-        batch.step(batch.everyone, batch.check_actions(self._actions, self.native.action_space.shape or ()))
+        batch, ended = self.native.batch, self.native.play(self._actions)
         observations, infos = batch.observations(), self._infos()
-        rewards = batch.state.reports["reward"].astype(np.float32)
-        ended = batch.state.steps >= self.native.max_episode_steps
+        rewards = batch.rewards.astype(np.float32)
         for i, info in enumerate(infos):
             info["TimeLimit.truncated"] = bool(ended[i])
             if ended[i]:
@@ -52,7 +50,7 @@ class RadcomVecEnv(VecEnv):
         if ended.any():
             observations, _ = self.native.reset(options={"reset_mask": ended})
             for i in np.flatnonzero(ended).tolist():
-                self.reset_infos[i] = batch.outcome(i)[1]
+                self.reset_infos[i] = batch.info(i)
         return observations, rewards, ended, infos
 
     def close(self) -> None:
@@ -62,19 +60,19 @@ class RadcomVecEnv(VecEnv):
         return self.native.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [self.native.attribute(attr_name, i) for i in self._get_indices(indices)]
+        return [getattr(self.native.members[i], attr_name) for i in self._get_indices(indices)]
 
     def has_attr(self, attr_name: str) -> bool:
         try:
             return super().has_attr(attr_name)
-        except ValueError:  # it is there, but cannot be given now, or for one entry
+        except ValueError:  # it is there, but cannot be given before a reset
             return True
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         require_settable(attr_name, in_a_batch=True)
-        if indices is not None:
-            raise ValueError("the environments share their attributes, so set_attr takes no indices")
-        setattr(self.native, attr_name, value)
+        if indices is None and hasattr(self.native, attr_name):
+            return setattr(self.native, attr_name, value)
+        self.env_method("set_wrapper_attr", attr_name, value, indices=indices)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -85,4 +83,4 @@ class RadcomVecEnv(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     def _infos(self) -> list[dict[str, Any]]:
-        return [self.native.batch.outcome(i)[1] for i in range(self.num_envs)]
+        return [self.native.batch.info(i) for i in range(self.num_envs)]

@@ -17,7 +17,7 @@ from radcom_env import Channels, Design, Scenario, evaluate, least_power_beams, 
 from radcom_env.design import mean_turn
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.propagation.estimation import planning_scenario
-from radcom_env.scope import require_the_papers_problem
+from radcom_env.scope import require_covered
 from radcom_env.seeds import training_seed
 from radcom_env.units import Array, to_db
 
@@ -105,7 +105,7 @@ class TrackingPolicy(NetworkPolicy[TrackingNetwork]):
         return TrackingNetwork(run.settings["taps"]).float()
 
     def check(self, scenario: Scenario) -> None:
-        require_the_papers_problem(self.name, scenario)
+        require_covered(self.name, scenario)
         _require_motion(scenario)
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
@@ -135,7 +135,7 @@ class Predictor(Solver):
     name = "predictor"
 
     def check(self, scenario: Scenario) -> None:
-        require_the_papers_problem(self.name, scenario)
+        require_covered(self.name, scenario)
         _require_motion(scenario, self.name)
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:

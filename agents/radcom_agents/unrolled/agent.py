@@ -15,7 +15,7 @@ from radcom_baselines.result import IDEAL_HARDWARE
 from radcom_env import Channels, Scenario, draw_channels, least_power_beams
 from radcom_env.fast.beams import new_memory
 from radcom_env.fast.problem import problem_of
-from radcom_env.scope import require_the_papers_problem
+from radcom_env.scope import require_covered
 from radcom_env.seeds import training_seed
 from radcom_env.units import Array
 
@@ -109,7 +109,7 @@ class UnrolledPolicy(NetworkPolicy[UnrolledNetwork]):
         return UnrolledNetwork(*sizes).float()
 
     def check(self, scenario: Scenario) -> None:
-        require_the_papers_problem(self.name, scenario)
+        require_covered(self.name, scenario)
         _require_zero_forcing(scenario)
 
     def batch_size(self, scenario: Scenario) -> int:

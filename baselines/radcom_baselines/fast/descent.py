@@ -3,7 +3,7 @@
 import numpy as np
 
 from radcom_env.fast.beams import Memory, best_beams, copy_memory, new_memory
-from radcom_env.fast.jit import jit
+from radcom_env.fast.compiler.jit import jit
 from radcom_env.fast.linalg import add_multiple, assign, dot
 from radcom_env.fast.physics import Links, Setting, cascade, phase_slopes, phasor, pull_back, reflection
 from radcom_env.units import Array

@@ -5,7 +5,7 @@ W holds the beams; X and Y are the auxiliary copies of H W and A W; ρ is the pe
 
 import numpy as np
 
-from radcom_env.fast.jit import jit
+from radcom_env.fast.compiler.jit import jit
 from radcom_env.fast.linalg import (
     abs2,
     add_to,

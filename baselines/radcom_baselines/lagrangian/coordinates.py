@@ -16,6 +16,7 @@ from radcom_env import Scenario
 from radcom_env.model.algebra import abs2, adjoint
 from radcom_env.model.angles import is_phase, largest_amplitude, settings_at
 from radcom_env.model.equations import transmit_power
+from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals, Targets
 from radcom_env.model.surfaces import coefficients
 from radcom_env.units import Array, to_watts
@@ -82,7 +83,7 @@ def first_beams(designs: Designs) -> Tensor:
     demands = H.real.new_tensor(scenario.user_thresholds + (scenario.user_sinr_db is None))
     strengths = abs2(H).sum(-1)
     power = (demands / torch.where(strengths > 0, strengths, torch.inf)).sum(-1) + 1e-30
-    if fills_cap := scenario.objective != "power":
+    if fills_cap := objective_of(scenario).needs_cap:
         power = torch.full_like(power, to_watts(scenario.max_power_dbm))
     W = _zero_forcing(H, _ridge(H, power))
     if not fills_cap:

@@ -10,11 +10,11 @@ from radcom_env.design import check_design, check_phases
 from radcom_env.dry_run import check_functions, silence_is_feasible
 from radcom_env.metrics import settings_of
 from radcom_env.model import angles
+from radcom_env.model.objectives import objective_of
 from radcom_env.units import Array
 
 _STARTS_FROM_ABOVE, _RESCUE_STARTS = 2, 4
-# These have a local optimum for each set of users that they serve, and so get more and uneven starts.
-_SUMS_OF_RATES, _RESTARTS_FOR_SUMS = ("sum-rate", "energy-efficiency"), 3
+_RESTARTS_FOR_SUMS = 3  # of rates, which have many local optima; their starts are uneven too
 _INSET = 0.03  # of a given amplitude from the largest, where it would have no slope
 _MOST_DRAWS = 32
 _MOST_ENTRIES = 1_000_000  # of the channels and beams of the searches that run together
@@ -26,7 +26,7 @@ def require_solvable(scenario: Scenario) -> None:
     from radcom_env.gradients import check_gradients
 
     check_functions(scenario)
-    if scenario.objective == "power" and silence_is_feasible(scenario):
+    if objective_of(scenario).is_power and silence_is_feasible(scenario):
         raise ValueError(
             "nothing here asks for any power, so the least is to send nothing: "
             "set user_sinr_db, radar_sinr_db or another demand, or choose an objective to maximise"
@@ -70,7 +70,7 @@ def _solve(
 
     def anew(i: int) -> Start:
         first = first_angles(scenario, rngs[i]) if moves_phases else firsts[i][0]
-        return Start(draws[i], first, None, rngs[i].spawn(1)[0], scenario.objective in _SUMS_OF_RATES)
+        return Start(draws[i], first, None, rngs[i].spawn(1)[0], objective.sums_rates)
 
     def run(starts: list[tuple[int, Start]], from_above: bool = False) -> None:
         size = _searches_at_once(scenario)
@@ -82,12 +82,12 @@ def _solve(
                     best[i] = outcome
 
     best: dict[int, Outcome] = {}
-    everyone = range(len(draws))
+    everyone, objective = range(len(draws)), objective_of(scenario)
     run(
         [(i, Start(draws[i], *firsts[i], rngs[i])) for i in everyone]
         + [(i, anew(i)) for i in everyone for _ in range(restarts)]
     )
-    if scenario.objective == "power":
+    if objective.is_power:
         unsettled = [i for i in everyone if best[i].stopped != "converged"]
         run([(i, anew(i)) for i in unsettled for _ in range(_STARTS_FROM_ABOVE)], from_above=True)
     unsolved = [i for i in everyone if best[i].beams is None]
@@ -104,7 +104,7 @@ def lagrangian_many(
     restarts: int | None = None,
 ) -> list[Result]:
     """`lagrangian` for many draws at once."""
-    usual = 0 if start is not None else _RESTARTS_FOR_SUMS if scenario.objective in _SUMS_OF_RATES else 1
+    usual = 0 if start is not None else _RESTARTS_FOR_SUMS if objective_of(scenario).sums_rates else 1
     restarts = checks.integer("restarts", usual if restarts is None else restarts, 0, 1000)
     first: tuple[Array, Array | None] = first_angles(scenario), None
     if isinstance(start, Design):
@@ -141,5 +141,5 @@ def best_beams(
 ) -> list[Result]:
     """The same search with each draw's phases held. Amplitudes are still chosen."""
     firsts = [(one, None) for one in held]
-    restarts = _RESTARTS_FOR_SUMS if scenario.objective in _SUMS_OF_RATES else 0
+    restarts = _RESTARTS_FOR_SUMS if objective_of(scenario).sums_rates else 0
     return _solve(scenario, draws, rngs, firsts, restarts, False, uses_surface)

@@ -78,9 +78,7 @@ def measure(signals: Signals, blend: Callable[[Tensor], Tensor] | None = None) -
         for one, margin in margins_of(signals).items()
     }
     value = blend(objective.parts(signals)) if blend and objective.parts else objective.value(signals)
-    return -value if objective.maximised else value, side_by_side(signals, margins).clamp(
-        -_RANGE_DB, _RANGE_DB
-    )
+    return -objective.sense * value, side_by_side(signals, margins).clamp(-_RANGE_DB, _RANGE_DB)
 
 
 def _shortfalls(margins_db: Tensor) -> Tensor:
@@ -95,7 +93,7 @@ def record(outcomes: list[Outcome], designs: Designs) -> Array:
     """Keep each design that is its search's best, and return by how many dB each is infeasible."""
     signals = designs.signals()
     costs, margins = measure(signals)
-    violations, sign = _violation_db(margins), -1 if objective_of(designs.scenario).maximised else 1
+    violations, sign = _violation_db(margins), -objective_of(designs.scenario).sense
     for i, (outcome, cost, violation) in enumerate(
         zip(outcomes, costs.tolist(), violations.tolist(), strict=True)
     ):
@@ -130,7 +128,7 @@ class _Searches:
         self.curvature = Curvature(*self.points.shape)
         self._probes = _PROBE_STEP * np.random.default_rng(0).standard_normal((_PROBES, self.points.shape[1]))
         self.scale = torch.full((len(self.points),), _NEPERS, dtype=torch.float64)
-        if objective_of(designs.scenario).maximised:
+        if not objective_of(designs.scenario).is_power:
             log_power, cost = self._squared_slopes()[:, :2].T
             self.scale = (log_power / cost).sqrt().nan_to_num(1, 1)
 

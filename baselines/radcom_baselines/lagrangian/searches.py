@@ -22,6 +22,7 @@ from radcom_env import Channels, Scenario
 from radcom_env.metrics import stacked_arrays
 from radcom_env.model.angles import angles_of, is_phase, settings_at
 from radcom_env.model.equations import transmit_power
+from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, targets_of
 from radcom_env.model.surfaces import rounded_phases
 from radcom_env.units import Array, to_watts
@@ -74,10 +75,10 @@ def _first_designs(
         fresh = torch.tensor([one.beams is None for one in starts])[:, None]
         designs = replace(designs, angles=torch.where(fresh, lowered.angles, angles))
     designs = replace(designs, beams=first_beams(designs))
-    if scenario.objective == "power":
-        designs = turned_up(designs)
-    else:
+    if objective_of(scenario).needs_cap:
         designs = replace(designs, beams=_shared_unevenly(designs.beams, starts))
+    else:
+        designs = turned_up(designs)
     given = [
         own if one.beams is None else torch.tensor(one.beams)
         for one, own in zip(starts, designs.beams, strict=True)

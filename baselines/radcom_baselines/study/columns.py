@@ -67,7 +67,7 @@ class Report:
         self._rivals = rivals if len(rivals) else summary  # a reference must not change the others' digits
 
     def _objective(self) -> tuple[str, str] | None:
-        """The name of the maximised objective, and its unit in brackets."""
+        """The name of an objective other than the power, and its unit in brackets."""
         if "objective_name" not in self.frame:
             return None
         named = self.frame[["objective_name", "objective_unit"]].dropna().drop_duplicates()
@@ -97,8 +97,8 @@ class Report:
 
     def usual(self) -> list[str]:
         """The columns of the table, unless others are asked for."""
-        all_maximised = "objective" in self.columns and self.frame["objective_name"].notna().all()
-        return [name for name in self.columns if name not in ("outage", "gap_db")[: 1 + all_maximised]]
+        no_power = "objective" in self.columns and self.frame["objective_name"].notna().all()
+        return [name for name in self.columns if name not in ("outage", "gap_db")[: 1 + no_power]]
 
     def key(self, name: Any, *others: str) -> str:
         """That of a column, from any of its names. `others` are allowed too."""
@@ -118,10 +118,10 @@ def require_columns(
     plotted: str | None,
     swept: Sequence[str],
     measures: Sequence[str],
-    maximised: bool,
+    has_objective: bool,
 ) -> None:
     """Refuse, before a study runs, the names that its table or its plot would refuse."""
-    keys = ["objective", "objective_gap"] * maximised + [
+    keys = ["objective", "objective_gap"] * has_objective + [
         "power",
         "gap_db",
         *measures,

@@ -192,8 +192,8 @@ class Results:
     def summary(self) -> pd.DataFrame:
         """For each point and method: power, gap and feasible share with 95% intervals, and median time.
 
-        An objective that is maximised adds `objective_value` and `objective_gap`, with theirs, and a measure
-        adds its own. The seeds of one run share a row.
+        Another objective than the power adds `objective_value` and `objective_gap`, with theirs, and a
+        measure adds its own. The seeds of one run share a row.
         """
         names = [*_FIGURES, *self._measures]
         values = np.full((*self._study.shape, len(names)), np.nan)
@@ -215,18 +215,21 @@ class Results:
                 feasible=columns["feasible"],
                 seconds=columns["seconds"],
                 episodes=scenario.is_moving,
-                objective=columns["objective_value"] if objective.maximised else None,
+                objective=None if objective.is_power else columns["objective_value"],
+                sense=objective.sense,
                 used_power=columns["used_power_dbm"],
                 shortfall=columns["shortfall_db"],
                 measures={name: columns[name] for name in self._measures},
             )
-            named = {"objective_name": objective.name, "objective_unit": objective.unit}
+            named = (
+                {}
+                if objective.is_power
+                else {"objective_name": objective.name, "objective_unit": objective.unit}
+            )
             for row in summarise(members, figures, references):
                 own = members[row["method"]]
                 counts = dict(zip(_COUNTED, flags[i][:, own].sum(axis=(0, 1)).tolist(), strict=True))
-                rows.append(
-                    point | row | (named if objective.maximised else {}) | counts | self._remarks(i, own)
-                )
+                rows.append(point | row | named | counts | self._remarks(i, own))
         return pd.DataFrame(rows)
 
     def _members(self) -> dict[str, list[int]]:

@@ -51,7 +51,7 @@ class Figures(NamedTuple):
 
     Attributes:
         episodes: whether a draw is an episode, which may be feasible in part.
-        objective: None unless one is maximised.
+        objective, sense: None for the power; and 1 where more of it is better.
         used_power, shortfall: of every design, feasible or not.
     """
 
@@ -63,6 +63,7 @@ class Figures(NamedTuple):
     used_power: Array | None = None
     shortfall: Array | None = None
     measures: Mapping[str, Array] = {}
+    sense: int = 1
 
 
 class _Comparison:
@@ -74,7 +75,7 @@ class _Comparison:
     """
 
     def __init__(self, trials: Figures, rows: Mapping[str, list[int]], references: Collection[str]) -> None:
-        self.cost = trials.power if trials.objective is None else -trials.objective
+        self.cost = trials.power if trials.objective is None else -trials.sense * trials.objective
         self.solved = np.isfinite(self.cost) & (trials.episodes | (trials.feasible == 1))
         counts = np.where(self.solved, trials.feasible, 0).sum(axis=0)
         rivals = {name: members for name, members in rows.items() if name not in references}

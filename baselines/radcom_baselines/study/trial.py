@@ -62,7 +62,7 @@ def row_of(scenario: Scenario, result: Result) -> Row:
             "feasible": metrics.feasible,
             "power_dbm": metrics.power_dbm,
             "least_margin_db": min(metrics.margins_db.values(), default=None),
-            "objective_value": metrics.objective if objective_of(scenario).maximised else None,
+            "objective_value": None if objective_of(scenario).is_power else metrics.objective,
             "radar_sinr": metrics.radar_sinr,
             "correlation": metrics.correlation,
             "duality_gap_db": result.duality_gap_db,
@@ -109,7 +109,7 @@ def _episode(solver: Solver, scenario: Scenario, seed: int, slots: int, measures
         served.append(results[-1].feasible or judge(scenario, seen, planned, 0.0).feasible)
         if measures and planned.design is not None:
             cases.append(measured(measures, scenario, truth, planned.design))
-    maximised = objective_of(scenario).maximised
+    objective = objective_of(scenario)
     designs = [one.design for one in results if one.design is not None]
     phases = np.array([design.phases for design in designs])
     judgements = [one.metrics for one in results if one.metrics is not None]
@@ -118,7 +118,9 @@ def _episode(solver: Solver, scenario: Scenario, seed: int, slots: int, measures
         "status": "episode",
         "feasible": float(np.mean([one.feasible for one in results])),
         "power_dbm": episode_mean(results, served, "power_dbm"),
-        "objective_value": episode_mean(results, served, "objective", -1) if maximised else None,
+        "objective_value": None
+        if objective.is_power
+        else episode_mean(results, served, "objective", -objective.sense),
         "seconds": float(np.mean([one.seconds for one in results])),
         "iterations": slots,
         "phase_change_rad": mean_turn(phases[:-1], phases[1:]) if len(phases) > 1 else None,

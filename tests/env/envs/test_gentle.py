@@ -8,7 +8,7 @@ import pytest
 from support import OWN_RATE, SMALL, started
 
 from radcom_baselines import solve
-from radcom_env import db
+from radcom_env import db, signals_of
 from radcom_env.envs.registry import PRESETS
 
 M, K, NT = 50, 5, 8
@@ -82,7 +82,7 @@ def test_a_rate_follows_the_phases(arguments):
     action = env.action_space.sample()
     action[env._batch.options.num_angles :] = 0
     info, cap = env.step(action)[-1], 10 ** (env.scenario.max_power_dbm / 10 - 3)
-    H = env._batch.user_channels(0, env._batch.state.phases[0])
+    H = signals_of(env.scenario, env.channels, env.design).user_channels
     assert info["power_w"] == pytest.approx(cap)
     assert info["user_sinr"] == pytest.approx(cap / np.trace(np.linalg.inv(H @ H.conj().T)).real)
 

@@ -11,9 +11,6 @@ from support import OTHER_PHYSICS, SMALL, random_design
 
 from radcom_baselines import solve
 from radcom_env import Design, draw_channels, evaluate, scenario_of
-from radcom_env.envs.batch import Batch
-from radcom_env.envs.modelled import ModelledBatch
-from radcom_env.envs.options import Options
 from radcom_env.metrics import settings_of
 from radcom_env.model.objectives import OBJECTIVES
 
@@ -83,7 +80,7 @@ def test_slopes_predict_each_figure(scenario):
                 )
             )
         slopes = env.step(action)[0][: len(options.sloped) * size].reshape(-1, size)
-        return slopes, env._batch.lineariser.local.figures[0].copy()
+        return slopes, env._batch.local.figures[0].copy()
 
     slopes, _ = figures(np.zeros(size))
     for entries in (slice(options.num_angles), slice(options.num_angles, None)):
@@ -93,25 +90,6 @@ def test_slopes_predict_each_figure(scenario):
         # A row of several margins follows a soft minimum, and the figure is the least.
         single = [row for row, name in enumerate(options.sloped) if name not in ("users", "targets")]
         assert (slopes @ direction)[single] == pytest.approx(changes[single], rel=0.02, abs=2e-7)
-
-
-@pytest.mark.parametrize("scenario", [SMALL.replace(radar_sinr_db=25), *list(MAXIMISED.values())[:5]])
-@pytest.mark.parametrize(
-    "modes", [("refine", "slopes"), ("mix", "summary"), ("joint", "slopes")], ids="-".join
-)
-def test_the_modelled_path_plays_the_compiled_episode(scenario, modes):
-    options = Options(scenario, None, *modes, reward_mode="cost")
-    batches, rng = [kind(options, 2) for kind in (Batch, ModelledBatch)], np.random.default_rng(0)
-    for batch in batches:
-        batch.reset(batch.everyone, [np.random.default_rng(seed) for seed in (0, 1)])
-    for _ in range(3):
-        actions = rng.uniform(-0.3, 0.3, (2, *batches[0].action_space.shape)).astype(np.float32)
-        for batch in batches:
-            batch.step(batch.everyone, actions)
-        assert batches[1].observations() == pytest.approx(batches[0].observations(), rel=2e-3, abs=2e-3)
-        assert batches[1].state.reports["reward"] == pytest.approx(
-            batches[0].state.reports["reward"], abs=1e-4
-        )
 
 
 @pytest.mark.parametrize("scenario", OTHER_PHYSICS.values(), ids=OTHER_PHYSICS)

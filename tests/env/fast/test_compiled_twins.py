@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import random_design
+from support import OTHER_PHYSICS, SMALL, random_design
 
 from radcom_env import Scenario, draw_channels, evaluate, scenario_of, signals_of, trajectory
+from radcom_env.envs import model_meter
 from radcom_env.envs.batch import Batch
 from radcom_env.envs.options import Options
-from radcom_env.fast.physics import is_feasible, measure
+from radcom_env.fast import physics
 from radcom_env.fast.problem import empty_links, fill_links, problem_of
+from radcom_env.model.objectives import OBJECTIVES
 from radcom_env.scenario import CSI_ERROR_FIELDS
 
 
@@ -52,12 +54,16 @@ def test_the_physics(scenario, seed):
     problem, signals = problem_of(scenario, channels), signals_of(scenario, channels, design)
     v = problem.reflection(design.phases)
     H, B = problem.matrices(v)
-    figures = measure(problem.links, H, B, design.beams)
-    compiled = (v, H, B if len(B) else 0, problem.links.response, *figures)
-    names = "reflection user_channels echo response power_w user_sinr radar_sinr correlation"
+    A, W = problem.links.response, design.beams
+    figures = (
+        physics.user_sinr(H, W),
+        physics.radar_sinr(A, B, W),
+        physics.correlation(problem.links.steering, W),
+    )
+    compiled = (v, H, B if len(B) else 0, A, *figures)
+    names = "reflection user_channels echo response user_sinr radar_sinr correlation"
     for name, value in zip(names.split(), compiled, strict=True):
         np.testing.assert_allclose(value, getattr(signals, name), rtol=1e-8, atol=1e-12, err_msg=name)
-    assert is_feasible(problem.setting, *figures) == evaluate(scenario, channels, design).feasible
 
 
 @given(scenarios(), st.integers(0, 1000))
@@ -65,12 +71,29 @@ def test_the_draws(scenario, seed):
     batch, channels = Batch(Options(scenario), 1), draw_channels(scenario, seed)
     batch.reset(batch.everyone, [np.random.default_rng(seed)])
     for compiled, plain in zip(batch.stacks.seen_links(0), problem_of(scenario, channels).links, strict=True):
-        np.testing.assert_allclose(compiled, plain, rtol=0, atol=1e-12 * np.abs(plain).max())
+        np.testing.assert_allclose(compiled, plain, rtol=0, atol=1e-12 * np.abs(plain).max(initial=0))
     assert batch.channels(0) == channels
 
 
-def always_met(signals):
-    return 0 * signals.power_w + 7
+def measured_by_the_model(options, size):
+    """A batch whose kernel only decodes: its readings stay zero unless `model/` fills them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(model_meter, "features_of", lambda *_: {"any physics": None})
+        batch = Batch(options, size)
+    assert not batch.rules.measures
+    return batch
+
+
+def play_both(options, reach):
+    """Yields a compiled batch and a plain one, after each of the same three steps."""
+    batches = Batch(options, 2), measured_by_the_model(options, 2)
+    assert not batches[0]._model.everything
+    for batch in batches:
+        batch.reset(batch.everyone, [np.random.default_rng(seed) for seed in (0, 1)])
+    for actions in np.random.default_rng(0).uniform(-reach, reach, (3, 2, *batch.action_space.shape)):
+        for batch in batches:
+            batch.step(batch.everyone, actions.astype(np.float32))
+        yield batches
 
 
 @given(
@@ -78,21 +101,32 @@ def always_met(signals):
     st.sampled_from([{}, {"csi_error_bs_irs": 0.1}, {"user_speed_mps": 3, "target_speed_dps": 900}]),
 )
 def test_the_step(scenario, fields):
-    """A constraint that always holds moves the scoring to the model, and changes nothing else."""
-    compiled, modelled = (
-        gym.make("IRSRadcom-v0", scenario=scenario, constraints=extra, **fields)
-        for extra in ([], [always_met])
-    )
-    for env in (compiled, modelled):
-        env.reset(seed=0)
-    for action in np.random.default_rng(0).uniform(-0.8, 0.8, (3, *compiled.action_space.shape)):
-        (seen, reward, *_, info), (also_seen, same_reward, *_, more) = (
-            env.step(action) for env in (compiled, modelled)
-        )
-        np.testing.assert_allclose(also_seen, [*seen, 0.7], atol=1e-5)
-        assert same_reward == pytest.approx(reward)
-        for key, value in info.items():
-            np.testing.assert_allclose(more[key], value, rtol=1e-6, atol=1e-9, err_msg=key)
+    for compiled, plain in play_both(Options(scenario.replace(**fields)), 0.8):
+        np.testing.assert_allclose(compiled.observations(), plain.observations(), atol=1e-5)
+        assert compiled.rewards == pytest.approx(plain.rewards)
+        for key, value in compiled.info(1).items():
+            np.testing.assert_allclose(value, plain.info(1)[key], rtol=1e-6, atol=1e-9, err_msg=key)
+        judged = evaluate(compiled.scenario, compiled.channels(1), compiled.design(1))
+        assert compiled.info(1)["is_success"] == judged.feasible
+
+
+CAPPED = {"max_power_dbm": 40, "user_sinr_db": None}
+PROBLEMS = {"power": SMALL.replace(radar_sinr_db=25)} | OTHER_PHYSICS
+PROBLEMS |= {name: SMALL.replace(objective=name, **CAPPED) for name in list(OBJECTIVES)[1:]}
+PROBLEMS |= {
+    f"rate, {name}": one.replace(objective="sum-rate", **CAPPED) for name, one in OTHER_PHYSICS.items()
+}
+
+
+@pytest.mark.parametrize("scenario", PROBLEMS.values(), ids=PROBLEMS)
+@pytest.mark.parametrize(
+    "modes", [("refine", "slopes"), ("mix", "summary"), ("joint", "slopes")], ids="-".join
+)
+def test_the_slopes(scenario, modes):
+    """The plain ones come from PyTorch."""
+    for compiled, plain in play_both(Options(scenario, None, *modes, reward_mode="cost"), 0.3):
+        assert compiled.observations() == pytest.approx(plain.observations(), rel=2e-3, abs=2e-3)
+        assert compiled.rewards == pytest.approx(plain.rewards, abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +149,9 @@ def test_a_moving_environment_plays_the_slots_of_trajectory(fields):
         for stack, channels in ((env._batch.stacks.truth, truth), (env._batch.stacks.seen, seen)):
             fill_links(expected := empty_links(scenario), scenario, channels)
             for found, wanted in zip(stack, expected, strict=True):
-                np.testing.assert_allclose(found[0], wanted, rtol=1e-9, atol=1e-12 * abs(wanted).max())
+                np.testing.assert_allclose(
+                    found[0], wanted, rtol=1e-9, atol=1e-12 * abs(wanted).max(initial=0)
+                )
         info = env.step(np.full(env.action_space.shape, 0.1))[-1]
         assert env.channels == truth
         assert info["radar_sinr"] == pytest.approx(evaluate(scenario, truth, env.design).radar_sinr)

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from support import complex_normal
 
-from radcom_env.fast import normals, pcg64
+from radcom_env.fast import normals
+from radcom_env.fast.compiler import pcg64
+from radcom_env.fast.compiler.scratch import close_scratch, new_matrix, open_scratch, rewind
 from radcom_env.fast.linalg import add_to, adjoint_product, product, scaled
 from radcom_env.fast.physics import Links, phasor, pull_back, whitened
-from radcom_env.fast.scratch import close_scratch, new_matrix, open_scratch, rewind
 from radcom_env.fast.users import pseudo_inverse
 
 
@@ -24,7 +25,7 @@ def test_tiled_product_matches_numpy_at_every_edge():
 def test_row_kernels_match_numpy_at_every_width(size):
     rng = np.random.default_rng(size)
     G, outgoing, phi = (complex_normal(rng, *shape) for shape in ((6, size), (3, 6), (size, 3)))
-    links, z = Links(G, outgoing, G, outgoing, G[0], G, G), np.ones(6, complex)
+    links, z = Links(G, outgoing, G, outgoing, G[0], G[0].real, G, G, G), np.ones(6, complex)
     pull_back(links, outgoing, phi, 2.0, z)
     np.testing.assert_allclose(z, 1 + 2 * np.diag(G @ phi @ outgoing))
     lower = np.linalg.cholesky(phi @ phi.conj().T + np.eye(size))

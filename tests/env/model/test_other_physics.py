@@ -171,13 +171,11 @@ def test_angles_reach_each_design_and_pass_smoothly_through_zero(surface):
 
 
 @each_physics
-def test_the_twin_agrees_or_refuses(scenario):
+def test_the_twin_agrees(scenario):
     channels, design = draw_channels(scenario, 0), random_design(scenario)
-    if scenario.sensing != "direct":
-        with pytest.raises(ValueError, match="link from the surface to the targets"):
-            twin.stack_channels(scenario, [channels])
-        return
     tensors = {name: torch.tensor(one[None]) for name, one in vars(design).items() if np.ndim(one)}
-    found = twin.evaluate(scenario, twin.stack_channels(scenario, [channels]), **tensors)
+    found = twin.evaluate(
+        scenario, twin.stack_channels(scenario, [channels] * 2).take(torch.tensor([1])), **tensors
+    )
     margins = list(evaluate(scenario, channels, design).margins_db.values())
     assert found.margins_db[0].tolist() == pytest.approx(margins)

@@ -9,13 +9,13 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from radcom_env.fast.intrinsics import define, library_call
+from radcom_env.fast.compiler.intrinsics import define, library_call
 
 _MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
 _HALF, _WHOLE = ir.IntType(64), ir.IntType(128)
 
 
-@define
+@define(lambda *_: NotImplemented)
 def next_bits(_: Any, low: Any, high: Any, increment_low: Any, increment_high: Any) -> Any:
     """From the halves of the state and of the increment: the next output, and the halves of the new state."""
 

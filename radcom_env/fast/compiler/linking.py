@@ -1,4 +1,4 @@
-"""How one kernel calls another.
+"""A linker for kernels. It is the one file that uses Numba's private names.
 
 Numba would optimise each function, turn it into machine code, and then do both again inside every caller.
 Here a function is only translated to LLVM's language. The kernel that Python calls gathers all that it
@@ -18,6 +18,8 @@ from numba.core.codegen import CodeLibrary
 from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, type_callable
 
+_LARGE = 25  # basic blocks. LLVM takes a quarter longer if it may copy such functions into their callers
+
 
 class _Unlinked(CodeLibrary):
     """A function as LLVM's text, with the kernels and the parts of Numba that it calls."""
@@ -29,8 +31,11 @@ class _Unlinked(CodeLibrary):
         self._inlined, self._entries = inlined, WeakSet[Any]()
 
     def add_ir_module(self, module: Any) -> None:
+        function = next(one for one in module.functions if one.blocks)
         if self._inlined:  # Numba's option for this would pass on to all that the function calls
-            next(one for one in module.functions if one.blocks).attributes.add("alwaysinline")
+            function.attributes.add("alwaysinline")
+        elif len(function.blocks) > _LARGE:
+            function.attributes.add("noinline")
         self.modules.append(llvm.parse_assembly(cgutils.normalize_ir_text(str(module))))
 
     def add_linking_library(self, library: CodeLibrary) -> None:
@@ -61,9 +66,13 @@ class _Unlinked(CodeLibrary):
 
 
 def allow_calls(
-    kernel: Callable[..., Any], function: Callable[..., Any], options: Mapping[str, Any], inlined: bool
+    kernel: Callable[..., Any],
+    function: Callable[..., Any],
+    options: Mapping[str, Any],
+    inlined: bool,
+    in_use: Callable[[], bool],
 ) -> None:
-    """Let compiled code call `kernel`, which stands for `function` under these options of Numba's."""
+    """`calls.allow`, for as long as `in_use` says so."""
 
     @cache
     def translated(*arguments: types.Type) -> Any:
@@ -76,7 +85,9 @@ def allow_calls(
 
     @type_callable(kernel)
     def typing(_: Any) -> Callable[..., Any]:
-        return wraps(function)(lambda *arguments: translated(*map(types.unliteral, arguments)).signature)
+        return wraps(function)(
+            lambda *arguments: translated(*map(types.unliteral, arguments)).signature if in_use() else None
+        )
 
     @lower_builtin(kernel, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -12,7 +12,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from radcom_env.fast.intrinsics import define, library_call, short_loop
+from radcom_env.fast.compiler.intrinsics import define, library_call, short_loop
+from radcom_env.units import Array
 
 _FUSED = ("contract",)
 _DOUBLE, _INDEX = ir.DoubleType(), cgutils.intp_t
@@ -136,8 +137,14 @@ def _tile(height: int, width: int) -> Callable[..., None]:
         for i, vector in zip(rows, block, strict=True):
             vectors.store(vector, out, i, column)
 
+    def plain(left: Array, right: Array, out: Array, i: int, j: int, adjoint: bool) -> None:
+        rows = left[:, i : i + height].conj().T if adjoint else left[i : i + height]
+        out[i : i + height, j : j + width] = rows @ right[:, j : j + width]
+
     scalars = (types.intp, types.intp, types.boolean)
-    return define(lambda _, left, right, out, i, j, adjoint: _on_matrices((left, right, out), scalars, emit))
+    return define(plain)(
+        lambda _, left, right, out, i, j, adjoint: _on_matrices((left, right, out), scalars, emit)
+    )
 
 
 def _row_operation(adds: bool) -> Callable[..., None]:
@@ -158,8 +165,12 @@ def _row_operation(adds: bool) -> Callable[..., None]:
                     vectors.multiply_add(turning, vectors.swapped(entries), total), out, row, column
                 )
 
+    def plain(out: Array, source: Array, i: int, k: int, factor: complex) -> None:
+        row = out[i, : source.shape[1]]
+        row[:] = row + factor * source[k] if adds else factor * source[k]
+
     scalars = (types.intp, types.intp, types.complex128)
-    return define(lambda _, out, source, i, k, factor: _on_matrices((out, source), scalars, emit))
+    return define(plain)(lambda _, out, source, i, k, factor: _on_matrices((out, source), scalars, emit))
 
 
 def _overlap(builder: Any, matrix: Any, row: Any, other_at: Callable[..., Any], *widths: int) -> Any:
@@ -176,7 +187,7 @@ def _overlap(builder: Any, matrix: Any, row: Any, other_at: Callable[..., Any], 
     return pair.overlap(builder.load(straight), builder.load(crossed))
 
 
-@define
+@define(lambda first, second, i, k: first[i] @ second[k].conj())
 def row_overlap(_: Any, first: Any, second: Any, i: Any, k: Any) -> Any:
     """Σ first[i] · conj(second[k])."""
 
@@ -186,7 +197,7 @@ def row_overlap(_: Any, first: Any, second: Any, i: Any, k: Any) -> Any:
     return _on_matrices((first, second), (types.intp,) * 2, emit, types.complex128)
 
 
-@define
+@define(lambda first, left, right, i: first[i] @ (left[:, i] @ right.conj()))
 def product_overlap(_: Any, first: Any, left: Any, right: Any, i: Any) -> Any:
     """Σ first[i] · conj((leftᴴ · right)[i])."""
 

@@ -7,15 +7,17 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import wraps
+from functools import partial, wraps
 from types import FrameType, FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
-from radcom_env.fast.caching import KernelFiles, cache_root, digest
-from radcom_env.fast.linking import allow_calls
+from radcom_env.fast.compiler import calls
+from radcom_env.fast.compiler.caching import KernelFiles, cache_root, digest, processor
+from radcom_env.fast.compiler.intrinsics import INTERPRETED
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -35,7 +37,11 @@ class _Announcer(event.Listener):
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("radcom_"):
             self.said, root = True, cache_root()
             kept = f"This is needed once: they are kept in {root}" if root else "No folder can keep them"
-            print(f"irs-radcom: compiling numerical kernels, for up to a minute. {kept}", file=sys.stderr)
+            print(
+                f"irs-radcom: compiling numerical kernels, for up to a minute. {kept}. "
+                "For a quick look, NUMBA_DISABLE_JIT=1 runs them slowly, with no wait",
+                file=sys.stderr,
+            )
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -81,7 +87,7 @@ def _without_collector() -> Iterator[None]:
 
 
 def _guarded(compile_or_load: Callable[[Any], Any], files: KernelFiles) -> Callable[[Any], Any]:
-    """A dispatcher's `compile`, which drops the kernel's files and compiles anew if they are damaged."""
+    """A dispatcher's `compile`. After a failure it drops the kernel's files, and then our own linker."""
 
     @_keeping_interrupts()
     @_without_collector()
@@ -89,11 +95,9 @@ def _guarded(compile_or_load: Callable[[Any], Any], files: KernelFiles) -> Calla
         files.drop_if_damaged()
         try:
             compiled = compile_or_load(signature)
-        except numba.NumbaError:
-            raise
         except Exception:
             files.drop()
-            compiled = compile_or_load(signature)
+            compiled = calls.falling_back(partial(compile_or_load, signature))
         files.seal()
         return compiled
 
@@ -102,22 +106,28 @@ def _guarded(compile_or_load: Callable[[Any], Any], files: KernelFiles) -> Calla
 
 def _new_dispatcher(kernel: Callable[..., Any]) -> Any:
     """Numba caches a function by its name, and cannot cache a closure. So each kernel gets a copy of `enter`
-    with a name and globals of its own."""
+    with globals of its own, and a name that holds the digest, wherever Numba is told to keep its files."""
 
     def enter(*arguments: Any) -> Any:
         return called(*arguments)  # type: ignore[name-defined]  # noqa: F821
 
     named = FunctionType(enter.__code__, {"__name__": kernel.__module__, "called": kernel})
-    named.__qualname__, previous = f"{kernel.__qualname__}_entry", numba.config.CACHE_DIR
-    if (root := cache_root()) is None:
-        return numba.njit(**_OPTIONS)(named)
-    numba.config.CACHE_DIR = str(root / digest(kernel.__module__))
+    version, root, previous = (
+        f"{digest(kernel.__module__)}_{processor()}",
+        cache_root(),
+        numba.config.CACHE_DIR,
+    )
+    named.__qualname__ = f"{kernel.__qualname__}_{version}"
+    numba.config.CACHE_DIR = str(root / version) if root else previous
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(named)
+        dispatcher = numba.njit(cache=root is not None, **_OPTIONS)(named)
+    except RuntimeError:  # NUMBA_CACHE_LOCATOR_CLASSES offers no folder
+        dispatcher = numba.njit(**_OPTIONS)(named)
     finally:
         numba.config.CACHE_DIR = previous
-    files = KernelFiles(dispatcher.stats.cache_path, named.__qualname__)
-    dispatcher.compile = _guarded(dispatcher.compile, files)
+    dispatcher.compile = _guarded(
+        dispatcher.compile, KernelFiles(dispatcher.stats.cache_path, named.__qualname__)
+    )
     return dispatcher
 
 
@@ -132,14 +142,14 @@ def _dispatcher(kernel: Callable[..., Any]) -> Any:
 
 def jit(function: Kernel, inlined: bool = False, **options: Any) -> Kernel:
     """Compile `function` on first use, and keep the result on disk."""
-    if numba.config.DISABLE_JIT:
+    if INTERPRETED:
         return function
 
     @wraps(function)
     def kernel(*arguments: Any) -> Any:
         return _dispatcher(kernel)(*arguments)
 
-    allow_calls(kernel, function, _OPTIONS | options, inlined)
+    calls.allow(kernel, function, _OPTIONS | options, inlined)
     return cast(Kernel, kernel)
 
 
@@ -156,20 +166,19 @@ def exact(function: Kernel) -> Kernel:
 class Repeated:
     """A kernel for an owner that calls it again and again with arguments of the same types.
 
-    Only the first call looks at the types, because for named tuples that costs a fifth of a step. A copy
-    looks again, since unpickling can make arrays read-only.
+    Only the first call looks at the types, because for named tuples that costs a fifth of a step.
     """
 
     def __init__(self, kernel: Callable[..., Any]) -> None:
-        self._kernel, self._compiled = kernel, None
+        self._kernel = kernel
+        self.run: Callable[[tuple[Any, ...]], Any] = self._run_first  # takes the arguments as one tuple
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Repeated, (self._kernel,)
 
-    def __call__(self, *arguments: Any) -> Any:
-        if self._compiled is not None:
-            return self._compiled(arguments)
-        result, dispatcher = self._kernel(*arguments), _dispatcher(self._kernel)
-        if len(signatures := dispatcher.signatures) == 1:
-            self._compiled = dispatcher.get_overload(signatures[0])
+    def _run_first(self, arguments: tuple[Any, ...]) -> Any:
+        with np.errstate(all="ignore"):  # interpreted, kernels meet NaN and infinity as they do compiled
+            result = self._kernel(*arguments)
+        if not INTERPRETED:
+            self.run = _dispatcher(self._kernel).compile((numba.typeof(arguments),))
         return result

@@ -15,6 +15,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import llvmlite.binding as llvm
+import numba
 import platformdirs
 
 
@@ -22,10 +24,10 @@ import platformdirs
 def cache_root() -> Path | None:
     """The first folder that can be written to, or None."""
     owner = os.getuid() if hasattr(os, "getuid") else None
-    candidates = [
-        platformdirs.user_cache_path("irs-radcom"),
-        Path(tempfile.gettempdir(), f"irs-radcom-{owner}"),
-    ]
+    candidates = [Path(tempfile.gettempdir(), f"irs-radcom-{owner}")]
+    with suppress(RuntimeError, KeyError):  # there is no home folder
+        if (usual := platformdirs.user_cache_path("irs-radcom")).is_absolute():
+            candidates.insert(0, usual)
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         candidates.insert(0, Path(chosen))
     for folder in candidates:
@@ -41,11 +43,21 @@ def cache_root() -> Path | None:
 
 
 @cache
+def processor() -> str:
+    """A digest of what machine code is made for. The machines of a cluster may share one home folder."""
+    chosen = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    text = f"{llvm.get_process_triple()} {llvm.get_host_cpu_name()} {chosen}"
+    with suppress(RuntimeError):  # LLVM cannot list every processor's features
+        text += llvm.get_host_cpu_features().flatten()
+    return f"{zlib.crc32(text.encode()):08x}"
+
+
+@cache
 def digest(module_name: str) -> str:
     """Of a module's source, of the numbers that it imports, and likewise of the kernels that it imports."""
     module = sys.modules[module_name]
     members = vars(module)
-    imported = {getattr(value, "__module__", None) or "" for value in members.values()}
+    imported = {getattr(inspect.getmodule(value), "__name__", "") for value in members.values()}
     kernels = sorted(name for name in imported - {module_name} if ".fast." in name)
     numbers = [value for name, value in members.items() if name.isupper() and isinstance(value, int | float)]
     text = inspect.getsource(module) + repr(numbers) + "".join(map(digest, kernels))
@@ -55,8 +67,8 @@ def digest(module_name: str) -> str:
 class KernelFiles:
     """One kernel's files. Numba would run damaged machine code, so each gets a checksum, as an empty file."""
 
-    def __init__(self, folder: str, name: str) -> None:
-        self._folder, self._pattern = Path(folder), f"*.{name}-*"
+    def __init__(self, folder: str | None, name: str) -> None:
+        self._folder, self._pattern = Path(folder or os.devnull), f"*.{name}-*"
 
     def _checksums(self) -> dict[Path, Path]:
         return {

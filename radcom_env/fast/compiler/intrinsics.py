@@ -1,4 +1,4 @@
-"""What Numba cannot express: views, raw memory, hints to the processor, and calls by address."""
+"""What Numba cannot express: views, raw memory, and calls by address."""
 
 import ctypes
 from collections.abc import Callable, Iterator
@@ -6,21 +6,30 @@ from contextlib import contextmanager
 from typing import Any
 
 import llvmlite.binding as llvm
+import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+INTERPRETED = bool(numba.config.DISABLE_JIT)
 _WORD, _POINTER = cgutils.intp_t, cgutils.voidptr_t
 _KEY = "radcom_thread_key"
-_ENTRIES_IN_A_LINE = 4  # complex numbers in a line of the processor's cache
 
 
-def define(typer: Callable[..., Any]) -> Callable[..., Any]:
-    """Numba's `intrinsic`, with the typer's module kept for the cache's digest."""
-    compiled: Callable[..., Any] = intrinsic(typer)
-    compiled.__module__ = typer.__module__
-    return compiled
+def define(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Numba's `intrinsic`, which does what `plain` does. That runs in its place where nothing is compiled."""
+
+    def defined(typer: Callable[..., Any]) -> Callable[..., Any]:
+        compiled: Callable[..., Any] = intrinsic(typer)
+        compiled.__module__ = typer.__module__  # for the cache's digest
+        return plain if INTERPRETED else compiled
+
+    return defined
+
+
+def _nothing(*_: Any) -> int:
+    return 0
 
 
 @contextmanager
@@ -35,7 +44,7 @@ def short_loop(builder: Any, first: Any, end: Any, step: int) -> Iterator[Any]:
     last.terminator.set_metadata("llvm.loop", hints)
 
 
-@define
+@define(lambda arrays: arrays)
 def borrowed(_: Any, kind: Any) -> Any:
     """Arrays, also in tuples, whose views skip the reference count. The originals must outlive them."""
 
@@ -64,7 +73,7 @@ def _c_call(result: Any) -> Callable[..., Any]:
         function = builder.inttoptr(values[0], kind.as_pointer())
         return builder.call(function, [builder.inttoptr(values[1], _POINTER)])
 
-    return define(lambda _, function, argument: (result(types.intp, types.intp), generate))
+    return define(_nothing)(lambda _, function, argument: (result(types.intp, types.intp), generate))
 
 
 call_for_bits, call_for_uniform = _c_call(types.int64), _c_call(types.float64)
@@ -90,7 +99,7 @@ def _create_key() -> None:
 _create_key()
 
 
-@define
+@define(_nothing)
 def thread_block(_: Any) -> Any:
     """The address that this thread last set, or 0."""
     return types.intp(), lambda _, builder, *__: library_call(
@@ -98,19 +107,19 @@ def thread_block(_: Any) -> Any:
     )
 
 
-@define
+@define(_nothing)
 def set_thread_block(_: Any, address: Any) -> Any:
     return types.intc(types.intp), lambda _, builder, __, values: library_call(
         builder, "PyThread_tss_set", cgutils.int32_t, _key(builder), *values
     )
 
 
-@define
+@define(_nothing)
 def pointer(_: Any, address: Any) -> Any:
     return types.voidptr(types.intp), lambda _, builder, __, values: builder.inttoptr(values[0], _POINTER)
 
 
-@define
+@define(_nothing)
 def allocate(_: Any, size: Any) -> Any:
     """The address of that many bytes, or 0."""
     return types.intp(types.intp), lambda _, builder, __, values: library_call(
@@ -118,7 +127,7 @@ def allocate(_: Any, size: Any) -> Any:
     )
 
 
-@define
+@define(_nothing)
 def free(_: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         library_call(builder, "PyMem_RawFree", ir.VoidType(), *values)
@@ -126,7 +135,7 @@ def free(_: Any, address: Any) -> Any:
     return types.none(types.intp), generate
 
 
-@define
+@define(lambda array: array.reshape(-1).view(float))
 def reals(_: Any, array: Any) -> Any:
     """The real and imaginary parts of a C-ordered complex array, as a view that is one vector."""
     if not (isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.complex128):
@@ -144,18 +153,3 @@ def reals(_: Any, array: Any) -> Any:
         return parts._getvalue()
 
     return kind(array), generate
-
-
-@define
-def prefetch_following(_: Any, matrix: Any, first: Any, count: Any) -> Any:
-    """Ask for `count` entries of the next matrix in memory, and do not wait. There need not be one."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        held = context.make_array(matrix)(context, builder, values[0])
-        start = builder.add(held.nitems, values[1])
-        to_read, into_second_cache, data = map(cgutils.int32_t, (0, 2, 1))
-        with short_loop(builder, start, builder.add(start, values[2]), _ENTRIES_IN_A_LINE) as entry:
-            line = builder.bitcast(builder.gep(held.data, [entry]), _POINTER)
-            library_call(builder, "llvm.prefetch", ir.VoidType(), line, to_read, into_second_cache, data)
-
-    return types.none(matrix, types.intp, types.intp), generate

@@ -9,8 +9,8 @@ is full, they are ordinary arrays.
 import numpy as np
 from numba import carray
 
-from radcom_env.fast.intrinsics import allocate, free, pointer, reals, set_thread_block, thread_block
-from radcom_env.fast.jit import inline, jit
+from radcom_env.fast.compiler.intrinsics import allocate, free, pointer, reals, set_thread_block, thread_block
+from radcom_env.fast.compiler.jit import inline, jit
 from radcom_env.units import Array
 
 _BYTES = 2**20

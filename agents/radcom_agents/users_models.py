@@ -1,6 +1,6 @@
-"""A Stable-Baselines3 model that the user trained, as a solver."""
+"""A Stable-Baselines3 model that the user trained, with what it needs from its environment."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -11,8 +11,6 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
-from radcom_agents.env_policy import Act, EnvPolicy
-from radcom_agents.learner import digest
 from radcom_env import CustomReward, ExtraConstraint
 from radcom_env.envs.options import Options
 from radcom_env.envs.spaces import action_space, observation_space
@@ -112,10 +110,10 @@ class _Normaliser:
         return self._epsilon, self._bound, [(one.mean, one.var) for one in self._each()]
 
 
-class ModelPolicy(EnvPolicy):
+class UsersModel:
     """See `EnvPolicy.from_sb3`. It keeps the model's own policy, so it follows further training."""
 
-    def __init__(self, model: BaseAlgorithm, name: str, env: Any) -> None:
+    def __init__(self, model: BaseAlgorithm, env: Any) -> None:
         if not isinstance(model, BaseAlgorithm):
             raise ValueError(f"from_sb3 takes a Stable-Baselines3 model, got {type(model).__name__}")
         if (env := model.get_env() if env is None else env) is None:
@@ -128,25 +126,24 @@ class ModelPolicy(EnvPolicy):
         if not isinstance(env, vec_env.VecEnv):
             raise ValueError(f"env must be a Gymnasium environment or a VecEnv, got {type(env).__name__}")
         _require_plain(layers := _layers(env))
-        super().__init__(None, name, *_episodes_of(layers))
+        self.episodes = _episodes_of(layers)
         normalising = [one for one in layers[::-1] if isinstance(one, vec_env.VecNormalize)]
         _require_its_statistics(model, normalising)
         self._policy = model.policy
         self._normalisers = [_Normaliser(one) for one in normalising if one.norm_obs]
 
-    def ingredients(self) -> object:
-        weights = {name: tensor.cpu() for name, tensor in self._policy.state_dict().items()}
-        normalisers = [one.state() for one in self._normalisers]
-        return digest(weights), normalisers, self.action_mode, self.obs_mode, self.episode_steps
+    def ingredients(self) -> tuple[object, ...]:
+        weights = {name: tensor.cpu().numpy() for name, tensor in self._policy.state_dict().items()}
+        return weights, [one.state() for one in self._normalisers]
 
-    def actor(self, options: Options) -> Act:
+    def actor(self, name: str, options: Options) -> Callable[[Any], Any]:
         for kind, own, asked in (
             ("observations", self._policy.observation_space, observation_space(options)),
             ("actions", self._policy.action_space, action_space(options)),
         ):
             if _shape(own) != _shape(asked):
                 raise ValueError(
-                    f"{self.name} was trained on {kind} of shape {_shape(own)}, "
+                    f"{name} was trained on {kind} of shape {_shape(own)}, "
                     f"and this scenario's have shape {_shape(asked)}"
                 )
         memory = None  # of a recurrent policy. Each episode asks for a new actor, and so starts without one
