@@ -16,7 +16,7 @@ from radcom_agents import load
 from radcom_baselines import Method, Solver, benchmark
 from radcom_baselines.drawing import legend, styles
 from radcom_baselines.paper.draws import nested_draw
-from radcom_baselines.paper.trials import Series, Solving, Trials, design_of
+from radcom_baselines.paper.lab import Lab
 from radcom_baselines.result import from_precoding, judge
 from radcom_baselines.study.statistics import Figures, mean_with_interval, summarise
 from radcom_baselines.study.tables import markdown, with_interval
@@ -43,19 +43,20 @@ def milliseconds(*rows: Any) -> str:
 
 
 def with_designs(scenario: Scenario, solvers: Mapping[str, Solver]) -> dict[str, list[Row]]:
-    """Each solver's trials. Unlike a benchmark's rows, they keep the designs."""
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    series = [Series(Solving(solver, detailed=True), scenario, SDR_DRAWS) for solver in solvers.values()]
-    found = Trials(FOLDER / "trials", worker_count(None), None, True).rows("trials", series)
-    return dict(zip(solvers, found, strict=True))
+    """Each solver's trials, on the draws of the paper's experiments."""
+    lab = Lab(FOLDER, "", scenario, SDR_DRAWS, SDR_DRAWS, False, {}, (worker_count(None), None, True))
+    table = lab.table(
+        "trials", (({"method": name}, lab.slow(one, scenario)) for name, one in solvers.items())
+    )
+    return {name: table[table["method"] == name].to_dict("records") for name in solvers}
 
 
 def with_exact_beams(scenario: Scenario, trial: Row) -> Row:
     """The trial's phases, under the least-power beams for them."""
-    if "design" not in trial:
+    if trial["design"] is None:
         return trial
     channels = nested_draw(scenario, trial["draw"])
-    exact = from_precoding(least_power_beams(scenario, channels, design_of(trial).phases))
+    exact = from_precoding(least_power_beams(scenario, channels, trial["design"].phases))
     return row_of(scenario, judge(scenario, channels, exact, trial["seconds"]))
 
 

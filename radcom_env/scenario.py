@@ -355,12 +355,12 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """Every field by name; `Scenario(**fields)` restores it, also after a trip through JSON.
 
-        A function is given by its name and fingerprint, and must be passed again before it can be used.
+        A function is given by its name, and must be passed again before it can be used.
         """
         fields = {name: getattr(self, name) for name in FIELD_NAMES}
-        fields["constraints"] = tuple(str(functions.stored(one)) for one in self.constraints)
+        fields["constraints"] = tuple(map(functions.reference, self.constraints))
         if callable(self.objective):
-            fields["objective"] = str(functions.stored(self.objective))
+            fields["objective"] = functions.reference(self.objective)
         return fields
 
     @property

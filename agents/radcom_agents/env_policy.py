@@ -63,6 +63,9 @@ class EnvPolicy(Solver):
             raise ValueError("EnvPolicy needs a function from an observation to an action")
         return self._act
 
+    def ingredients(self) -> object:
+        return self._act, self.action_mode, self.obs_mode, self.episode_steps
+
     def check(self, scenario: Scenario) -> None:
         self.actor(self._options(scenario))
 
@@ -102,7 +105,7 @@ class ModelPolicy(EnvPolicy):
         super().__init__(None, name, *self._model.episodes)
 
     def ingredients(self) -> object:
-        return *self._model.ingredients(), self.action_mode, self.obs_mode, self.episode_steps
+        return self._model.ingredients(), super().ingredients()
 
     def actor(self, options: Options) -> Act:
         return self._model.actor(self.name, options)

@@ -13,6 +13,7 @@ from radcom_env.envs.options import OBSERVATION_FOR, Options
 from radcom_env.files.storage import package_version, read_stamped_json, reading, stamp, write_json
 from radcom_env.model.constraints import added_constraints
 from radcom_env.model.objectives import objective_of
+from radcom_env.probes import stored_fields
 from radcom_env.scope import features_of, require_covered
 
 MODEL_FREE = ("ppo", "sac", "td3", "ddpg")
@@ -114,7 +115,7 @@ class Run:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(json.loads(json.dumps(vars(self) | {"scenario": self.scenario.to_dict()})))
+        return dict(json.loads(json.dumps(vars(self) | {"scenario": stored_fields(self.scenario)})))
 
     def save(self, folder: Path) -> None:
         write_json(

@@ -133,8 +133,7 @@ class UsersModel:
         self._normalisers = [_Normaliser(one) for one in normalising if one.norm_obs]
 
     def ingredients(self) -> tuple[object, ...]:
-        weights = {name: tensor.cpu().numpy() for name, tensor in self._policy.state_dict().items()}
-        return weights, [one.state() for one in self._normalisers]
+        return self._policy, [one.state() for one in self._normalisers]
 
     def actor(self, name: str, options: Options) -> Callable[[Any], Any]:
         for kind, own, asked in (

@@ -10,7 +10,7 @@ from radcom_agents.untrained import ZeroAction
 from radcom_baselines import Method, Solver
 from radcom_baselines.methods import reference_method
 from radcom_baselines.study.trial import batch_size, run_trials
-from radcom_env import Channels, Scenario
+from radcom_env import Channels, Scenario, draw_channels
 from radcom_env.model.objectives import objective_of
 from radcom_env.seeds import TUNING_SEED
 
@@ -33,11 +33,9 @@ class Validation:
 
     def __init__(self, run: Run, draws: Sequence[Channels] | None, count: int) -> None:
         self._scenario, self._allowed_outage = run.scenario, _allowed_outage(run)
-        self._draws: Sequence[Channels | None] = (
-            [None] * (max(1, count // 16) if run.scenario.is_moving else count)
-            if draws is None
-            else draws[:count]
-        )
+        self._draws = None if draws is None else draws[:count]
+        usual = max(1, count // 16) if run.scenario.is_moving else count
+        self._count = usual if self._draws is None else len(self._draws)
         self._objective = objective_of(run.scenario)
         self._reference = self._play(Method(reference_method(run.scenario)))
         zero_action = self._figures(ZeroAction(run.action_mode, run.episode_steps))
@@ -45,11 +43,10 @@ class Validation:
 
     def _play(self, solver: Solver) -> pd.DataFrame:
         size, rows = batch_size(solver, self._scenario), []
-        for first in range(0, len(self._draws), size):
-            draws = self._draws[first : first + size]
-            rows += run_trials(
-                solver, self._scenario, [TUNING_SEED + first + i for i in range(len(draws))], draws
-            )
+        for first in range(0, self._count, size):
+            seeds = [TUNING_SEED + i for i in range(first, min(first + size, self._count))]
+            draws = draw_channels if self._draws is None else self._draws[first : first + size]
+            rows += run_trials(solver, self._scenario, seeds, draws)
         return pd.DataFrame(rows)[["power_dbm", "objective_value", "feasible"]].astype(float)
 
     def _figures(self, policy: Solver) -> dict[str, float]:

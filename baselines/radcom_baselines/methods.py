@@ -66,7 +66,10 @@ class Solver:
         return self.name
 
     def ingredients(self) -> object:
-        """The code and data that decide its answers. Saved studies run it again when they change."""
+        """Functions, numbers, arrays and networks that decide its answers, in any lists and dicts.
+
+        Saved studies run it again when they change.
+        """
         return self
 
     def seen_draws(self, draws: Sequence[Channels]) -> set[int]:
@@ -127,6 +130,7 @@ class _Entry:
     check: Callable[[Scenario], None] | None = None
     many: Callable[..., list[Result]] | None = None
     covers: Collection[str] | None = ()
+    revision: Callable[[Scenario], int] = lambda _: 1
 
 
 _IDEAL = tuple(IDEAL_HARDWARE)
@@ -178,7 +182,11 @@ class Method(Solver):
         return self.name if start is None else f"{self.name} from {list(getattr(start, 'phases', start))}"
 
     def ingredients(self) -> object:
-        return (self._entry.function, self.options) if type(self) is Method else self
+        return self.options
+
+    def revision(self, scenario: Scenario) -> int:
+        """A number that rises whenever a release changes the method's answers in this scenario."""
+        return self._entry.revision(scenario)
 
     def own_seed(self, draw_seed: int) -> int:
         """The built-in methods draw only from `method_generator`, a stream apart from the channels'."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from radcom_env.fast.compiler.intrinsics import reals
 from radcom_env.fast.compiler.jit import jit
 from radcom_env.fast.compiler.scratch import new_matrix, zero_matrix
 from radcom_env.fast.dual import Dual, lower_bound, maximise, primal
@@ -39,7 +40,7 @@ def new_memory(links: Links, setting: Setting) -> Memory:
     targets, size = links.steering.shape
     count = int(setting.radar_threshold > 0)
     if setting.correlation_limit < np.inf:
-        count += targets * (targets - 1)
+        count += min(targets * (targets - 1), size * size)
     return Memory(np.zeros(count), np.zeros(len(links.bs_user)), zero_matrix(size, size))
 
 
@@ -51,19 +52,40 @@ def copy_memory(target: Memory, source: Memory) -> None:
 
 
 @jit
+def _rotate_into(basis: Array, E: Array) -> None:
+    """Givens rotations, which keep Σ tr(E_i R)² and empty E. Nt² Hermitian matrices span all others."""
+    size = len(E)
+    for index in range(len(basis)):
+        own, other = basis[index, index // size, index % size], E[index // size, index % size]
+        angle = np.arctan2(other.real + other.imag, own.real + own.imag)
+        cosine, sine = np.cos(angle), np.sin(angle)
+        kept, emptied = reals(basis[index]), reals(E)
+        for i in range(len(kept)):
+            kept[i], emptied[i] = cosine * kept[i] + sine * emptied[i], cosine * emptied[i] - sine * kept[i]
+
+
+@jit
 def _correlation_matrices(steering: Array, limit: float, out: Array) -> None:
-    """Hermitian E whose tr(E R) are the real and imaginary parts of each a_lᴴ R a_j / √ε."""
-    size, index = steering.shape[1], 0
-    half = 0.5 / np.sqrt(limit)
-    for first in range(len(steering)):
+    """Hermitian E whose tr(E R) are the real and imaginary parts of each a_lᴴ R a_j / √ε.
+
+    Where `out`, which holds zeros, is too short for those, it gets others with the same sum of squares.
+    """
+    (targets, size), index = steering.shape, 0
+    E = np.empty((size, size), np.complex128)
+    for first in range(targets):
         for second in range(first):
-            for i in range(size):
-                for j in range(size):
-                    forward = steering[second, i].conjugate() * steering[first, j] * half
-                    backward = steering[first, i].conjugate() * steering[second, j] * half
-                    out[index, i, j] = forward + backward
-                    out[index + 1, i, j] = (forward - backward) * 1j
-            index += 2
+            for turn in (1 + 0j, 1j):
+                weight = turn * (0.5 / np.sqrt(limit))
+                for i in range(size):
+                    for j in range(size):
+                        forward = steering[second, i].conjugate() * steering[first, j] * weight
+                        backward = steering[first, i].conjugate() * steering[second, j] * weight.conjugate()
+                        E[i, j] = forward + backward
+                if len(out) < targets * (targets - 1):
+                    _rotate_into(out, E)
+                else:
+                    copy_to(out[index], E)
+                index += 1
 
 
 @jit

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from radcom_env.fast.compiler.intrinsics import hear_signals
 from radcom_env.fast.compiler.jit import jit
 from radcom_env.fast.compiler.scratch import new_matrix
 from radcom_env.fast.linalg import (
@@ -45,6 +46,7 @@ class Dual(NamedTuple):
     plain_multipliers: Array  # λ at y = 0
 
 
+_LARGE = 32  # antennas, beyond which one Newton step can take too long for Ctrl-C to wait
 _STIFFNESS = 1e8  # ρ over the scale
 _LAST_TOLERANCE, _LARGEST_GAP = 1e-6, 3e-3
 
@@ -102,6 +104,8 @@ def _curvature(dual: Dual, state: Uplink, W: Array, t: float) -> tuple[Array, Ar
     # Each y_i's effect as one long vector, so that the Hessian is their Gram matrix.
     effects = np.empty((count, size, users + size), np.complex128)
     for i in range(count):
+        if i == 0 or size > _LARGE:
+            hear_signals()
         change = product(product(white, dual.matrices[i]), white_adjoint)
         moved = product(change, whitened)
         noise = np.zeros(users)
@@ -128,6 +132,8 @@ def _curvature(dual: Dual, state: Uplink, W: Array, t: float) -> tuple[Array, Ar
                 effects[i, n, users + j] = change[n, j] * np.sqrt(t)
     curvature = np.empty((count, count))
     for i in range(count):
+        if size > _LARGE:
+            hear_signals()
         for j in range(i + 1):
             curvature[i, j] = curvature[j, i] = inner(effects[i], effects[j])
     return curvature, drift

@@ -8,7 +8,8 @@ from typing import Any
 
 from radcom_env import checks
 from radcom_env.files.storage import PathLike, check_stamp, read_text, reading, stamp, write_bytes, write_json
-from radcom_env.functions import Function, require_same_functions
+from radcom_env.functions import Function, StoredFunction, name_of, parsed
+from radcom_env.probes import is_same, stored_fields, warn_of_names_only
 from radcom_env.scenario import FIELD_NAMES, FUNCTION_FIELDS, Scenario
 
 _MAX_BYTES = 1_000_000
@@ -45,14 +46,28 @@ def read_fields(path: PathLike) -> dict[str, Any]:
     }
 
 
+def _require_among(path: PathLike, field: str, stored: StoredFunction, offered: Sequence[Any]) -> None:
+    kind, name = field.removesuffix("s"), stored.name or "<lambda>"
+    verdicts = [is_same(stored, one) for one in offered if callable(one) and name_of(one) == stored.name]
+    if not verdicts:
+        raise ValueError(
+            f"it names the {kind} {name}, and a file holds no code: pass that function again, "
+            f"as {field}= or --{field} FILE.py:NAME"
+        )
+    if None in verdicts:
+        warn_of_names_only(stored, path)
+    elif not any(verdicts):
+        raise ValueError(f"the {kind} {name} has other code or data than when the file was written")
+
+
 def with_functions(path: PathLike, fields: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """A file's fields, with the caller's `constraints` and `objective`. Those it names must be among them."""
     with reading(path):
-        for field, kind in zip(FUNCTION_FIELDS, ("constraint", "objective"), strict=True):
-            wanted, offered = ([] if field not in one else one[field] or [] for one in (fields, given))
-            require_same_functions(
-                kind, *(one if isinstance(one, list | tuple) else [one] for one in (wanted, offered))
-            )
+        for field in FUNCTION_FIELDS:
+            found = (one.get(field) or [] for one in (fields, given))
+            wanted, offered = (one if isinstance(one, list | tuple) else [one] for one in found)
+            for stored in filter(None, map(parsed, wanted)):
+                _require_among(path, field, stored, offered)
     return {**fields, **given}
 
 
@@ -70,7 +85,7 @@ def load_scenario(
 
 def save_scenario(path: PathLike, scenario: Scenario, overwrite: bool = False) -> None:
     """Write every field to a .toml or .json file."""
-    content = stamp("scenario") | scenario.to_dict()
+    content = stamp("scenario") | stored_fields(scenario)
     if checks.one_of("file type", Path(path).suffix.lower(), (".toml", ".json")) == ".json":
         write_json(path, content, overwrite)
     else:

@@ -6,6 +6,7 @@ import tempfile
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,16 +17,17 @@ PathLike = str | os.PathLike[str]
 VERSIONS = {
     "channels": 2,
     "design": 2,
-    "scenario": 1,
+    "scenario": 2,
     "results": 3,
     "study": 3,
-    "policy": 1,
+    "policy": 2,
     "checkpoint": 1,
     "seen-draws": 1,
 }
 _MAX_JSON_BYTES = 50_000_000
 
 
+@cache
 def package_version() -> str:
     return metadata.version("irs-radcom")
 

@@ -78,7 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
     from radcom_baselines import Results, benchmark, calibrate_backoff
     from radcom_baselines.study.columns import require_columns
     from radcom_baselines.study.plan import Plan
-    from radcom_baselines.study.store import SETTINGS_FILE, key_of
+    from radcom_baselines.study.store import SETTINGS_FILE, usual_folder
     from radcom_cli.solvers import solver_named
 
     has_objective = any(one != "power" for one in sweep.get("objective", [scenario.objective]))
@@ -109,9 +109,7 @@ def run(arguments: argparse.Namespace) -> None:
     }
     out = arguments.out
     if in_results:
-        out = Path(
-            "results", f"benchmark-{key_of(Plan(scenario, methods, arguments.draws, **study).identity())}"
-        )
+        out = usual_folder(Path("results"), Plan(scenario, methods, arguments.draws, **study).identity())
     results = benchmark(
         scenario,
         methods,

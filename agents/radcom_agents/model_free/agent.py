@@ -22,8 +22,9 @@ from radcom_baselines.methods import reference_method
 from radcom_env import Scenario
 from radcom_env.envs.options import OBSERVATION_FOR, Options, weight_scale
 from radcom_env.envs.spaces import action_space, observation_space
-from radcom_env.functions import name_of, stored
+from radcom_env.functions import name_of, parsed
 from radcom_env.model.constraints import added_constraints
+from radcom_env.probes import is_same, stored_fields, warn_of_names_only
 from radcom_env.scope import features_of
 from radcom_env.seeds import training_seed
 from radcom_env.units import from_db
@@ -110,9 +111,12 @@ class ModelFreeLearner:
         return int(self._chunk)
 
 
-def _function_pairs(first: Scenario, second: Scenario) -> list[tuple[Any, Any]]:
-    pairs = zip((*first.constraints, first.objective), (*second.constraints, second.objective), strict=True)
-    return [(one, other) for one, other in pairs if callable(one) and callable(other)]
+def _function_pairs(trained: Scenario, asked: Scenario) -> list[tuple[Any, Any]]:
+    """Each function as the run stored it, with the one that takes its place."""
+    fields = stored_fields(trained)
+    stored = map(parsed, (*fields["constraints"], fields["objective"]))
+    pairs = zip(stored, (*asked.constraints, asked.objective), strict=True)
+    return [(one, other) for one, other in pairs if one and callable(other)]
 
 
 def _beyond_reach(run: Run, scenario: Scenario) -> str | None:
@@ -153,15 +157,16 @@ class ModelFreePolicy(EnvPolicy, Trained):
             raise ValueError(
                 f"{self.name} was trained for {known}, not for {wanted}: train anew, or use 'lagrangian'"
             )
-        pairs = _function_pairs(trained, scenario)
-        if (asked_ids := [id(new) for _, new in pairs]) != self._compared:
+        if (asked_ids := list(map(id, (*scenario.constraints, scenario.objective)))) != self._compared:
             self._compared = asked_ids
-            for name in [
-                name_of(new) or "<lambda>" for old, new in pairs if stored(old).differs_from(stored(new))
-            ]:
-                warnings.warn(
-                    f"{name} has other code or data than when {self.name} was trained", stacklevel=2
-                )
+            for old, new in _function_pairs(trained, scenario):
+                if (same := is_same(old, new)) is None:
+                    warn_of_names_only(old, self.name)
+                elif not same:
+                    name = name_of(new) or "<lambda>"
+                    warnings.warn(
+                        f"{name} has other code or data than when {self.name} was trained", stacklevel=2
+                    )
         super().check(scenario)
         if asked_too := _beyond_reach(self.run, scenario):
             warnings.warn(

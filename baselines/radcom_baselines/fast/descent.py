@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from radcom_env.fast.beams import Memory, best_beams, copy_memory, new_memory
+from radcom_env.fast.beams import Beams, Memory, best_beams, copy_memory, new_memory
+from radcom_env.fast.compiler.intrinsics import hear_signals
 from radcom_env.fast.compiler.jit import jit
 from radcom_env.fast.linalg import add_multiple, assign, dot
 from radcom_env.fast.physics import Links, Setting, cascade, phase_slopes, phasor, pull_back, reflection
@@ -10,23 +11,32 @@ from radcom_env.units import Array
 
 _ACCURACY = 1e-6  # of the beams during the search
 _SWEEPS = 30
+LARGE_SURFACE = 64  # elements
 _PAIRS = 12  # of steps and gradient changes that L-BFGS remembers
+
+
+@jit
+def _pulls(links: Links, setting: Setting, beams: Beams) -> Array:
+    """z, with d log(power) = 2 Re(z · dv). Zeros where there are no beams."""
+    z = np.zeros(len(links.bs_irs), np.complex128)
+    if beams.ok and 0 < beams.value < np.inf:
+        gain = setting.noise_gain / beams.value
+        pull_back(links, links.irs_user, beams.channel_sensitivity, gain, z)
+        if beams.echo_sensitivity.shape[1]:
+            pull_back(links, links.irs_bs, beams.echo_sensitivity, gain, z)
+    return z
 
 
 @jit
 def log_power(links: Links, setting: Setting, phases: Array, memory: Memory) -> tuple[float, Array]:
     """The log of the least power at these phases, and its gradient. Infinite where there are no beams."""
+    hear_signals()
     v = reflection(phases, setting)
     H, B = cascade(links, v, setting)
     beams = best_beams(links, H, B, setting, memory, _ACCURACY, np.inf)
     if not (beams.ok and 0 < beams.value < np.inf):
         return np.inf, np.zeros(len(v))
-    z = np.zeros(len(v), np.complex128)
-    gain = setting.noise_gain / beams.value
-    pull_back(links, links.irs_user, beams.channel_sensitivity, gain, z)
-    if beams.echo_sensitivity.shape[1]:
-        pull_back(links, links.irs_bs, beams.echo_sensitivity, gain, z)
-    return np.log(beams.value), phase_slopes(z, phases, v, setting)
+    return np.log(beams.value), phase_slopes(_pulls(links, setting, beams), phases, v, setting)
 
 
 @jit
@@ -116,6 +126,8 @@ def cancel_echo(links: Links, setting: Setting, phases: Array) -> None:
     B = cascade(links, v, setting)[1]
     for step in range(_SWEEPS * len(v)):
         m, overlap = step % len(v), 0j
+        if m == 0:
+            hear_signals()
         B = _shifted(B, links.irs_bs, links.bs_irs, m, -v[m] * setting.noise_gain)
         for r in range(len(B)):
             for n in range(B.shape[1]):
@@ -131,33 +143,33 @@ def search_levels(
 ) -> tuple[float, int]:
     """Move single elements to a neighbouring level while that saves power.
 
-    Returns the log power and the number of evaluations.
+    Returns the log power and the number of evaluations. On a large surface one element changes little,
+    so a move is tried only if it saves power to first order.
     """
     v = reflection(phases, setting)
     H, B = cascade(links, v, setting)
     beams = best_beams(links, H, B, setting, memory, _ACCURACY, np.inf)
     best = beams.value if beams.ok else np.inf
+    screens, z = len(v) > LARGE_SURFACE, _pulls(links, setting, beams)
     used, unchanged, m = 1, 0, 0
     candidate = np.empty(1)
     while unchanged < len(v) and used < budget:
+        hear_signals()
         unchanged += 1
         for side in range(min(2, setting.levels - 1, budget - used)):
             candidate[0] = phases[m] + (1 - 2 * side) * 2 * np.pi / setting.levels
             coefficient = reflection(candidate, setting)[0]
+            if screens and (z[m] * (coefficient - v[m])).real > 0:
+                continue
             change = (coefficient - v[m]) * setting.noise_gain
             new_H = _shifted(H, links.irs_user, links.bs_irs, m, change)
             new_B = _shifted(B, links.irs_bs, links.bs_irs, m, change)
             beams = best_beams(links, new_H, new_B, setting, memory, _ACCURACY, best)
             used += 1
             if beams.ok and beams.value < best * (1 - _ACCURACY):
-                best, H, B, v[m], phases[m], unchanged = (
-                    beams.value,
-                    new_H,
-                    new_B,
-                    coefficient,
-                    candidate[0],
-                    0,
-                )
+                best, H, B, unchanged = beams.value, new_H, new_B, 0
+                v[m], phases[m] = coefficient, candidate[0]
+                z = _pulls(links, setting, beams) if screens else z
                 break
         m = (m + 1) % len(v)
     return np.log(best), used

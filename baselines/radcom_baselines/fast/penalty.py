@@ -5,6 +5,7 @@ W holds the beams; X and Y are the auxiliary copies of H W and A W; ρ is the pe
 
 import numpy as np
 
+from radcom_env.fast.compiler.intrinsics import hear_signals
 from radcom_env.fast.compiler.jit import jit
 from radcom_env.fast.linalg import (
     abs2,
@@ -130,6 +131,7 @@ def penalty_method(
         inner = 0
         while inner < _MAX_INNER:
             inner += 1
+            hear_signals()
             solvable, beams = update_beams(H, A, X, Y, rho)
             if not solvable:
                 return W, history[:outer]

@@ -1,11 +1,12 @@
 """`lagrangian` as a method, with its restarts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from radcom_baselines.result import Result
-from radcom_env import Channels, Design, Scenario, checks
+from radcom_env import Channels, Design, Scenario, checks, evaluate
 from radcom_env.design import check_design, check_phases
 from radcom_env.dry_run import check_functions, silence_is_feasible
 from radcom_env.metrics import settings_of
@@ -95,6 +96,17 @@ def _solve(
     return [best[i].result(scenario, uses_surface) for i in everyone]
 
 
+def _no_worse_than(start: Design, scenario: Scenario, channels: Channels, result: Result) -> Result:
+    """A search perturbs its start, and relaxes discrete phases, so it need not find its way back."""
+    given, sense = evaluate(scenario, channels, start), objective_of(scenario).sense
+    found = result.design and evaluate(scenario, channels, result.design)
+    if not given.feasible or (
+        found and found.feasible and sense * found.objective >= sense * given.objective
+    ):
+        return result
+    return replace(result, design=start, status="solved")
+
+
 def lagrangian_many(
     scenario: Scenario,
     draws: Sequence[Channels],
@@ -115,7 +127,10 @@ def lagrangian_many(
         )
     elif start is not None:
         first[0][: scenario.num_elements] = check_phases(scenario, start)
-    return _solve(scenario, draws, rngs, [first] * len(draws), restarts)
+    results = _solve(scenario, draws, rngs, [first] * len(draws), restarts)
+    if not isinstance(start, Design):
+        return results
+    return [_no_worse_than(start, scenario, *pair) for pair in zip(draws, results, strict=True)]
 
 
 def lagrangian(
@@ -129,7 +144,7 @@ def lagrangian(
     """An augmented Lagrangian over phases and beams, with automatic gradients. It finds a local optimum.
 
     Args:
-        start: a design or phases; by default all phases are zero.
+        start: a design or phases; by default all phases are zero. The answer is no worse than a feasible one.
         restarts: further searches from random phases; by default one, three for the sum rate and the
             energy efficiency, and none with a `start`.
     """

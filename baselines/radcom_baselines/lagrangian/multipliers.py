@@ -9,7 +9,6 @@ log Σ_k μ_k exp(−s r_k) / s, and each round moves the shares μ_k to the ter
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,17 +17,16 @@ from torch import Tensor
 
 from radcom_baselines.lagrangian.coordinates import Coordinates, Designs
 from radcom_baselines.lagrangian.lbfgs import Curvature, minimise
+from radcom_baselines.lagrangian.measuring import measure
 from radcom_baselines.result import History, Result, Stop
 from radcom_env import Scenario
 from radcom_env.checks import MAX_MAGNITUDE
 from radcom_env.metrics import design_at
-from radcom_env.model.constraints import TOLERANCE_DB, margins_of, side_by_side
+from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.model.objectives import objective_of
-from radcom_env.model.signals import Signals
 from radcom_env.units import Array
 
 _NEPERS = math.log(10) / 10  # in a decibel of power
-_RANGE_DB = 200.0
 _ACCURACY_DB = TOLERANCE_DB / 10  # so that no power is saved by leaning on the judge's tolerance
 _PROBES, _PROBE_STEP = 6, 1e-6
 _STIFFNESS, _STIFFENING = 3.0, 1.5  # ρ at first, and its growth in a round that leaves a row infeasible
@@ -64,21 +62,6 @@ class Outcome:
             return Result(None, None, "not-found", self.history, stopped=self.stopped)
         design = design_at(scenario, self.angles, self.beams, uses_surface)
         return Result(design, history=self.history, stopped=self.stopped)
-
-
-def measure(signals: Signals, blend: Callable[[Tensor], Tensor] | None = None) -> tuple[Tensor, Tensor]:
-    """The objective as something to minimise, shape (rows,), and the margins in dB, shape (rows, n).
-
-    `blend` makes one value of an objective's parts, in place of their least.
-    """
-    objective = objective_of(signals.scenario)
-    # A margin that is infinite everywhere has no slope, and differentiating it would give NaN.
-    margins = {
-        one: margin.detach() if margin.isinf().all() else margin
-        for one, margin in margins_of(signals).items()
-    }
-    value = blend(objective.parts(signals)) if blend and objective.parts else objective.value(signals)
-    return -objective.sense * value, side_by_side(signals, margins).clamp(-_RANGE_DB, _RANGE_DB)
 
 
 def _shortfalls(margins_db: Tensor) -> Tensor:

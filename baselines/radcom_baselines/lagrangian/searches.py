@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from radcom_baselines.lagrangian.coordinates import Designs, first_beams, perturbed
+from radcom_baselines.lagrangian.measuring import measure_strictly
 from radcom_baselines.lagrangian.multipliers import (
     Budget,
     Outcome,
@@ -112,6 +113,7 @@ def search(
     with torch.inference_mode(False), torch.no_grad(), np.errstate(all="ignore"):
         relaxed = scenario.replace(phase_bits=None) if bits else scenario
         designs = _first_designs(relaxed, starts, moves_phases, uses_surface)
+        measure_strictly(designs.signals())  # these are ordinary designs, so a failure here is the function's
         if from_above:
             designs = approached_from_above(designs)
         if bits:

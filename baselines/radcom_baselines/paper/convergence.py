@@ -8,8 +8,7 @@ import pandas as pd
 from radcom_baselines.drawing import band, legend, styles
 from radcom_baselines.methods import Method
 from radcom_baselines.paper.curves import summarised
-from radcom_baselines.paper.lab import Lab
-from radcom_baselines.paper.trials import Series
+from radcom_baselines.paper.lab import Lab, Series
 from radcom_baselines.study.statistics import mean_with_interval
 from radcom_env import Scenario
 from radcom_env.figures import PaperFigure
@@ -27,7 +26,7 @@ def _histories(lab: Lab, name: str, series: dict[int, Series], *figures: str) ->
         {"num_elements": run["num_elements"], "draw": run["draw"], **step}
         | {"final_power_dbm": run["power_dbm"], "stopped": run["stopped"]}
         for run in runs.to_dict("records")
-        for step in (not run["error"] and run["history"]) or [blank]
+        for step in run["history"] or [blank]
     )
 
 
@@ -62,7 +61,7 @@ def _mark_ours(lab: Lab, name: str, axes: Any, scenarios: dict[int, Scenario], d
 
 def algorithm_1(lab: Lab) -> pd.DataFrame:
     scenarios = {size: lab.scenario.case_i().replace(num_elements=size) for size in SIZES}
-    series = {size: lab.fast(Method("penalty"), one, detailed=True) for size, one in scenarios.items()}
+    series = {size: lab.fast(Method("penalty"), one, histories=True) for size, one in scenarios.items()}
     data = _histories(lab, "algorithm-1", series, "violation", "objective")
     figure = PaperFigure((8, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)

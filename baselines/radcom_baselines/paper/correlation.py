@@ -9,7 +9,6 @@ import pandas as pd
 
 from radcom_baselines.drawing import band, legend, styles
 from radcom_baselines.paper.lab import Lab, Labelled
-from radcom_baselines.paper.trials import design_of
 from radcom_baselines.study.statistics import mean_with_interval, share_with_interval
 from radcom_baselines.study.trial import Row
 from radcom_env import Scenario, beampattern, correlation_coefficients
@@ -27,7 +26,7 @@ def _shape(scenario: Scenario, trial: Row) -> Iterator[tuple[str, str, float]]:
     yield "figure", "feasible", trial["feasible"]
     if not trial["feasible"]:
         return
-    design = design_of(trial)
+    design = trial["design"]
     coefficients, pattern = correlation_coefficients(scenario, design), beampattern(scenario, design, _ANGLES)
     targets = beampattern(scenario, design, np.array(scenario.target_angles_deg))
     for i, j in combinations(range(len(targets)), 2):
@@ -45,7 +44,7 @@ def _series(lab: Lab) -> Iterator[Labelled]:
         scenario = lab.scenario.replace(target_fading=False, correlation_limit=limit)
         yield {"method": "sdr-ao", "correlation_limit": limit}, lab.slow(lab.sdr(), scenario)
         for name, solver in lab.ours.items():
-            yield {"method": name, "correlation_limit": limit}, lab.fast(solver, scenario, detailed=True)
+            yield {"method": name, "correlation_limit": limit}, lab.fast(solver, scenario)
 
 
 def _summarised(shapes: pd.DataFrame) -> pd.DataFrame:

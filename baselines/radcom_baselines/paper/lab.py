@@ -1,24 +1,64 @@
 """One reading of the paper: how large its experiments are, and where they go."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from radcom_baselines.methods import Method, Solver
-from radcom_baselines.paper.trials import Series, Solving, Trials
+from radcom_baselines.paper.draws import nested_draw
+from radcom_baselines.result import Result
+from radcom_baselines.study.failures import is_final
+from radcom_baselines.study.plan import Plan
+from radcom_baselines.study.run import run_studies
+from radcom_baselines.study.store import key_of
+from radcom_baselines.study.stored import StoredStudy
 from radcom_baselines.study.tables import write_csv
-from radcom_env import Scenario
+from radcom_baselines.study.trial import BLANK, Row
+from radcom_env import Channels, Scenario
 from radcom_env.files.storage import replacing
 
 QUICK_ITERATIONS = 15  # of Algorithm 2
-_FAST_CHUNK = 50
+
+
+class Series(NamedTuple):
+    """One solver on the first draws of one scenario. It is a study of its own, which experiments share."""
+
+    solver: Solver
+    scenario: Scenario
+    draws: int
+    histories: bool = False
+
 
 # A series, with the columns that tell its rows from the others'.
 Labelled = tuple[Mapping[str, Any], Series]
+
+
+class _Examination(Solver):
+    """Finds figures of a draw, and no design. They are the one row of its history."""
+
+    def __init__(self, function: Callable[[Scenario, Channels, int], Row]) -> None:
+        self._function, self.name = function, function.__name__
+
+    def own_seed(self, draw_seed: int) -> int:
+        return draw_seed
+
+    def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
+        return Result(None, history=[self._function(scenario, channels, seed)])
+
+
+def _rows(folder: Path, series: Series) -> Iterable[Row]:
+    study = StoredStudy(folder, series.draws)
+    designs = {place: design for place, _, design in study.designs()}
+    for place, row in study.rows():
+        examined = isinstance(series.solver, _Examination)
+        if not is_final(row) or (examined and row["error"]):
+            raise OSError(f"{row['error']}; the same command resumes the run")
+        kept = {name: row.get(name, []) for name in (*BLANK, "history")} | {"design": designs.get(place)}
+        yield {"draw": row["draw"], **(row["history"][0] if examined else kept)}
 
 
 @dataclass(frozen=True)
@@ -26,6 +66,7 @@ class Lab:
     """Attributes:
     suffix: ends the names of this reading's files.
     draws, sdr_draws: for the fast methods, and for Algorithm 2.
+    running: the workers, the scheduler and the progress bar, as `run_studies` takes them.
     """
 
     folder: Path
@@ -35,7 +76,7 @@ class Lab:
     sdr_draws: int
     quick: bool
     policies: Mapping[str, Solver]
-    trials: Trials
+    running: tuple[int, Any, bool]
 
     @property
     def ours(self) -> dict[str, Solver]:
@@ -45,18 +86,32 @@ class Lab:
     def sdr(self, method: str = "sdr-ao") -> Method:
         return Method(method, max_iterations=QUICK_ITERATIONS) if self.quick else Method(method)
 
-    def fast(self, solver: Solver, scenario: Scenario, detailed: bool = False) -> Series:
-        solver.check(scenario)
-        return Series(Solving(solver, detailed), scenario, self.draws, _FAST_CHUNK)
+    def fast(self, solver: Solver, scenario: Scenario, histories: bool = False) -> Series:
+        return Series(solver, scenario, self.draws, histories)
 
     def slow(self, solver: Solver, scenario: Scenario) -> Series:
-        solver.check(scenario)
-        return Series(Solving(solver, detailed=True), scenario, self.sdr_draws)
+        return Series(solver, scenario, self.sdr_draws, histories=True)
+
+    def examining(self, function: Callable[[Scenario, Channels, int], Row], scenario: Scenario) -> Series:
+        """Its rows are what `function` returns for each draw and its seed."""
+        return self.fast(_Examination(function), scenario, histories=True)
+
+    def _study(self, series: Series) -> tuple[Path, Plan]:
+        solver, scenario, draws, histories = series
+        name = next((name for name, policy in self.policies.items() if policy is solver), solver.name)
+        plan = Plan(scenario, {name: solver}, draws, 0, {}, None, 1, draw=nested_draw, histories=histories)
+        (folder := self.folder / "trials" / key_of(plan.identity(), histories)).mkdir(
+            parents=True, exist_ok=True
+        )
+        return folder, plan
 
     def table(self, name: str, labelled: Iterable[Labelled]) -> pd.DataFrame:
         """A row for each trial. `power_dbm` is NaN where the design is not feasible."""
         labels, series = zip(*labelled, strict=True)
-        found = self.trials.rows(name + self.suffix, series)
+        studies = [self._study(one) for one in series]
+        longest = dict(sorted(studies, key=lambda study: len(study[1].draws)))
+        run_studies(longest, *self.running, title=name + self.suffix)
+        found = [_rows(folder, one) for (folder, _), one in zip(studies, series, strict=True)]
         table = pd.DataFrame({**own, **row} for own, rows in zip(labels, found, strict=True) for row in rows)
         if "power_dbm" in table:
             table["power_dbm"] = table["power_dbm"].astype(float).where(table["feasible"] == 1)

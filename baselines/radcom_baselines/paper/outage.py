@@ -8,7 +8,6 @@ from radcom_baselines.drawing import legend, styles
 from radcom_baselines.paper.curves import draw_outages
 from radcom_baselines.paper.lab import Lab, Labelled
 from radcom_baselines.paper.starts import Restarted, start_is_feasible
-from radcom_baselines.paper.trials import Series
 from radcom_baselines.study.statistics import share_with_interval
 from radcom_env import Scenario
 from radcom_env.figures import PaperFigure
@@ -34,7 +33,7 @@ def _series(lab: Lab) -> Iterator[Labelled]:
             yield {**point, "starts": FEASIBLE, "method": name}, lab.slow(Restarted(method), scenario)
         for name, solver in lab.ours.items():
             yield {**point, "method": name}, lab.fast(solver, scenario)
-        yield {**point, "method": BAD_START}, Series(start_is_feasible, scenario, lab.draws, 25)
+        yield {**point, "method": BAD_START}, lab.examining(start_is_feasible, scenario)
 
 
 def _trials(lab: Lab) -> pd.DataFrame:

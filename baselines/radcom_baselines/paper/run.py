@@ -1,5 +1,6 @@
 """`reproduce`: every experiment of the paper, with its pictures, data and claims."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import product
@@ -14,11 +15,11 @@ from radcom_baselines.paper import convergence, correlation, outage, sweeps, the
 from radcom_baselines.paper.claims import claims_of
 from radcom_baselines.paper.lab import Lab
 from radcom_baselines.paper.readings import READINGS, read_as
-from radcom_baselines.paper.trials import Trials
 from radcom_baselines.study import store, tables
 from radcom_baselines.study.workers import worker_count
 from radcom_env import Scenario, checks
-from radcom_env.files.storage import PathLike, package_version, write_bytes
+from radcom_env.files.storage import PathLike, write_bytes
+from radcom_env.probes import changed_fields, stored_fields
 
 FULL_DRAWS = 200
 FULL_SDR_DRAWS = 16
@@ -37,9 +38,14 @@ _COLUMNS = ["experiment", "claim", "measured", "holds", "reading", "verdict"]
 
 
 def _claim_folder(folder: Path, scenario: Scenario, quick: bool) -> None:
-    identity = {"package": package_version(), "scenario": scenario.to_dict(), "quick": quick}
+    identity = {"scenario": changed_fields(stored_fields(scenario)), "quick": quick}
     if (folder / store.SETTINGS_FILE).exists():
         store.require_same(folder, store.read_settings(folder)["identity"], identity)
+        if any(folder.glob("trials/*.jsonl")) and not any(folder.glob(f"trials/*/{store.SETTINGS_FILE}")):
+            warnings.warn(
+                f"the trials in {folder} do not name their methods, so they stay and are run again",
+                stacklevel=3,
+            )
     elif any(not entry.name.startswith(".") for entry in folder.iterdir()):
         raise ValueError(f"{folder} holds other files: choose another folder")
     store.write_settings(folder, {"identity": identity})
@@ -110,7 +116,7 @@ def reproduce(
     if scenario.is_moving:
         raise ValueError("the paper's experiments need a still scenario")
     chosen = _readings(readings, scenario)
-    trials = Trials(folder / "trials", worker_count(workers), scheduler, progress)
+    running = worker_count(workers), scheduler, progress
     rows = []
     with store.exclusive(folder), matplotlib.rc_context({"pdf.fonttype": 42}):
         _claim_folder(folder, scenario, quick)
@@ -118,7 +124,7 @@ def reproduce(
             if name == "open-choices" and reading != chosen[0]:  # it varies the gain itself
                 continue
             suffix = "-fitted" * (reading == "fitted")
-            lab = Lab(folder, suffix, read_as(reading, scenario), *counts, quick, policies or {}, trials)
+            lab = Lab(folder, suffix, read_as(reading, scenario), *counts, quick, policies or {}, running)
             for claim, measured, verdict in claims_of(name, EXPERIMENTS[name](lab), reading):
                 rows.append([name, claim, measured, "yes" if verdict == "holds" else "no", reading, verdict])
         table = pd.DataFrame(rows, columns=_COLUMNS)

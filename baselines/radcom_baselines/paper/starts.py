@@ -52,6 +52,13 @@ class Restarted(Solver):
     method: Method
     name: str = "restarted"
 
+    @property
+    def fingerprint(self) -> str:
+        return f"{self.name} {self.method.fingerprint}"
+
+    def ingredients(self) -> object:
+        return self.method
+
     def own_seed(self, draw_seed: int) -> int:
         return self.method.own_seed(draw_seed)
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from radcom_baselines.paper.lab import Lab, Labelled
-from radcom_baselines.paper.trials import Series
 from radcom_baselines.result import method_generator, starting_phases
 from radcom_baselines.sdr.conic import SolverFailure
 from radcom_baselines.sdr.covariance import Covariances, optimise_covariances
@@ -86,7 +85,7 @@ def relaxation(scenario: Scenario, channels: Channels, seed: int) -> dict[str, f
 
 def _series(lab: Lab) -> Iterator[Labelled]:
     for case, scenario in cases(lab.scenario).items():
-        yield {"case": case}, Series(relaxation, scenario, lab.draws, 25)
+        yield {"case": case}, lab.examining(relaxation, scenario)
 
 
 def theorems(lab: Lab) -> pd.DataFrame:

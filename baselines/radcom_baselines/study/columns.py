@@ -27,7 +27,7 @@ RESERVED = frozenset({
     *BLANK, *FIELD_NAMES, *POWER, *POWER_GAP, *FEASIBLE, *OBJECTIVE, *OBJECTIVE_GAP, *OUTAGE,
     *_ALIASES.values(), "gap", "note", "draw", "method", "draws", "common_draws", "reference", "seeds",
     "failed_seeds", "objective_name", "objective_unit", "failures", "unmodelled", "not_run", "stopped_early",
-    "without_surface", "seen_in_training", "is_reference", "judged_with", "designs", "unmeasured",
+    "without_surface", "seen_in_training", "is_reference", "judged_with", "designs", "unmeasured", "versions",
     "settings", "format", "version", "format_version", "radcom_format", "radcom_version",
     "file", "allow_pickle",
 })  # fmt: skip

@@ -1,6 +1,5 @@
 """A user's functions of `signals` as further columns of a study."""
 
-import hashlib
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from operator import itemgetter
@@ -8,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from radcom_baselines.study.identity import Identity
 from radcom_env import Channels, Design, Scenario, Signals, signals_of
 from radcom_env.dry_run import sample_signals
-from radcom_env.functions import Function, describe, stored
+from radcom_env.functions import Function, describe
 
 # A trial's value for each measure's key; None where it is not finite.
 Values = dict[str, float | None]
@@ -44,10 +44,10 @@ class Measure(NamedTuple):
 def checked_measures(
     given: Mapping[str, Any], scenarios: Sequence[Scenario], taken: Collection[str]
 ) -> list[Measure]:
-    """Each function is tried on a made-up design of each scenario. `taken` are the study's other columns."""
+    """Each function is tried on made-up designs of each scenario. `taken` are the study's other columns."""
     if not isinstance(given, Mapping):
         raise ValueError(f"measures must be a dict from names to functions of `signals`, got {given!r:.80}")
-    probes = [sample_signals(one, itemgetter(0)) for one in scenarios] if given else []
+    probes = [sample_signals(one, itemgetter(i)) for one in scenarios for i in range(3)] if given else []
     measures = []
     for name, function in given.items():
         if not (isinstance(name, str) and name.strip()):
@@ -58,8 +58,7 @@ def checked_measures(
         if not callable(function):
             raise ValueError(f"the measure {name} must be a function of `signals`, got {function!r:.80}")
         values = [f"{Measure(name, function).value(probe):.6g}" for probe in probes]
-        digest = hashlib.sha256(f"{stored(function)} {values}".encode()).hexdigest()[:8]
-        measures.append(Measure(name, function, f"{name}@{digest}"))
+        measures.append(Measure(name, function, f"{name}@{Identity((function, values)).digest[-8:]}"))
     return measures
 
 

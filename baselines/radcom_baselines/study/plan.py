@@ -12,14 +12,13 @@ from radcom_baselines.result import unmodelled_fields
 from radcom_baselines.study.columns import RESERVED
 from radcom_baselines.study.measures import checked_measures
 from radcom_baselines.study.tasks import Task, packed, warm_up
-from radcom_baselines.study.trial import batch_size
-from radcom_env import Channels, Scenario, checks
-from radcom_env.dry_run import check_functions
+from radcom_baselines.study.trial import Draw, batch_size
+from radcom_env import Channels, Scenario, checks, draw_channels
+from radcom_env.dry_run import check_functions, own_functions
 from radcom_env.envs.options import Options
 from radcom_env.files.channel_set import mark_of
-from radcom_env.files.storage import package_version
-from radcom_env.fingerprints.digest import code_digest
-from radcom_env.scenario import DRAWING_FIELDS, check_fit
+from radcom_env.probes import changed_fields, stored_fields
+from radcom_env.scenario import DRAWING_FIELDS, FUNCTION_FIELDS, check_fit
 
 MAX_TRIALS = 100_000_000
 MAX_POINTS = 10_000
@@ -90,7 +89,7 @@ def _points(scenario: Scenario, sweep: Sweep) -> tuple[list[Scenario], list[dict
     if len(set(scenarios)) < len(scenarios):
         raise ValueError("the sweep names a value twice")
     names = dict.fromkeys(name for one in changes for name in one)
-    return scenarios, [{name: fields[name] for name in names} for fields in map(Scenario.to_dict, scenarios)]
+    return scenarios, [{name: fields[name] for name in names} for fields in map(stored_fields, scenarios)]
 
 
 def completing(scenarios: Iterable[Scenario]) -> Scenario:
@@ -99,7 +98,10 @@ def completing(scenarios: Iterable[Scenario]) -> Scenario:
 
 
 class Plan:
-    """A checked study. Draw i is seed i, or entry i of the given channels."""
+    """A checked study. Draw i is `draw(scenario, i)`, or entry i of the given channels.
+
+    With `histories`, each row keeps its method's history.
+    """
 
     def __init__(
         self,
@@ -111,8 +113,10 @@ class Plan:
         channels: Sequence[Channels] | None,
         slots: int,
         measures: Mapping[str, Any] | None = None,
+        draw: Draw = draw_channels,
+        histories: bool = False,
     ) -> None:
-        self.scenario = scenario
+        self.scenario, self.draw, self.histories = scenario, draw, histories
         self.scenarios, self.points = _points(scenario, sweep)
         if methods is None:
             everywhere = all(reference_method(one) == "descent" for one in self.scenarios)
@@ -149,19 +153,20 @@ class Plan:
     def identity(self) -> dict[str, Any]:
         """What two runs must share for their rows to be one study. The number of draws may grow."""
         settings = {
-            "package": package_version(),
-            "scenario": self.scenario.to_dict(),
+            "scenario": changed_fields(stored_fields(self.scenario)),
             "points": self.points,
             "methods": [[name, solver.fingerprint] for name, solver in self.solvers.items()],
             "channels": mark_of(self.channels),
             "first_draw": self.draws.start,
             "slots": self.slots,
         }
+        if len(self.scenarios) > 1 and any(
+            map(own_functions, self.scenarios)
+        ):  # an edit may act at one point
+            settings["functions"] = [
+                [one[name] for name in FUNCTION_FIELDS] for one in map(stored_fields, self.scenarios)
+            ]
         return dict(json.loads(json.dumps(settings)))
-
-    def code(self) -> dict[str, str]:
-        """A digest of each method's code and data. Rows made under another digest are stale."""
-        return {name: code_digest(solver) for name, solver in self.solvers.items()}
 
     def seen_draws(self) -> dict[str, list[int]]:
         """For each method that was trained or tuned on the given channels, those draws from the first on."""
@@ -202,7 +207,22 @@ class Plan:
             if offset % (size := sizes[point][method]) == 0:
                 batch = zip(self.draws[offset : offset + size], done[point, offset:, method], strict=False)
                 if draws := [draw for draw, finished in batch if not finished]:
-                    given = [None if self.channels is None else self.channels[draw].copy() for draw in draws]
+                    given = self.draw if self.channels is None else [self.channels[i].copy() for i in draws]
                     yield Task(
-                        point, draws, method, scenarios[point], given, self.slots, solvers[method], measures
+                        point,
+                        draws,
+                        method,
+                        scenarios[point],
+                        given,
+                        self.slots,
+                        solvers[method],
+                        measures,
+                        self.histories,
                     )
+
+    def task_with(self, point: int, draw: int, method: int, travelling: bool) -> Task:
+        """The one that holds this trial, with all of its batch."""
+        size = batch_size(list(self.solvers.values())[method], self.scenarios[point])
+        done, first = np.ones(self.shape, bool), (draw - self.draws.start) // size * size
+        done[point, first : first + size, method] = False
+        return next(self.tasks(done, travelling))

@@ -2,7 +2,7 @@
 
 import copy
 import json
-import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -25,7 +25,7 @@ from radcom_env import Channels, Design, checks
 from radcom_env.files.channel_set import fitted, mark_of
 from radcom_env.files.formats.arrays import save_arrays
 from radcom_env.files.storage import PathLike, reading, replacing, write_bytes
-from radcom_env.functions import Function
+from radcom_env.functions import Function, parsed
 from radcom_env.model.objectives import objective_of
 from radcom_env.scenario import FUNCTION_FIELDS
 from radcom_env.units import Array
@@ -54,20 +54,25 @@ def _hashable(value: Any) -> Any:
     return tuple(map(_hashable, value)) if isinstance(value, list) else value
 
 
+def _names(value: str | list[str]) -> str:
+    """Of the stored functions in a field."""
+    functions = [(text, parsed(text)) for text in ([value] if isinstance(value, str) else value)]
+    return ", ".join((one.name or "<lambda>") if one else text for text, one in functions) or "none"
+
+
 def _shown(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Swept functions go by their names, and keep their fingerprints only where the names are not enough."""
-
-    def shown(name: str, value: Any, short: bool) -> Any:
-        if name not in FUNCTION_FIELDS:
-            return _hashable(value)
-        texts = [value] if isinstance(value, str) else value
-        return ", ".join((short and text.partition("@")[0]) or text for text in texts) or "none"
-
-    short, full = (
-        [{name: shown(name, value, cut) for name, value in one.items()} for one in points]
-        for cut in (True, False)
-    )
-    return short if len({tuple(one.values()) for one in short}) == len(points) else full
+    """Swept functions go by their names, and are numbered where the names are not enough."""
+    shown = [
+        {name: (_names if name in FUNCTION_FIELDS else _hashable)(value) for name, value in one.items()}
+        for one in points
+    ]
+    if len({tuple(one.values()) for one in shown}) < len(points):
+        for name in filter(FUNCTION_FIELDS.__contains__, points[0]):
+            counts = Counter[tuple[Any, ...]]()
+            for one in shown:
+                counts[key := tuple(one.values())] += 1
+                one[name] += f" ({counts[key]})"
+    return shown
 
 
 class Results:
@@ -101,10 +106,15 @@ class Results:
 
     def _public(self, place: Place, row: Row) -> Row:
         """A stored row's columns, with its measures."""
-        return {name: row[name] for name in ("draw", "method", *BLANK)} | {
-            name: row.get("measures", {}).get(source) if isinstance(source, str) else float(source[place])
-            for name, source in self._measures.items()
-        }
+        version = {"package_version": row["package_version"] or self._study.settings["package"]}
+        return (
+            {name: row[name] for name in ("draw", "method", *BLANK)}
+            | version
+            | {
+                name: row.get("measures", {}).get(source) if isinstance(source, str) else float(source[place])
+                for name, source in self._measures.items()
+            }
+        )
 
     def records(self) -> Iterator[Row]:
         """A dict for each trial, with the swept fields, sorted by point, draw and method."""
@@ -198,7 +208,9 @@ class Results:
         names = [*_FIGURES, *self._measures]
         values = np.full((*self._study.shape, len(names)), np.nan)
         flags = np.zeros((*self._study.shape, len(_COUNTED)), bool)
+        versions, numbers = np.full(self._study.shape, -1, np.int16), dict[str, int]()
         for place, _, row in self.placed_rows():
+            versions[place] = numbers.setdefault(row["package_version"], len(numbers))
             values[place] = [row[name] for name in names]
             flags[place] = [applies(row) for applies in _COUNTED.values()]
         members = self._members()
@@ -229,7 +241,10 @@ class Results:
             for row in summarise(members, figures, references):
                 own = members[row["method"]]
                 counts = dict(zip(_COUNTED, flags[i][:, own].sum(axis=(0, 1)).tolist(), strict=True))
-                rows.append(point | row | named | counts | self._remarks(i, own))
+                made = sorted(text for text, number in numbers.items() if number in versions[i][:, own])
+                rows.append(
+                    point | row | named | counts | self._remarks(i, own) | {"versions": " and ".join(made)}
+                )
         return pd.DataFrame(rows)
 
     def _members(self) -> dict[str, list[int]]:
@@ -248,7 +263,7 @@ class Results:
             "unmodelled": self._study.settings["unmodelled"][point][members[0]],
             "seen_in_training": any(first_seen.get(name, -1) in self.draws for name in names),
             "is_reference": names[0] in self._study.references,
-            "judged_with": re.sub(r"@[\w-]+", "<lambda>", in_words(fields)),
+            "judged_with": in_words(fields),
         }
 
     def _report(self) -> Report:
@@ -305,7 +320,14 @@ class Results:
             columns = {
                 name: tables.as_array(self.rows[own]) for name, own in zip(names, self._columns, strict=True)
             }
-            save_arrays(path, "results", columns | {"settings": json.dumps(self._study.settings)}, overwrite)
+            settings = self._study.settings
+            whole = settings["identity"] | {
+                "scenario": self.scenario.to_dict(),
+                "package": settings["package"],
+            }
+            save_arrays(
+                path, "results", columns | {"settings": json.dumps(settings | {"identity": whole})}, overwrite
+            )
         else:
             with replacing(path, overwrite) as scratch:
                 self.plot(**options).savefig(scratch, dpi=DPI)

@@ -7,6 +7,8 @@ import warnings
 import weakref
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -15,17 +17,19 @@ from threadpoolctl import threadpool_limits
 
 from radcom_baselines.study import store
 from radcom_baselines.study.designs import DESIGNS_FILE, append_design
+from radcom_baselines.study.edits import Tag, Tags
 from radcom_baselines.study.failures import NOT_RUN, failure, is_final
+from radcom_baselines.study.identity import Identity
 from radcom_baselines.study.plan import Methods, Plan, Sweep
 from radcom_baselines.study.results import Results
 from radcom_baselines.study.stored import StoredStudy, found_design
-from radcom_baselines.study.tasks import run_task
+from radcom_baselines.study.tasks import Task, run_task
 from radcom_baselines.study.trial import Row
 from radcom_baselines.study.workers import progress_bars, run_tasks, worker_count
 from radcom_env import Channels, Scenario
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.files.channel_set import mark_of, usual_scenario
-from radcom_env.files.storage import PathLike
+from radcom_env.files.storage import PathLike, package_version
 from radcom_env.functions import Function
 
 
@@ -43,22 +47,41 @@ def _write(rows: TextIO, row: Row) -> None:
     rows.write(json.dumps({name: value for name, value in row.items() if value != {}}) + "\n")
 
 
-def _prepare(folder: Path, plan: Plan, code: Mapping[str, str]) -> np.ndarray:
-    """Write or check the folder's settings, and mark the trials that it holds."""
+def _replay(plan: Plan, scheduler: Any, row: Row) -> Row:
+    method = list(plan.solvers).index(row["method"])
+    task = plan.task_with(row["point"], row["draw"], method, travelling=scheduler is not None)
+    with threadpool_limits(1):
+        [(_, outcome)] = run_tasks(run_task, [task], 1, scheduler)
+    return _rows_of(task, outcome)[task.draws.index(row["draw"])]
+
+
+def _rows_of(task: Task, outcome: list[Row] | BaseException) -> list[Row]:
+    return [failure(outcome)] * len(task.draws) if isinstance(outcome, BaseException) else outcome
+
+
+def _prepare(folder: Path, plan: Plan, scheduler: Any) -> tuple[np.ndarray, dict[str, Tag]]:
+    """Write or check the folder's settings. Returns the trials that it holds, and the tags of new rows."""
     draws, seen, identity = len(plan.draws), plan.seen_draws(), plan.identity()
-    measures = {one.name: one.key for one in plan.measures}
+    measures, stored = {one.name: one.key for one in plan.measures}, {}
     if (folder / store.SETTINGS_FILE).exists():
         stored = store.read_settings(folder)
         identity["channels"] = mark_of(plan.channels, stored["identity"]["channels"])
         store.require_same(folder, stored["identity"], identity)
         draws, measures = max(draws, stored["draws"]), stored.get("measures", {}) | measures
-        if edited := [name for name in code if stored.get("code", {}).get(name) != code[name]]:
-            _warn(
-                f"the code or data of {', '.join(edited)} changed since {folder} was written, so it is run "
-                f"again; its earlier rows stay in {store.ROWS_FILE}, and count again if the change is undone"
-            )
     elif (folder / store.ROWS_FILE).exists():
         raise ValueError(f"{folder} has rows but no {store.SETTINGS_FILE}: choose another folder")
+    tags = {name: Tags(name, stored) for name in plan.solvers}
+    for _, row in store.read_rows(folder):
+        if (
+            row.get("method") in tags
+            and row.get("draw") in plan.draws
+            and row.get("point") in range(plan.shape[0])
+        ):
+            tags[row["method"]].note(row)
+    for name, solver in plan.solvers.items():
+        if message := tags[name].choose(Identity(solver, plan.scenarios), partial(_replay, plan, scheduler)):
+            _warn(f"{folder}: {message.format(name)}")
+    code = {name: one.current for name, one in tags.items()}
     for name, indices in seen.items():
         if count := sum(index in plan.draws for index in indices):
             unseen = indices[-1] + 1
@@ -71,13 +94,14 @@ def _prepare(folder: Path, plan: Plan, code: Mapping[str, str]) -> np.ndarray:
     settings = {"identity": identity, "draws": draws, "unmodelled": plan.unmodelled(), "code": code}
     settings |= {"first_seen": {name: one[0] for name, one in seen.items()}, "seeds": plan.seeds}
     settings |= {"references": plan.references(), "measures": measures}
-    store.write_settings(folder, settings)
+    settings["tags"] = {name: list(one.digests.items()) for name, one in tags.items()}
+    store.write_settings(folder, settings | {"package": stored.get("package", package_version())})
     done, unmeasurable = np.zeros((2, *plan.shape), bool)
     for place, _, row in StoredStudy(folder, len(plan.draws)).placed_rows():
         done[place], unmeasurable[place] = is_final(row), "design" not in row and _lacks_measures(row, plan)
     if unmeasurable.any():
         _warn(f"{unmeasurable.sum():,} trials in {folder} kept no design, and run again to be measured")
-    return done & ~unmeasurable
+    return done & ~unmeasurable, code
 
 
 def _complete_measures(folder: Path, plan: Plan) -> None:
@@ -91,36 +115,43 @@ def _complete_measures(folder: Path, plan: Plan) -> None:
             _write(rows, row | {"measures": row.get("measures", {}) | values})
 
 
-def _run(folder: Path, plan: Plan, workers: int, scheduler: Any, progress: bool, kept: bool) -> None:
-    code = plan.code() if kept else {}
-    done, names, undone = _prepare(folder, plan, code), list(plan.solvers), Counter[str]()
-    if done.all():
+def _run_placed(placed: tuple[int, Task]) -> list[Row]:
+    return run_task(placed[1])
+
+
+def run_studies(
+    studies: Mapping[Path, Plan],
+    workers: int,
+    scheduler: Any,
+    progress: bool,
+    kept: bool = True,
+    title: str = "trials",
+) -> None:
+    """Run the trials that each folder lacks, on one set of workers."""
+    folders, plans, prepared, undone = list(studies), list(studies.values()), [], Counter[str]()
+    for folder, plan in studies.items():
+        prepared.append(_prepare(folder, plan, scheduler))
+    total, finished = sum(done.size for done, _ in prepared), sum(int(done.sum()) for done, _ in prepared)
+    if finished == total:
         return
-    workers = min(workers, done.size - int(done.sum()))
-    tasks = plan.tasks(done, travelling=scheduler is not None or workers > 1)
-    outcomes = run_tasks(run_task, tasks, workers, scheduler)
-    with (
-        store.appending(folder / store.ROWS_FILE) as rows,
-        (folder / DESIGNS_FILE).open("ab") as designs,
-        progress_bars(progress) as bars,
-        threadpool_limits(1),
-    ):
-        bar = bars.add_task("trials", total=done.size, completed=int(done.sum()), status="")
-        try:
-            for task, outcome in outcomes:
-                found = (
-                    [failure(outcome)] * len(task.draws) if isinstance(outcome, BaseException) else outcome
-                )
-                name = names[task.method]
-                for draw, row in zip(task.draws, found, strict=True):
-                    key = {"point": task.point, "draw": draw, "method": name, "code": code.get(name)}
-                    placed = {"design": append_design(designs, row["design"])} if "design" in row else {}
-                    _write(rows, key | row | placed)
-                    if row["status"] == NOT_RUN:
-                        undone[row["error"]] += 1
-                bars.advance(bar, len(found))
-        finally:
-            outcomes.close()
+    workers = min(workers, total - finished)
+    travelling = scheduler is not None or workers > 1
+    tasks = ((i, task) for i, (done, _) in enumerate(prepared) for task in plans[i].tasks(done, travelling))
+    with ExitStack() as stack, progress_bars(progress) as bars, threadpool_limits(1):
+        rows = [stack.enter_context(store.appending(folder / store.ROWS_FILE)) for folder in folders]
+        designs = [stack.enter_context((folder / DESIGNS_FILE).open("ab")) for folder in folders]
+        bar = bars.add_task(title, total=total, completed=finished, status="")
+        for (i, task), outcome in stack.enter_context(
+            closing(run_tasks(_run_placed, tasks, workers, scheduler))
+        ):
+            name = list(plans[i].solvers)[task.method]
+            for draw, row in zip(task.draws, _rows_of(task, outcome), strict=True):
+                key = {"point": task.point, "draw": draw, "method": name, "code": prepared[i][1][name]}
+                placed = {"design": append_design(designs[i], row["design"])} if "design" in row else {}
+                _write(rows[i], key | row | placed)
+                if row["status"] == NOT_RUN:
+                    undone[row["error"]] += 1
+            bars.advance(bar, len(task.draws))
     if undone:
         warnings.warn(
             f"{undone.total():,} trials could not be run ({next(iter(undone))}), and count for no method"
@@ -156,7 +187,7 @@ def benchmark(
         channels: given draws, in place of random ones.
         slots: the length of each episode, where the scenario moves.
         out: a folder that keeps each trial as it ends. The same call resumes there, and runs again
-            any method whose code or data has changed.
+            any method that was edited or revised.
         workers: local processes; by default one for each core.
         scheduler: a Dask client, a Dask cluster or the address of its scheduler, to run on.
         measures: functions of `signals` by name, as for `Results.measure`. The study keeps their values.
@@ -178,7 +209,7 @@ def benchmark(
     if out is None:
         weakref.finalize(plan, shutil.rmtree, folder, ignore_errors=True)
     with store.exclusive(folder):
-        _run(folder, plan, count, scheduler, progress, kept=out is not None)
+        run_studies({folder: plan}, count, scheduler, progress, kept=out is not None)
         if plan.measures:
             _complete_measures(folder, plan)
     return Results(folder, len(plan.draws), owner=plan)

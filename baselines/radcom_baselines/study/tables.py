@@ -4,6 +4,7 @@ import csv
 import json
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ def _missed(row: Mapping[str, Any]) -> str:
     return f"too few feasible draws for a mean{seeds}" + f" ({', '.join(used)})" * bool(used)
 
 
-def _note(row: Mapping[str, Any]) -> str:
+def _note(mixed: bool, row: Mapping[str, Any]) -> str:
     notes = [f"{row['seeds']} seeds"] * (row["seeds"] > 1)
     notes += [f"judged with {row['judged_with']}"] * bool(
         row["judged_with"] and row["judged_with"] not in row["method"]
@@ -64,6 +65,7 @@ def _note(row: Mapping[str, Any]) -> str:
     notes += [f"{row['without_surface']} without the surface"] * bool(
         row["without_surface"] and row["method"] != "no-irs"
     )
+    notes += [f"made by release {row['versions']}"] * bool(mixed and row["versions"])
     notes += ["trained on these draws"] * bool(row["seen_in_training"])
     notes += [f"no finite value of {row['unmeasured']} of the draws"] * bool(row["unmeasured"])
     if np.isnan(row["power_dbm"]):
@@ -77,7 +79,8 @@ def _column(report: Report, key: str) -> list[str]:
     """Its heading and its cells."""
     rows = report.frame.to_dict("records")
     if key in ("method", "note"):
-        return [key, *map(row_name if key == "method" else _note, rows)]
+        mixed = len({one for row in rows for one in row["versions"].split(" and ") if one}) > 1
+        return [key, *map(row_name if key == "method" else partial(_note, mixed), rows)]
     if key in report.swept:
         return [key, *(label(row[key]) for row in rows)]
     heading, _, (mean, low, high), form = report.columns[key]

@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 from radcom_baselines.methods import Solver, as_solver
 from radcom_baselines.study.failures import failure
 from radcom_baselines.study.measures import Measure
-from radcom_baselines.study.trial import Row, run_trials
+from radcom_baselines.study.origins import is_library, is_ours
+from radcom_baselines.study.trial import Draw, Row, run_trials
 from radcom_env import Channels, Scenario, draw_channels
-from radcom_env.fingerprints.digest import is_users_module
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,11 @@ class Task:
     scenario: (
         Scenario | bytes
     )  # this, the solver and the measures are pickled once, where they have to travel
-    channels: Sequence[Channels | None]
+    channels: Sequence[Channels] | Draw
     slots: int
     solver: Solver | bytes
     measures: Sequence[Measure] | bytes
+    histories: bool
 
 
 # This process's solvers and scenarios, so that a policy is rebuilt and kernels are loaded only once.
@@ -49,7 +50,7 @@ def packed(thing: Solver | Scenario | Sequence[Measure]) -> bytes:
         module
         for name, module in (list(sys.modules.items()) if functions else ())
         if type(module) is ModuleType and module.__name__ == name and name not in registered
-        if is_users_module(module)
+        if hasattr(module, "__file__") and not is_library(module) and not is_ours(module)
     ]
     try:
         for module in own:
@@ -87,9 +88,11 @@ def run_task(task: Task) -> list[Row]:
     """A failure becomes a row, and stops nothing. A batch that fails is tried again draw by draw."""
     try:
         solver, scenario, measures = map(_unpacked, (task.solver, task.scenario, task.measures))
-        return run_trials(solver, scenario, task.draws, task.channels, task.slots, measures)
+        return run_trials(solver, scenario, task.draws, task.channels, task.slots, measures, task.histories)
     except Exception as error:
         if len(task.draws) == 1:
             return [failure(error)]
-    singly = zip(task.draws, task.channels, strict=True)
-    return [run_task(replace(task, draws=[draw], channels=[given]))[0] for draw, given in singly]
+    own = [
+        task.channels if callable(task.channels) else task.channels[i : i + 1] for i in range(len(task.draws))
+    ]
+    return [run_task(replace(task, draws=[draw], channels=own[i]))[0] for i, draw in enumerate(task.draws)]

@@ -1,7 +1,7 @@
 """One method on one draw, or on one episode of a moving scenario, as a row of numbers."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import Any
 
@@ -10,12 +10,14 @@ import numpy as np
 from radcom_baselines.methods import Solver, has_own_call, judged
 from radcom_baselines.result import Result, judge, own_copy
 from radcom_baselines.study.measures import Measure, mean_over, measured
-from radcom_env import Channels, Metrics, Scenario, draw_channels, estimate_channels, trajectory
+from radcom_env import Channels, Metrics, Scenario, estimate_channels, trajectory
 from radcom_env.design import mean_turn
 from radcom_env.envs.registry import TRACKING_STEPS
+from radcom_env.files.storage import package_version
 from radcom_env.model.objectives import objective_of
 
 Row = dict[str, Any]
+Draw = Callable[[Scenario, int], Channels]  # from a seed
 
 # A trial's columns, with their values where it found no design. None shares a name with a scenario field.
 BLANK: Row = {
@@ -35,6 +37,7 @@ BLANK: Row = {
     "objective_value": None,
     "used_power_dbm": None,
     "shortfall_db": None,
+    "package_version": package_version(),
 }
 _MOST_SHORTFALL_DB = 100.0  # since silence is infinitely short
 
@@ -153,24 +156,25 @@ def run_trials(
     solver: Solver,
     scenario: Scenario,
     seeds: Sequence[int],
-    channels: Sequence[Channels | None],
+    channels: Sequence[Channels] | Draw,
     slots: int = TRACKING_STEPS,
     measures: Sequence[Measure] = (),
+    histories: bool = False,
 ) -> list[Row]:
-    """A row for each of up to `batch_size` seeds, with any "design" and "measures" after its columns.
+    """A row for each of up to `batch_size` seeds, with any "history", "design" and "measures" at its end.
 
     A seed fixes the draw or episode, the estimation errors and the method's own random numbers.
     """
     if scenario.is_moving:
         return [_episode(solver, scenario, seed, slots, measures) for seed in seeds]
-    truths = [given or draw_channels(scenario, seed) for given, seed in zip(channels, seeds, strict=True)]
+    truths = [channels(scenario, seed) for seed in seeds] if callable(channels) else channels
     if len(seeds) == 1:
         results = [judged(solver, scenario, truths[0], seeds[0])]
     else:
         results = _judged_together(solver, scenario, truths, seeds)
     real, rows = solver.judged_scenario(scenario), []
     for truth, result in zip(truths, results, strict=True):
-        rows.append(row_of(real, result))
+        rows.append(row_of(real, result) | ({"history": result.history} if histories else {}))
         if result.design is not None:
             rows[-1] |= {"design": result.design, "measures": measured(measures, real, truth, result.design)}
     return rows

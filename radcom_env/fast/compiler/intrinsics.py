@@ -153,3 +153,17 @@ def reals(_: Any, array: Any) -> Any:
         return parts._getvalue()
 
     return kind(array), generate
+
+
+@define(_nothing)
+def hear_signals(_: Any) -> Any:
+    """Run Python's signal handlers. If one raises, as for Ctrl-C, the kernel ends with that exception."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        held = library_call(builder, "PyGILState_Ensure", cgutils.int32_t)
+        raised = library_call(builder, "PyErr_CheckSignals", cgutils.int32_t)
+        library_call(builder, "PyGILState_Release", ir.VoidType(), held)
+        with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, raised)):
+            context.call_conv.return_exc(builder)
+
+    return types.none(), generate

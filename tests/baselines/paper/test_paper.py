@@ -12,7 +12,6 @@ from radcom_baselines.paper.claims import claims_of
 from radcom_baselines.paper.draws import nested_draw
 from radcom_baselines.paper.lab import Lab
 from radcom_baselines.paper.readings import FITTED_TARGET_GAIN_DB
-from radcom_baselines.paper.trials import Trials
 from radcom_baselines.sdr import phases
 from radcom_baselines.sdr.covariance import Covariances
 from radcom_env import Scenario
@@ -95,8 +94,7 @@ def test_a_sweep_keeps_algorithm_2_where_only_its_random_start_is_infeasible(tmp
     monkeypatch.setattr("radcom_baselines.paper.lab.QUICK_ITERATIONS", 2)
     monkeypatch.setitem(sweeps.SWEEPS, "distance", ("irs_distance_m", "", (), (20, 60)))
     scenario = Scenario(radar_sinr_db=25)
-    trials = Trials(tmp_path / "trials", 1, None, False)
-    table = sweeps.power_sweep("distance", Lab(tmp_path, "", scenario, 1, 1, True, {}, trials))
+    table = sweeps.power_sweep("distance", Lab(tmp_path, "", scenario, 1, 1, True, {}, (1, None, False)))
     assert table.loc[table["method"] == sweeps.SDP_ECHO, "iterations"].tolist() == [2, 2]
 
 
@@ -128,7 +126,7 @@ def test_every_experiment_draws_its_picture_and_resumes(tmp_path, monkeypatch):
     for name in set(names) - {"theorems"}:
         assert len(pd.read_csv(tmp_path / f"{name}.csv")) > 1
         assert (tmp_path / f"{name}.png").exists() and (tmp_path / f"{name}.pdf").exists()
-    monkeypatch.setattr("radcom_baselines.paper.trials._run", None)
+    monkeypatch.setattr("radcom_baselines.study.run.run_task", None)
     again = run.reproduce(tmp_path, ["outage"], **options)
     assert again["measured"].tolist() == claims.loc[claims["experiment"] == "outage", "measured"].tolist()
     with pytest.raises(ValueError, match="quick"):

@@ -1,27 +1,38 @@
 import errno
+import json
+import os
+import shutil
 import subprocess
 import sys
+import warnings
+from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
-from support import HERE, SMALL
+from support import HERE, SAMPLES, SMALL
 
 from radcom_baselines import Result, Results, Solver, benchmark, solve
-from radcom_env import draw_channels
-from radcom_env.fingerprints.digest import code_digest
+from radcom_baselines.methods import METHODS
+from radcom_baselines.study import store
+from radcom_baselines.study.identity import Identity
+from radcom_env import Scenario, db
 
 SOURCE = """
 from radcom_baselines import solve
 METHOD = "no-irs"
 def helper(scenario, channels, seed=0):
-    "Solves it."
     return solve(scenario, channels, METHOD, seed)
 def mine(scenario, channels):
+    "Solves it."
     return helper(scenario, channels)
 """
+
+
+def digest(method):
+    return Identity(method).digest
 
 
 def typed(source):
@@ -47,15 +58,22 @@ def test_an_edited_method_runs_again_and_the_others_do_not(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "counts"),
     [
-        ("no-irs", "descent", True),
-        ("seed=0", "seed=1", True),
-        ("METHOD, seed)", "METHOD, seed + 1)", True),
+        ("helper(scenario, channels)\n", "helper(scenario, channels, 1)\n", True),
         ("Solves it.", "Finds a design.", False),
-        ("def mine", "# A comment.\n\ndef mine", False),
+        (
+            "    return helper(scenario, channels)",
+            "    # A comment.\n\n    return helper(scenario, channels)  # too",
+            False,
+        ),
     ],
 )
-def test_an_edit_counts_where_it_can_change_an_answer(old, new, counts):
-    assert (code_digest(typed(SOURCE)) != code_digest(typed(SOURCE.replace(old, new)))) == counts
+def test_an_edit_of_the_source_counts_where_it_can_change_an_answer(tmp_path, old, new, counts):
+    digests = set()
+    for i, source in enumerate((SOURCE, SOURCE.replace(old, new))):
+        (file := tmp_path / f"{i}.py").write_text(source)
+        exec(compile(source, file, "exec"), namespace := {})
+        digests.add(digest(namespace["mine"]))
+    assert len(digests) == 1 + counts
 
 
 class Mine(Solver):
@@ -64,67 +82,107 @@ class Mine(Solver):
     def __init__(self, held):
         self.held, self.calls = held, 0
 
+    def ingredients(self):
+        return self, self.held
+
     def plan(self, scenario, channels, seed):
         self.calls += 1
-        return solve(scenario, channels)
-
-
-class HandsItOn(Mine):
-    def plan(self, scenario, channels, seed):
-        options = SimpleNamespace()
-        options.held = self.held
-        options.held.append(seed)
+        return solve(scenario, channels, "random-phases", self.calls)
 
 
 @pytest.mark.parametrize(
-    "holding",
-    [
-        Mine,
-        HandsItOn,
-        lambda held: Mine(SimpleNamespace(held=held)),
-        lambda held: lambda *_: held,
-        lambda held: partial(solve, held=held),
-    ],
+    "holding", [Mine, lambda held: Mine(SimpleNamespace(held=held)), lambda held: partial(solve, held=held)]
 )
-def test_data_and_weights_count_however_a_method_holds_them(holding):
+def test_data_and_weights_among_the_ingredients_count(holding):
     array, network = np.zeros(3), torch.nn.Linear(2, 2)
     method = holding([array, network])
-    digests = [code_digest(method)]
+    digests = [digest(method)]
     array[1] = 1
-    digests.append(code_digest(method))
+    digests.append(digest(method))
     network.bias.data += 1
-    assert len({*digests, code_digest(method)}) == 3
+    assert len({*digests, digest(method)}) == 3
 
 
-@pytest.mark.parametrize("line", ["from .helper import M", "from lab import helper", "import lab.helper"])
-def test_an_edit_counts_behind_an_import_inside_the_method(tmp_path, monkeypatch, line):
-    monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "lab").mkdir()
-    (tmp_path / "lab/__init__.py").touch()
-    method, digests = typed(f"__package__ = 'lab'\ndef mine():\n    {line}"), set()
-    for value in (1, 2):
-        (tmp_path / "lab/helper.py").write_text(f"M = {value}")
-        digests.add(code_digest(method))
-    assert len(digests) == 2
-
-
-def test_what_a_method_counts_while_it_runs_is_no_edit():
+@pytest.mark.filterwarnings("error")
+def test_a_method_that_does_not_repeat_keeps_its_rows(tmp_path):
     method = Mine(0)
-    before = code_digest(method)
-    method(SMALL, draw_channels(SMALL, 0))
-    assert code_digest(method) == before
+    assert benchmark(SMALL, [method], 2, out=tmp_path, **HERE).rows.equals(
+        benchmark(SMALL, [method], 2, out=tmp_path, **HERE).rows
+    )
+
+
+def test_a_method_that_is_known_by_its_name_alone_gets_a_warning(tmp_path):
+    method = typed(
+        SOURCE.replace("no-irs", "random-phases").replace("METHOD, seed", "METHOD, next(SEEDS)")
+        + "SEEDS = iter(range(9))"
+    )
+    first = benchmark(SMALL, [method], 1, out=tmp_path, **HERE).rows
+    with pytest.warns(UserWarning, match="known by its name alone"):
+        assert benchmark(SMALL, [method], 1, out=tmp_path, **HERE).rows.equals(first)
 
 
 def test_a_digest_is_the_same_in_every_process():
     code = """
 from radcom_agents import load
 from radcom_baselines import Method
-from radcom_env.fingerprints.digest import code_digest
-digests = [code_digest(one) for one in (Method("sdr-ao"), Method("descent"), load("ppo"), load("unrolled"))]
+from radcom_baselines.study.identity import Identity
+digests = [Identity(one).digest for one in (Method("descent", restarts=2), load("ppo"), load("unrolled"))]
 """
     exec(code, here := {})
     there = subprocess.check_output([sys.executable, "-c", code + "print(*digests)"], text=True)
     assert there.split() == here["digests"]
+
+
+def test_a_constraint_is_known_by_its_values_wherever_they_come_from(tmp_path, monkeypatch):
+    def lit(signals):
+        watts = float(os.environ["WATTS"]) if signals.scenario.num_elements == 4 else 0.5
+        return db(signals.beampattern(20) / watts)
+
+    def study(watts):
+        monkeypatch.setenv("WATTS", repr(watts))
+        scenario = SMALL.replace(constraints=[lit])
+        return benchmark(
+            scenario, [lambda *_: Result(None)], 1, sweep={"num_elements": [2, 4]}, out=tmp_path, **HERE
+        ).rows
+
+    assert study(0.5).equals(study(0.5 * (1 + 1e-12)))
+    with pytest.raises(ValueError, match="lit has other code or data"):
+        study(0.501)
+
+
+def resumed(folder, draws):
+    old = Results(folder)
+    sweep = [dict(point) for point in old.points]
+    return benchmark(
+        old.scenario, old.methods, draws, sweep=sweep, first_draw=old.draws.start, out=folder, **HERE
+    )
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_study_of_an_earlier_release_resumes_and_says_so(tmp_path, version):
+    folder = shutil.copytree(SAMPLES / f"study-v{version}", tmp_path / "benchmark-old")
+    before = Results(folder)
+    with warnings.catch_warnings(action="error"):
+        after = resumed(folder, len(before.draws) + 1)
+    assert after.rows.query("draw in @before.draws").reset_index(drop=True).equals(before.rows)
+    assert f"made by release 0.{version}.0 and " in str(after) and "release" not in str(before)
+    assert store.usual_folder(tmp_path, store.read_settings(folder)["identity"]) == folder
+
+
+def test_a_revised_method_is_run_again_and_its_rows_stay(tmp_path, monkeypatch):
+    folder = shutil.copytree(SAMPLES / "study-v1", tmp_path / "study")
+    before, lines = Results(folder), (folder / "rows.jsonl").read_text()
+    monkeypatch.setitem(METHODS, "descent", replace(METHODS["descent"], revision=lambda _: 2))
+    with pytest.warns(UserWarning, match="another revision of descent"):
+        after = resumed(folder, len(before.draws)).rows
+    assert ((after["package_version"] == "0.1.0") == (after["method"] != "descent")).all()
+    assert (folder / "rows.jsonl").read_text().startswith(lines)
+
+
+def test_no_default_has_changed():
+    """A study's identity leaves out the fields that have theirs."""
+    stored = json.loads((SAMPLES / "defaults.json").read_text())
+    assert Scenario(**stored) == Scenario()
 
 
 @pytest.mark.parametrize(
@@ -146,7 +204,7 @@ def test_the_machine_s_failure_is_no_outage_and_is_run_again(tmp_path, error):
     assert first.summary[["feasible", "draws", "not_run"]].values.tolist() == [[1, 2, 1]]
     assert "1 not run" in str(first)
     assert benchmark(SMALL, [mine], 3, out=tmp_path, **HERE).rows["status"].tolist() == ["solved"] * 3
-    assert len(troubles) == 4
+    assert len(troubles) == 3 + 1 + 1  # a replay, and the trial that was not run
 
 
 def test_the_method_s_own_error_stays_an_outage(tmp_path):
@@ -154,8 +212,8 @@ def test_the_method_s_own_error_stays_an_outage(tmp_path):
 
     def mine(scenario, channels):
         calls.append(channels)
-        return Result(1 / (len(calls) - 1))
+        raise ZeroDivisionError
 
     for _ in range(2):
         assert benchmark(SMALL, [mine], 1, out=tmp_path, **HERE).summary["feasible"][0] == 0
-    assert len(calls) == 1
+    assert len(calls) == 1 + 1 and len((tmp_path / "rows.jsonl").read_text().splitlines()) == 1  # a replay

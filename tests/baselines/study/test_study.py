@@ -80,7 +80,7 @@ def test_a_run_resumes_repeats_nothing_and_refuses_other_settings(tmp_path):
     with (tmp_path / "rows.jsonl").open("a") as rows:
         rows.write('{"point": 0, "draw": 3, "met')
     resumed = benchmark(SMALL, [counted], 6, out=tmp_path, **HERE)
-    assert len(calls) == 7
+    assert len(calls) == 4 + 1 + 3  # one trial is replayed
     pd.testing.assert_frame_equal(figures(resumed), figures(benchmark(SMALL, [counted], 6, **HERE)))
     with pytest.raises(ValueError, match="num_rx is 4 there and 3 here"):
         benchmark(SMALL.replace(num_rx=3), [counted], 6, out=tmp_path, **HERE)

@@ -95,7 +95,7 @@ def test_scenario_files_survive_editors(tmp_path, encoding, ending):
     [
         ("num_elemnts = 3", "did you mean 'num_elements'"),
         ('{"num_tx": 1, "num_tx": 2}', "twice"),
-        ("version = 2", "upgrade"),
+        ("version = 99", "upgrade"),
         ('version = "1"', "must be a number"),
         ("", "no table"),
         ("a = " + "[" * 5000, "cannot read"),

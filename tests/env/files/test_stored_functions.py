@@ -14,7 +14,13 @@ from radcom_env import (
     load_scenario,
     save_scenario,
 )
+from radcom_env.functions import parsed
+from radcom_env.probes import is_same
 
+MARK = (
+    'each_antenna@{"on": {"num_users": 2}, '
+    '"values": "-12.66764 -2.9813705 33.731619 18.128678 -15.843003 -21.702324"}'
+)
 CHANNELS, DESIGN = draw_channels(SMALL, 0), random_design(SMALL)
 
 
@@ -42,3 +48,22 @@ def test_opening_a_file_runs_no_code(tmp_path, monkeypatch):
         with pytest.raises(ValueError, match="planted"):
             load_scenario(tmp_path / "s.toml")
     assert "planted" not in sys.modules
+
+
+def test_a_file_whose_other_fields_were_edited_still_knows_its_function(tmp_path):
+    save_scenario(path := tmp_path / "s.toml", SMALL.replace(constraints=[each_antenna]))
+    path.write_text(path.read_text().replace("num_tx = 4", "num_tx = 6"))
+    assert load_scenario(path, [each_antenna]).num_tx == 6
+    with pytest.raises(ValueError, match="other code or data"):
+        load_scenario(path, [partial(each_antenna, watts=0.0501)])
+
+
+def test_a_digest_of_an_earlier_release_gives_only_the_name(tmp_path):
+    (path := tmp_path / "s.toml").write_text('constraints = ["each_antenna@py311-5f0c21aa"]')
+    with pytest.warns(UserWarning, match="only its name can be compared"):
+        assert load_scenario(path, [each_antenna]).constraints == (each_antenna,)
+
+
+def test_the_probes_stay_as_they_are():
+    stored = parsed(MARK)
+    assert is_same(stored, each_antenna) and is_same(stored, partial(each_antenna, watts=1)) is False

@@ -1,0 +1,126 @@
+"""What a study knows a method by: a built-in one's revision, and the source and ingredients of any other."""
+
+import ast
+import dataclasses
+import hashlib
+import inspect
+import re
+import textwrap
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from enum import Enum
+from functools import partial
+from pathlib import PurePath
+from types import FunctionType, MethodType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from radcom_baselines.methods import Method, Solver
+from radcom_baselines.study.origins import is_library, is_ours
+from radcom_env import Scenario
+
+_PLAIN = (type(None), int, float, complex, str, bytes, range, PurePath, Enum)
+_COMMENT = re.compile(r"""(^\s*#.*|\s*#[^'"]*|\s+)$""")
+
+
+def source_of(function: Any) -> str | None:
+    """Its text without comments, docstrings and empty lines; None for code that was typed at a prompt."""
+    try:
+        text = textwrap.dedent(inspect.getsource(function))
+    except (OSError, TypeError):
+        return None
+    lines = text.splitlines()
+    with suppress(SyntaxError):  # a lambda comes with a piece of the statement around it
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+                lines[node.lineno - 1 : node.end_lineno] = [""] * ((node.end_lineno or 0) - node.lineno + 1)
+    return "\n".join(filter(None, (_COMMENT.sub("", line) for line in lines)))
+
+
+def revision_in(digest: str | None) -> int:
+    return 1 if digest is None else int(digest[1:].partition("-")[0])
+
+
+class Identity:
+    """That of a method, or of a measure.
+
+    Attributes:
+        revision: the highest among the built-in methods in it.
+        is_built_in: whether it holds no code of a user's.
+        is_known: whether there is more to compare than its name.
+    """
+
+    def __init__(self, thing: object, scenarios: Sequence[Scenario] = ()) -> None:
+        self.revision, self.is_built_in, self.is_known = 1, True, False
+        self._scenarios, self._hash, self._met = scenarios, hashlib.sha256(), dict[int, object]()
+        self._add(thing)
+
+    @property
+    def digest(self) -> str:
+        """The same in every process, and under every version of Python."""
+        return f"r{self.revision}-{self._hash.hexdigest()[:12]}"
+
+    def fits(self, digest: str | None) -> bool:
+        """None stands for rows of a release that kept no such digest."""
+        return self.revision == 1 if digest is None else digest == self.digest
+
+    def _add(self, thing: Any) -> None:
+        if isinstance(thing, np.ndarray | np.generic):
+            self._add((thing.shape, thing.tolist() if thing.dtype.hasobject else thing.tobytes()))
+        elif isinstance(thing, _PLAIN):
+            self._hash.update(thing if isinstance(thing, bytes) else f"{thing!a};".encode())
+        elif isinstance(thing, tuple) or id(thing) not in self._met:
+            self._met[id(thing)] = thing
+            for part in (*self._parts(thing), "end"):
+                self._add(part)
+
+    def _parts(self, thing: Any) -> Sequence[Any]:
+        if isinstance(thing, list | tuple):
+            return thing
+        if isinstance(thing, Mapping | set | frozenset):
+            pairs = thing.items() if isinstance(thing, Mapping) else ((one, None) for one in thing)
+            return sorted(pairs, key=lambda pair: str(pair[0]))
+        if isinstance(thing, Solver):
+            return self._of_solver(thing)
+        if isinstance(thing, partial):
+            return thing.func, thing.args, thing.keywords
+        if isinstance(thing, MethodType):
+            return thing.__func__, thing.__self__
+        if isinstance(thing, FunctionType | type):
+            return self._code(thing)
+        if hasattr(thing, "state_dict") and callable(thing):  # a network
+            return type(thing), thing.state_dict()
+        if hasattr(thing, "detach"):  # a tensor
+            return [thing.detach().cpu().to_dense().cdouble().resolve_conj().numpy()]
+        if isinstance(thing, SimpleNamespace | Namespace) or (
+            dataclasses.is_dataclass(thing) and not callable(thing)
+        ):
+            return [getattr(thing, "__dict__", None)]
+        return (
+            type(thing),
+            getattr(thing, "__wrapped__", None),
+            np.asarray(thing) if hasattr(thing, "__array__") else None,
+        )
+
+    def _of_solver(self, solver: Solver) -> Sequence[Any]:
+        kind = type(solver)
+        if isinstance(solver, Method):
+            self.revision = max([self.revision, *(Method.revision(solver, one) for one in self._scenarios)])
+        own = (kind.fingerprint, kind.ingredients)
+        self.is_known |= any(not is_ours(getattr(one, "fget", one)) for one in own)
+        return kind, solver.ingredients()
+
+    def _code(self, code: FunctionType | type) -> Sequence[Any]:
+        """Ours adds nothing, so that a release leaves the digest as it is. A library's adds its name."""
+        if is_ours(code):
+            return ()
+        self.is_built_in = False
+        if isinstance(code, type):
+            own = [base for base in code.__mro__ if not is_ours(base) and not is_library(base)]
+            members = [one for base in own for one in vars(base).values() if isinstance(one, FunctionType)]
+            return code.__name__, *(one for one in members if source_of(one) and not is_library(one))
+        source = source_of(code)
+        self.is_known |= source is not None
+        return [source]

@@ -1,1 +1,0 @@
-"""Digests of code, by which stored files notice that a function was edited."""
