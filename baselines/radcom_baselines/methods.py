@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from radcom_baselines.descent import descent
+from radcom_baselines.fast.descent import LARGE_SURFACE
 from radcom_baselines.lagrangian.method import draws_at_once, lagrangian, lagrangian_many, require_solvable
 from radcom_baselines.penalty import penalty, penalty_case_i, require_case_i
 from radcom_baselines.result import (
@@ -135,17 +136,27 @@ class _Entry:
 
 _IDEAL = tuple(IDEAL_HARDWARE)
 METHODS: Mapping[str, _Entry] = {
-    "descent": _Entry(descent),
+    "descent": _Entry(
+        descent, revision=lambda one: 1 + (bool(one.phase_bits) and one.num_elements > LARGE_SURFACE)
+    ),
     "descent-rounded": _Entry(descent, {"search_discrete": False}),
     "penalty": _Entry(penalty, {}, _IDEAL, require_case_i),
     "penalty-radar": _Entry(penalty, {"radar_beams": True}, _IDEAL, require_case_i),
     "penalty-case-i": _Entry(penalty_case_i, {}, _IDEAL),
     "sdr-ao": _Entry(sdr_ao, {}, _IDEAL, require_small),
     "sdr-ao-comm": _Entry(sdr_ao, {"radar_beams": False}, _IDEAL, require_small),
-    "lagrangian": _Entry(lagrangian, check=require_solvable, many=lagrangian_many, covers=None),
+    "lagrangian": _Entry(
+        lagrangian, check=require_solvable, many=lagrangian_many, covers=None, revision=lambda _: 2
+    ),
     "wmmse": _Entry(wmmse, {}, _IDEAL, require_plain_sum_rate, wmmse_many, WMMSE_COVERS),
     **{
-        name: _Entry(baseline, check=baseline.check, many=baseline.many, covers=None)
+        name: _Entry(
+            baseline,
+            check=baseline.check,
+            many=baseline.many,
+            covers=None,
+            revision=lambda one: 1 + bool(features_of(one)),
+        )
         for name, baseline in (
             ("no-irs", no_irs),
             ("random-phases", random_phases),

@@ -1,16 +1,17 @@
 """`descent`, and the exact beams that it rests on."""
 
 import itertools
+import signal
 
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import CASE_I, SMALL, powers, random_design
+from support import CASE_I, SMALL, complex_normal, fixed_power, powers, random_design
 
 from radcom_baselines import solve
-from radcom_baselines.fast.descent import log_power
+from radcom_baselines.fast.descent import descend, log_power
 from radcom_env import Scenario, draw_channels, evaluate, least_power_beams
-from radcom_env.fast.beams import best_beams, new_memory
+from radcom_env.fast.beams import _correlation_matrices, best_beams, new_memory
 from radcom_env.fast.problem import problem_of
 
 BINDING = {
@@ -136,3 +137,39 @@ def test_descent_finds_feasible_phases_when_its_start_has_none():
     cancelling = channels.replace(bs_irs=channels.bs_irs[[0, 0]], irs_user=np.array([[0.01, -0.01]]))
     assert not solve(scenario, cancelling, "zero-phases").feasible
     assert solve(scenario, cancelling).feasible
+
+
+def test_more_pairs_of_targets_than_dimensions_keep_their_sum_of_squares():
+    rng = np.random.default_rng(0)
+    steering, W = complex_normal(rng, 7, 3), complex_normal(rng, 3, 5)
+    _correlation_matrices(steering, 2.0, matrices := np.zeros((9, 3, 3), complex))
+    pairs = np.tril(steering @ W @ (steering @ W).conj().T, -1)
+    assert (np.einsum("nij,ji->n", matrices, W @ W.conj().T) ** 2).sum() == pytest.approx(
+        (abs(pairs) ** 2).sum() / 2
+    )
+
+
+def test_a_large_surface_tries_few_levels_and_no_single_move_is_left():
+    scenario = Scenario(num_elements=80, phase_bits=2)
+    result = solve(scenario, channels := draw_channels(scenario, 0), "descent")
+    assert result.history[-1]["evaluation"] < 24 * 2 * 80
+    moved = result.design.phases + np.pi / 2 * np.vstack([np.eye(80), -np.eye(80)])
+    assert min(fixed_power(scenario, channels, phases) for phases in moved) > result.metrics.power_dbm - 0.01
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="it needs a timer's signal")
+def test_a_signal_s_exception_ends_a_compiled_search():
+    def ring(*_):
+        raise TimeoutError
+
+    scenario = Scenario(target_angles_deg=np.linspace(-60, 60, 16))
+    problem, phases = problem_of(scenario, draw_channels(scenario, 0)), np.zeros(50)
+    descend(*problem, phases, new_memory(*problem), 1, 0.0)
+    before = signal.signal(signal.SIGVTALRM, ring)
+    try:
+        with pytest.raises(TimeoutError):
+            signal.setitimer(signal.ITIMER_VIRTUAL, 1e-3)
+            descend(*problem, phases, new_memory(*problem), 50, 0.0)
+    finally:
+        signal.signal(signal.SIGVTALRM, before)
+    assert not phases.any()  # it ended before its first step

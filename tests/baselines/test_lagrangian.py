@@ -213,3 +213,22 @@ def test_a_local_module_s_function_and_its_agent_reach_a_cluster_that_lacks_it(t
         rows = benchmark(scenario, methods, 2, scheduler=cluster, progress=False).rows
     assert rows["power_dbm"][::2].tolist() == pytest.approx([30, 30], abs=0.02)
     assert rows["power_dbm"].notna().all()
+
+
+def test_a_feasible_start_is_never_made_worse():
+    scenario = SMALL.replace(phase_bits=1, num_elements=24)
+    channels = draw_channels(scenario, 0)
+    start = solve(scenario, channels, "descent", restarts=3)
+    result = solve(scenario, channels, "lagrangian", start=start.design)
+    assert result.feasible and result.metrics.power_w <= start.metrics.power_w
+
+
+@pytest.mark.parametrize("failure", ["NaN", "error"])
+def test_a_function_is_not_blamed_for_failing_far_outside_the_problem(failure):
+    def lit(signals):
+        far = signals.power_w > 1e3
+        assert failure == "NaN" or not far.any()
+        return db(signals.beampattern(20) * (1 - 2 * (1 * far)))
+
+    result = solve(SMALL.replace(constraints=[lit]), draw_channels(SMALL, 0), "lagrangian")
+    assert result.feasible and result.metrics.margins_db["lit"] < 0.01

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import CASE_I, SMALL, complex_normal, powers
 
@@ -61,6 +61,9 @@ def test_scaling_gains_and_noise_together_changes_nothing(method, factor):
     assert power == pytest.approx(solver(scenario, channels).metrics.power_dbm, abs=0.01)
 
 
+EASY = SMALL.case_i(), draw_channels(SMALL, 0)
+
+
 @st.composite
 def problems(draw):
     antennas = draw(st.integers(1, 4))
@@ -88,15 +91,29 @@ def problems(draw):
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name not in ("wmmse", "lagrangian")])
 @settings(max_examples=25)
+@example(EASY)
 @given(problems())
 def test_every_method_gives_a_feasible_design_or_an_honest_status(method, problem):
     check_design_or_status(method, problem)
 
 
 @settings(max_examples=8)  # it takes many seconds to give up on a problem
+@example(EASY)
 @given(problems())
 def test_lagrangian_gives_a_feasible_design_or_an_honest_status(problem):
     check_design_or_status("lagrangian", problem)
+
+
+def must_solve(method, scenario, channels):
+    """`descent` starts from zero phases. With users apart, any phases serve, if more power helps."""
+    if method.startswith("descent") and solve(scenario, channels, "zero-phases").feasible:
+        return True
+    links = (
+        channels.bs_user * scenario.direct_link + (method != "no-irs") * channels.irs_user @ channels.bs_irs
+    )
+    apart = np.linalg.matrix_rank(links, 0.05 * np.linalg.norm(links)) == scenario.num_users
+    echoes = scenario.irs_interference and scenario.radar_sinr_db is not None
+    return apart and not echoes and (scenario.correlation_limit is None or scenario.num_targets == 1)
 
 
 def check_design_or_status(method, problem):
@@ -105,7 +122,7 @@ def check_design_or_status(method, problem):
     result = solve(scenario, channels, method, **({"max_iterations": 2} if "sdr" in method else {}))
     if result.design is None:
         assert result.status in ("infeasible", "not-found", "failed") and result.metrics is None
-        assert method != "descent" or not solve(scenario, channels, "zero-phases").feasible
+        assert not must_solve(method, scenario, channels), result.status
     else:
         assert result.status == "solved" and evaluate(scenario, channels, result.design).feasible
         assert np.isfinite(result.metrics.power_w)

@@ -92,3 +92,14 @@ def test_a_ctrl_c_that_scs_catches_ends_the_study_and_is_not_stored(tmp_path, mo
     finally:
         signal.signal(signal.SIGINT, handler)
     assert Results(tmp_path).rows.empty
+
+
+@pytest.mark.parametrize(("iterations", "stopped"), [(3, "solver-failure"), (20_000, "iteration-limit")])
+def test_a_best_guess_for_the_phases_is_checked(monkeypatch, iterations, stopped):
+    def guesses(problem):
+        conic._solve(problem, "SCS", eps=1e-7, max_iters=iterations)
+        yield "optimal_inaccurate"
+
+    monkeypatch.setattr(phases, "attempts", guesses)
+    result = solve(SMALL, CHANNELS, "sdr-ao", max_iterations=2)
+    assert result.feasible and result.stopped == stopped

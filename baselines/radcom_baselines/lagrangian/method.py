@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from radcom_env.model import angles
 from radcom_env.model.objectives import objective_of
 from radcom_env.units import Array
 
-_STARTS_FROM_ABOVE, _RESCUE_STARTS = 2, 4
+_STARTS_FROM_ABOVE, _RESCUE_STARTS = 2, 8
+_LOST_DB = 1.0  # a search that ends this far outside has left the feasible set for good
 _RESTARTS_FOR_SUMS = 3  # of rates, which have many local optima; their starts are uneven too
 _INSET = 0.03  # of a given amplitude from the largest, where it would have no slope
 _MOST_DRAWS = 32
@@ -64,20 +66,25 @@ def _solve(
     """Each draw's best design, from its first phases and beams and from `restarts` random phases.
 
     A draw whose best search has not converged gets more from a high power, and one that is still unsolved
-    a few more.
+    a few that seek only feasibility at first.
     """
-    from radcom_baselines.lagrangian.multipliers import Budget, Outcome
+    from radcom_baselines.lagrangian.multipliers import (
+        Budget,
+        Outcome,
+        approached_from_above,
+        approached_from_inside,
+    )
     from radcom_baselines.lagrangian.searches import Start, search
 
     def anew(i: int) -> Start:
         first = first_angles(scenario, rngs[i]) if moves_phases else firsts[i][0]
         return Start(draws[i], first, None, rngs[i].spawn(1)[0], objective.sums_rates)
 
-    def run(starts: list[tuple[int, Start]], from_above: bool = False) -> None:
+    def run(starts: list[tuple[int, Start]], approach: Any = None) -> None:
         size = _searches_at_once(scenario)
         for first in range(0, len(starts), size):
             indices, batch = zip(*starts[first : first + size], strict=True)
-            outcomes = search(scenario, batch, Budget(), moves_phases, uses_surface, from_above)
+            outcomes = search(scenario, batch, Budget(), moves_phases, uses_surface, approach)
             for i, outcome in zip(indices, outcomes, strict=True):
                 if i not in best or outcome.merit < best[i].merit:
                     best[i] = outcome
@@ -90,9 +97,12 @@ def _solve(
     )
     if objective.is_power:
         unsettled = [i for i in everyone if best[i].stopped != "converged"]
-        run([(i, anew(i)) for i in unsettled for _ in range(_STARTS_FROM_ABOVE)], from_above=True)
-    unsolved = [i for i in everyone if best[i].beams is None]
-    run([(i, anew(i)) for i in unsolved for _ in range(_RESCUE_STARTS if moves_phases else 1)])
+        run([(i, anew(i)) for i in unsettled for _ in range(_STARTS_FROM_ABOVE)], approached_from_above)
+    lost = [i for i in everyone if best[i].beams is None or best[i].history[-1]["violation_db"] > _LOST_DB]
+    run(
+        [(i, anew(i)) for i in lost for _ in range(_RESCUE_STARTS if moves_phases else 1)],
+        approached_from_inside,
+    )
     return [best[i].result(scenario, uses_surface) for i in everyone]
 
 

@@ -33,6 +33,7 @@ _STIFFNESS, _STIFFENING = 3.0, 1.5  # ρ at first, and its growth in a round tha
 _LEAST_SQUARED_SLOPE = 0.05
 _FIRST_GAIN_DB, _STAGE_DB = 20.0, 6.0
 _STAGES, _STAGE_STEPS, _STAGE_STIFFNESS = 8, 100, 30.0
+_LONG_STEPS = 400  # in a thin feasible set, L-BFGS needs that many to learn its shape
 _SHARPNESS, _SHARPENING, _MOST_SHARPNESS, _LEAST_SHARE = 4.0, 1.4, 40.0, 1e-4
 _SETTLED = 5e-4  # a change of the cost, about 0.002 dB
 
@@ -192,6 +193,15 @@ def improve(designs: Designs, rounds: int) -> Designs:
     return searches.coordinates.designs(searches.points)
 
 
+def _lowered(searches: _Searches, designs: Designs, steps: int = _STAGE_STEPS) -> Designs:
+    """One stage: less power where the constraints hold, and the same power where they do not yet."""
+    power_dbm, margins = measure(designs.signals())
+    held = torch.from_numpy(_violation_db(margins) < 0.5)
+    searches.centre_on(designs)
+    searches.run_round(steps, setpoint_dbm=power_dbm - _STAGE_DB * held)
+    return searches.coordinates.designs(searches.points)
+
+
 def approached_from_above(designs: Designs) -> Designs:
     """Meet the constraints at a high power, and then come down in stages for as long as they hold.
 
@@ -201,12 +211,33 @@ def approached_from_above(designs: Designs) -> Designs:
     designs = replace(designs, beams=designs.beams * 10 ** (_FIRST_GAIN_DB / 20))
     searches = _Searches(designs, _STAGE_STIFFNESS)
     for _ in range(_STAGES):
-        power_dbm, margins = measure(designs.signals())
-        held = torch.from_numpy(_violation_db(margins) < 0.5)
-        searches.centre_on(designs)
-        searches.run_round(_STAGE_STEPS, setpoint_dbm=power_dbm - _STAGE_DB * held)
-        designs = searches.coordinates.designs(searches.points)
+        designs = _lowered(searches, designs)
     return designs
+
+
+def _repaired(designs: Designs, steps: int) -> Designs:
+    searches = _Searches(designs)
+    searches.run_round(steps, repairing=True)
+    return searches.coordinates.designs(searches.points)
+
+
+def approached_from_inside(designs: Designs) -> Designs:
+    """Seek a feasible design at any cost, and then lower its power in stages. Returns each row's best one.
+
+    Where a constraint needs a deep null, the feasible set is so thin that a free search leaves it for good.
+    """
+    outcomes, designs = [Outcome() for _ in designs.angles], _repaired(designs, _LONG_STEPS)
+    record(outcomes, designs)
+    inside = np.flatnonzero([one.beams is not None for one in outcomes])
+    if len(inside) and objective_of(designs.scenario).is_power:
+        searches = _Searches(lower := designs.take(inside), _STAGE_STIFFNESS)
+        for _ in range(_STAGES):
+            lower = _lowered(searches, lower, _LONG_STEPS)
+            record([outcomes[i] for i in inside], _repaired(lower, Budget.steps))
+    angles, beams = designs.angles.clone(), designs.beams.clone()
+    for i in inside:
+        angles[i], beams[i] = torch.tensor(outcomes[i].angles), torch.tensor(outcomes[i].beams)
+    return replace(designs, angles=angles, beams=beams)
 
 
 def optimise(designs: Designs, budget: Budget) -> list[Outcome]:

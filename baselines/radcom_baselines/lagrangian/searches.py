@@ -1,7 +1,7 @@
 """From starts to designs: first beams, discrete phases, and the best of each draw's searches."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,7 +14,6 @@ from radcom_baselines.lagrangian.measuring import measure_strictly
 from radcom_baselines.lagrangian.multipliers import (
     Budget,
     Outcome,
-    approached_from_above,
     improve,
     optimise,
     turned_up,
@@ -106,7 +105,7 @@ def search(
     budget: Budget,
     moves_phases: bool = True,
     uses_surface: bool = True,
-    from_above: bool = False,
+    approach: Callable[[Designs], Designs] | None = None,
 ) -> list[Outcome]:
     """One search from each start, all at once."""
     bits = scenario.phase_bits if moves_phases else None
@@ -114,8 +113,8 @@ def search(
         relaxed = scenario.replace(phase_bits=None) if bits else scenario
         designs = _first_designs(relaxed, starts, moves_phases, uses_surface)
         measure_strictly(designs.signals())  # these are ordinary designs, so a failure here is the function's
-        if from_above:
-            designs = approached_from_above(designs)
+        if approach:
+            designs = approach(designs)
         if bits:
             designs = replace(_rounded_in_stages(designs, bits), scenario=scenario)
         return optimise(designs, budget)

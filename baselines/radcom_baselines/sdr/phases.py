@@ -15,6 +15,7 @@ from radcom_env.fast.problem import Problem
 from radcom_env.units import Array
 
 _LOWEST_SLACK = -1e-5  # the step starts on the boundary of its feasible set
+_INACCURACY = 1e-3  # of a slack, which is in units of the noise
 
 
 class _Program:
@@ -32,6 +33,13 @@ class _Program:
         for i, factor in enumerate(self.factors):
             constraints += [cp.SOC(room[i] + 1, cp.hstack([2 * (factor @ self.change), room[i] - 1]))]
         self.problem = cp.Problem(cp.Maximize(self.weights @ slacks), constraints)
+
+    def holds_at(self, change: Array) -> bool:
+        """Whether this δ keeps every slack. An inaccurate answer may be only a solver's best guess."""
+        real = np.concatenate([change.real, change.imag])
+        losses = np.array([np.sum((factor.value @ real) ** 2) for factor in self.factors])
+        slacks = self.present.value + self.slopes.value @ real - losses
+        return bool((slacks >= self.floors.value - _INACCURACY * (1 + losses)).all())
 
 
 _program = lru_cache(maxsize=8)(_Program)
@@ -73,5 +81,7 @@ def optimise_phases(problem: Problem, v: Array, covariances: Covariances) -> Arr
         for status in attempts(program.problem):
             if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
                 moved = v + np.array([1, 1j]) @ program.change.value.reshape(2, -1)
-                return moved / np.maximum(np.abs(moved), 1)
+                moved /= np.maximum(np.abs(moved), 1)
+                if status == cp.OPTIMAL or program.holds_at(moved - v):
+                    return moved
     raise SolverFailure("no solver could settle the phase step")

@@ -7,7 +7,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import contextmanager, nullcontext
 from itertools import islice
 from multiprocessing import resource_tracker
@@ -29,6 +29,7 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 _QUEUED_PER_WORKER = 4
+_PATIENCE_S = 3.0  # for a cluster's first worker
 
 
 def progress_bars(shown: bool) -> Progress:
@@ -149,24 +150,33 @@ def _run_on_cluster(
         except (OSError, ValueError) as error:
             raise ValueError(f"no Dask scheduler answers at {scheduler}: {error}") from error
     with connection as client:
-        remaining = iter(tasks)
-        running: dict[Any, Task] = {}
-        finished, capacity, counted = distributed.as_completed(loop=client.loop), 0, -float("inf")
-        while True:
-            if time.monotonic() - counted > 5:  # workers come and go
-                capacity, counted = (
-                    _QUEUED_PER_WORKER * max(1, sum(client.nthreads().values())),
-                    time.monotonic(),
-                )
-            for task in islice(remaining, max(0, capacity - len(running))):
-                future = client.submit(function, task, pure=False)
-                running[future] = task
-                finished.add(future)
-            if not running:
-                return
-            future = next(finished)
-            try:
-                outcome = future.result()
-            except distributed.KilledWorker:
-                outcome = RuntimeError(WORKER_DIED)
-            yield running.pop(future), outcome
+        remaining, running = iter(tasks), dict[Any, Task]()
+        finished, threads, counted = distributed.as_completed(loop=client.loop), 0, -float("inf")
+        warn_at = time.monotonic() + _PATIENCE_S
+        try:
+            while True:
+                if time.monotonic() - counted > (5 if threads else 0.5):  # workers come and go
+                    threads, counted = sum(client.nthreads().values()), time.monotonic()
+                    if not threads and counted > warn_at:
+                        warn_at = float("inf")
+                        warnings.warn(
+                            "the Dask cluster has no workers, so the study waits for some", stacklevel=2
+                        )
+                for task in islice(remaining, max(0, _QUEUED_PER_WORKER * max(1, threads) - len(running))):
+                    running[future := client.submit(function, task, pure=False)] = task
+                    finished.add(future)
+                if not running:
+                    return
+                if not threads and not finished.has_ready():
+                    time.sleep(0.1)
+                    continue
+                try:
+                    outcome = (future := next(finished)).result()
+                except distributed.KilledWorker:
+                    outcome = RuntimeError(WORKER_DIED)
+                yield running.pop(future), outcome
+        except (CancelledError, distributed.comm.CommClosedError) as error:
+            raise OSError(
+                "the Dask scheduler restarted, stopped or cancelled the trials; "
+                "a study with out= resumes from those that had finished"
+            ) from error

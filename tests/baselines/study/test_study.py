@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -119,6 +120,23 @@ def test_a_cluster_survives_the_loss_of_a_worker(tmp_path):
             for worker in workers:
                 worker.kill()
     pd.testing.assert_frame_equal(figures(spread), figures(benchmark(SMALL, [killer], 30, **HERE)))
+
+
+def test_a_cluster_without_workers_says_so_and_a_restart_is_named(monkeypatch):
+    from distributed import Client, LocalCluster
+
+    monkeypatch.setattr("radcom_baselines.study.workers._PATIENCE_S", 0)
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as other,
+    ):
+        (timer := threading.Timer(3, other.restart)).start()
+        with (
+            pytest.warns(UserWarning, match="has no workers"),
+            pytest.raises(OSError, match="scheduler restarted"),
+        ):
+            benchmark(SMALL, ["descent"], 2, scheduler=cluster.scheduler_address, progress=False)
+        timer.join()
 
 
 def test_the_table_says_what_a_method_cannot_model():
