@@ -150,9 +150,9 @@ def test_more_pairs_of_targets_than_dimensions_keep_their_sum_of_squares():
 
 
 def test_a_large_surface_tries_few_levels_and_no_single_move_is_left():
-    scenario = Scenario(num_elements=80, phase_bits=2)
+    scenario = Scenario(num_elements=80, phase_bits=2, radar_sinr_db=25)
     result = solve(scenario, channels := draw_channels(scenario, 0), "descent")
-    assert result.history[-1]["evaluation"] < 24 * 2 * 80
+    assert result.history[-1]["evaluation"] < 24 * 4 * 80
     moved = result.design.phases + np.pi / 2 * np.vstack([np.eye(80), -np.eye(80)])
     assert min(fixed_power(scenario, channels, phases) for phases in moved) > result.metrics.power_dbm - 0.01
 

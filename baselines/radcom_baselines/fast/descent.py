@@ -138,19 +138,30 @@ def cancel_echo(links: Links, setting: Setting, phases: Array) -> None:
 
 
 @jit
+def _screen(links: Links, setting: Setting, beams: Beams) -> Array:
+    """z, where a move must save power to first order to be tried; and zeros, where every move is.
+
+    On a large surface one element changes little. Solves are slow where the radar or the limit binds,
+    which is where the beams have radar columns.
+    """
+    if len(links.bs_irs) > LARGE_SURFACE and beams.W[-1, -1] != 0:
+        return _pulls(links, setting, beams)
+    return np.zeros(len(links.bs_irs), np.complex128)
+
+
+@jit
 def search_levels(
     links: Links, setting: Setting, phases: Array, memory: Memory, budget: int
 ) -> tuple[float, int]:
     """Move single elements to a neighbouring level while that saves power.
 
-    Returns the log power and the number of evaluations. On a large surface one element changes little,
-    so a move is tried only if it saves power to first order.
+    Returns the log power and the number of evaluations.
     """
     v = reflection(phases, setting)
     H, B = cascade(links, v, setting)
     beams = best_beams(links, H, B, setting, memory, _ACCURACY, np.inf)
     best = beams.value if beams.ok else np.inf
-    screens, z = len(v) > LARGE_SURFACE, _pulls(links, setting, beams)
+    z = _screen(links, setting, beams)
     used, unchanged, m = 1, 0, 0
     candidate = np.empty(1)
     while unchanged < len(v) and used < budget:
@@ -159,7 +170,7 @@ def search_levels(
         for side in range(min(2, setting.levels - 1, budget - used)):
             candidate[0] = phases[m] + (1 - 2 * side) * 2 * np.pi / setting.levels
             coefficient = reflection(candidate, setting)[0]
-            if screens and (z[m] * (coefficient - v[m])).real > 0:
+            if (z[m] * (coefficient - v[m])).real > 0:
                 continue
             change = (coefficient - v[m]) * setting.noise_gain
             new_H = _shifted(H, links.irs_user, links.bs_irs, m, change)
@@ -169,7 +180,7 @@ def search_levels(
             if beams.ok and beams.value < best * (1 - _ACCURACY):
                 best, H, B, unchanged = beams.value, new_H, new_B, 0
                 v[m], phases[m] = coefficient, candidate[0]
-                z = _pulls(links, setting, beams) if screens else z
+                z = _screen(links, setting, beams)
                 break
         m = (m + 1) % len(v)
     return np.log(best), used

@@ -2,8 +2,9 @@
 
 import signal
 import threading
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from functools import cache, partial
 from typing import Any
 
 import cvxpy as cp
@@ -30,6 +31,22 @@ class SolverFailure(RuntimeError):
     """Every attempt failed for numerical reasons. This says nothing about feasibility."""
 
 
+def _aside(work: Callable[[], Any]) -> Any:
+    """Wait for `work` in a thread of its own. Clarabel hears no Ctrl-C, and is then left to finish unseen."""
+    outcome = Future[Any]()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([outcome], 0.2).done:  # on Windows, only a wait with an end can be interrupted
+        pass
+    return outcome.result()
+
+
 def _solve(problem: cp.Problem, solver: str, **options: Any) -> str:
     """`problem.solve` in its separate steps, which show an interrupt and give no warning.
 
@@ -38,7 +55,8 @@ def _solve(problem: cp.Problem, solver: str, **options: Any) -> str:
     """
     data, chain, inverse = problem.get_problem_data(solver, enforce_dpp=True, solver_opts=dict(options))
     while True:
-        answer = chain.solve_via_data(problem, data, solver_opts=dict(options))
+        work = partial(chain.solve_via_data, problem, data, solver_opts=dict(options))
+        answer = work() if solver == "SCS" else _aside(work)
         if solver != "SCS" or answer["info"]["status_val"] != scs.SIGINT:
             break
         signal.raise_signal(signal.SIGINT)
