@@ -81,199 +81,120 @@ class Scenario:
     Each field's `metadata["help"]` describes it; `docs/model.md` has them as a table.
     """
 
+    # Each field: its topic, default and check; then its help, its feature, and when it acts.
+    # fmt: off
     num_users: int = _sizes(5, count(1, checks.MAX_USERS), "single-antenna users, K", PAPER)
     num_elements: int = _sizes(50, count(1, checks.MAX_ELEMENTS), "elements of the surface, M", PAPER)
     num_tx: int = _sizes(8, count(1, checks.MAX_ANTENNAS), "transmit antennas, Nt", PAPER)
     num_rx: int = _sizes(8, count(1, checks.MAX_ANTENNAS), "radar receive antennas, Nr", PAPER)
 
     # A user's callable need not be hashable.
-    objective: str | Function = GOALS(
-        "power",
-        named_or_own(OBJECTIVES),
+    objective: str | Function = GOALS("power", named_or_own(OBJECTIVES),
         f"{', '.join(OBJECTIVES)}, or a function to maximise",
-        lambda objective: [as_objective(objective).feature],
-        hashed=False,
-    )
-    user_weights: tuple[float, ...] | None = GOALS(
-        None,
-        optional(several(real(0, 1e6), 1, checks.MAX_USERS)),
-        "weights in the sum rate; none: all 1",
-        PAPER,
-        _read_by_objective("user_weights"),
-    )
-    static_power_dbm: float = GOALS(
-        30.0,
-        real(-300, 300),
-        "power drawn while silent, for energy efficiency",
-        PAPER,
-        _read_by_objective("static_power_dbm"),
-    )
-    user_sinr_db: float | tuple[float, ...] | None = GOALS(
-        20.0,
+        lambda objective: [as_objective(objective).feature], hashed=False)
+    user_weights: tuple[float, ...] | None = GOALS(None, optional(several(real(0, 1e6), 1, checks.MAX_USERS)),
+        "weights in the sum rate; none: all 1", PAPER, _read_by_objective("user_weights"))
+    static_power_dbm: float = GOALS(30.0, real(-300, 300),
+        "power drawn while silent, for energy efficiency", PAPER, _read_by_objective("static_power_dbm"))
+    user_sinr_db: float | tuple[float, ...] | None = GOALS(20.0,
         optional(one_or_each(real(-60, 80), checks.MAX_USERS)),
-        "SINR demand: one number, or one for each user; none: no demand",
-        {None: NO_USER_DEMAND},
-    )
-    radar_sinr_db: float | None = GOALS(
-        10.0, optional(real(-60, 80), -math.inf), "radar SINR demand; none: no demand", PAPER
-    )
-    correlation_limit: float | None = GOALS(
-        1.0, optional(real(1e-30, 1e30), math.inf), "cross-correlation limit ε in W²; none: no limit", PAPER
-    )
-    max_power_dbm: float | None = GOALS(
-        None, optional(real(-300, 300), math.inf), "transmit power cap; none: no cap", PAPER
-    )
-    max_antenna_power_dbm: float | None = GOALS(
-        None,
-        optional(real(-300, 300), math.inf),
-        "power cap of each antenna; none: no cap",
-        "the constraint antennas",
-    )
-    target_power_dbm: float | None = GOALS(
-        None,
-        optional(real(-300, 300), -math.inf),
-        "least power towards each target; none: no floor",
-        "the constraint targets",
-    )
-    surface_power_dbm: float | None = GOALS(
-        None,
-        optional(real(-300, 300), math.inf),
-        "cap on what an active surface sends; none: no cap",
-        "the constraint surface_power",
-        _ACTIVE,
-    )
-    constraints: Sequence[Function] = GOALS(
-        (),
-        own_functions,
-        "functions of `signals` that give margins in dB",
-        _constraint_features,
-        hashed=False,
-    )
+        "SINR demand: one number, or one for each user; none: no demand", {None: NO_USER_DEMAND})
+    radar_sinr_db: float | None = GOALS(10.0, optional(real(-60, 80), -math.inf),
+        "radar SINR demand; none: no demand", PAPER)
+    correlation_limit: float | None = GOALS(1.0, optional(real(1e-30, 1e30), math.inf),
+        "cross-correlation limit ε in W²; none: no limit", PAPER)
+    max_power_dbm: float | None = GOALS(None, optional(real(-300, 300), math.inf),
+        "transmit power cap; none: no cap", PAPER)
+    max_antenna_power_dbm: float | None = GOALS(None, optional(real(-300, 300), math.inf),
+        "power cap of each antenna; none: no cap", "the constraint antennas")
+    target_power_dbm: float | None = GOALS(None, optional(real(-300, 300), -math.inf),
+        "least power towards each target; none: no floor", "the constraint targets")
+    surface_power_dbm: float | None = GOALS(None, optional(real(-300, 300), math.inf),
+        "cap on what an active surface sends; none: no cap", "the constraint surface_power", _ACTIVE)
+    constraints: Sequence[Function] = GOALS((), own_functions,
+        "functions of `signals` that give margins in dB", _constraint_features, hashed=False)
 
-    target_angles_deg: tuple[float, ...] = _radar(
-        (-40.0, 0.0, 40.0), several(real(-90, 90), 1, checks.MAX_TARGETS), "targets, from broadside", PAPER
-    )
+    target_angles_deg: tuple[float, ...] = _radar((-40.0, 0.0, 40.0),
+        several(real(-90, 90), 1, checks.MAX_TARGETS), "targets, from broadside", PAPER)
     target_gain_db: float = _radar(-100.0, real(-400, 200), "mean power gain of a target's echo", DRAW)
     target_fading: bool = _radar(True, boolean, "false fixes each target's gain at its RMS value", DRAW)
     irs_interference: bool = _radar(True, boolean, "the surface's echo reaches the radar receiver", PAPER)
-    sensing: str = _radar(
-        "direct",
-        choice("direct", "surface", "both"),
-        "paths to the targets: direct, surface or both",
-        THROUGH_SURFACE,
-    )
-    target_range_m: float = _radar(
-        30.0,
-        real(0.01, 1e6),
-        "targets' distance from the base station",
-        DRAW,
-        where("sensing", "surface", "both"),
-    )
-    clutter_angles_deg: tuple[float, ...] = _radar(
-        (), scatterer_angles, "scatterers, from broadside", CLUTTER
-    )
-    clutter_gain_db: float | tuple[float, ...] = _radar(
-        -100.0,
+    sensing: str = _radar("direct", choice("direct", "surface", "both"),
+        "paths to the targets: direct, surface or both", THROUGH_SURFACE)
+    target_range_m: float = _radar(30.0, real(0.01, 1e6),
+        "targets' distance from the base station", DRAW, where("sensing", "surface", "both"))
+    clutter_angles_deg: tuple[float, ...] = _radar((), scatterer_angles,
+        "scatterers, from broadside", CLUTTER)
+    clutter_gain_db: float | tuple[float, ...] = _radar(-100.0,
         one_or_each(real(-400, 200), checks.MAX_SCATTERERS),
-        "mean power gain of a scatterer's echo: one number, or one for each",
-        CLUTTER,
-        given("clutter_angles_deg"),
-    )
+        "mean power gain of a scatterer's echo: one number, or one for each", CLUTTER,
+        given("clutter_angles_deg"))
 
-    surface: str = _surface(
-        "passive",
-        choice("passive", "active", "star"),
-        "passive, active or star",
-        {"active": ACTIVE, "star": STAR},
-    )
-    surface_gain_db: float = _surface(
-        20.0, real(0, 100), "largest power gain of an active element", ACTIVE, _ACTIVE
-    )
-    surface_noise_dbm: float | None = _surface(
-        -80.0,
-        optional(real(-400, 200), -math.inf),
-        "noise of each active element; none: no noise",
-        ACTIVE,
-        _ACTIVE,
-    )
-    users_behind: int = _surface(
-        0, count(0, checks.MAX_USERS), "how many users, the last ones, are behind the surface", USERS_BEHIND
-    )
-    phase_bits: int | None = _surface(
-        None, optional(count(1, 16)), "bits of each phase; none: continuous", PAPER
-    )
-    amplitude_min: float = _surface(
-        1.0, real(0, 1), "β_min of the phase-dependent amplitude; 1: lossless", PAPER
-    )
-    amplitude_exponent: float = _surface(
-        1.6, real(0, 100), "α of the phase-dependent amplitude", PAPER, _LOSSY
-    )
-    amplitude_shift_deg: float = _surface(
-        77.4, real(-360, 360), "φ of the phase-dependent amplitude", PAPER, _LOSSY
-    )
-    phase_change_cost_db: float = _surface(
-        0.0, real(0, 1000), "cost of turning every phase by one radian", PAPER
-    )
+    surface: str = _surface("passive", choice("passive", "active", "star"),
+        "passive, active or star", {"active": ACTIVE, "star": STAR})
+    surface_gain_db: float = _surface(20.0, real(0, 100),
+        "largest power gain of an active element", ACTIVE, _ACTIVE)
+    surface_noise_dbm: float | None = _surface(-80.0, optional(real(-400, 200), -math.inf),
+        "noise of each active element; none: no noise", ACTIVE, _ACTIVE)
+    users_behind: int = _surface(0, count(0, checks.MAX_USERS),
+        "how many users, the last ones, are behind the surface", USERS_BEHIND)
+    phase_bits: int | None = _surface(None, optional(count(1, 16)),
+        "bits of each phase; none: continuous", PAPER)
+    amplitude_min: float = _surface(1.0, real(0, 1),
+        "β_min of the phase-dependent amplitude; 1: lossless", PAPER)
+    amplitude_exponent: float = _surface(1.6, real(0, 100),
+        "α of the phase-dependent amplitude", PAPER, _LOSSY)
+    amplitude_shift_deg: float = _surface(77.4, real(-360, 360),
+        "φ of the phase-dependent amplitude", PAPER, _LOSSY)
+    phase_change_cost_db: float = _surface(0.0, real(0, 1000),
+        "cost of turning every phase by one radian", PAPER)
 
     noise_dbm: float = _propagation(-80.0, real(-300, 200), "noise power at each receiver", PAPER)
     reference_gain_db: float = _propagation(-30.0, real(-200, 100), "path gain at 1 m", DRAW)
-    bs_irs_exponent: float = _propagation(
-        2.2, real(0, 10), "path-loss exponent between base station and surface", DRAW
-    )
+    bs_irs_exponent: float = _propagation(2.2, real(0, 10),
+        "path-loss exponent between base station and surface", DRAW)
     irs_user_exponent: float = _propagation(2.2, real(0, 10), "path-loss exponent from surface to user", DRAW)
-    bs_user_exponent: float = _propagation(
-        3.6, real(0, 10), "path-loss exponent of the direct link", DRAW, given("direct_link")
-    )
+    bs_user_exponent: float = _propagation(3.6, real(0, 10),
+        "path-loss exponent of the direct link", DRAW, given("direct_link"))
     rician_factor_db: float = _propagation(3.0, real(-200, 200), "Rician factor of the surface's links", DRAW)
     direct_link: bool = _propagation(True, boolean, "false blocks the path from base station to users", PAPER)
-    reciprocal_return: bool = _propagation(
-        False, boolean, "G_r is the transpose of G_t, not drawn apart", DRAW
-    )
+    reciprocal_return: bool = _propagation(False, boolean,
+        "G_r is the transpose of G_t, not drawn apart", DRAW)
 
-    irs_distance_m: float = _geometry(
-        50.0, real(0.01, 1e6), "d_x: distance of surface and users along x", DRAW, _USUAL_PLACES
-    )
+    irs_distance_m: float = _geometry(50.0, real(0.01, 1e6),
+        "d_x: distance of surface and users along x", DRAW, _USUAL_PLACES)
     spacing_wavelengths: float = _geometry(0.5, real(0.01, 100), "spacing of antennas and of elements", PAPER)
     bs_position_m: Point = _geometry((0.0, 0.0, 3.5), point, "base station, x y z", DRAW)
     irs_position_m: Point | None = _geometry(None, optional(point), "surface; none: (d_x, 0, 3.5)", DRAW)
-    user_center_m: Point | None = _geometry(
-        None, optional(point), "centre of the users; none: (d_x, 0, 1)", DRAW, _DRAWN_USERS
-    )
-    user_radius_m: float = _geometry(
-        2.0, real(0, 1e6), "radius of the disc that users are drawn in", DRAW, _DRAWN_USERS
-    )
-    user_positions_m: tuple[Point, ...] | None = _geometry(
-        None, optional(several(point, 1, checks.MAX_USERS)), "a fixed x y z for each user", DRAW
-    )
-    bs_axis_deg: float = _geometry(
-        90.0, real(-360, 360), "azimuth of the base station's arrays; 90: along y", DRAW
-    )
+    user_center_m: Point | None = _geometry(None, optional(point),
+        "centre of the users; none: (d_x, 0, 1)", DRAW, _DRAWN_USERS)
+    user_radius_m: float = _geometry(2.0, real(0, 1e6),
+        "radius of the disc that users are drawn in", DRAW, _DRAWN_USERS)
+    user_positions_m: tuple[Point, ...] | None = _geometry(None,
+        optional(several(point, 1, checks.MAX_USERS)), "a fixed x y z for each user", DRAW)
+    bs_axis_deg: float = _geometry(90.0, real(-360, 360),
+        "azimuth of the base station's arrays; 90: along y", DRAW)
     irs_axis_deg: float = _geometry(90.0, real(-360, 360), "azimuth of the surface's rows; 90: along y", DRAW)
-    irs_rows: int = _geometry(
-        1, count(1, checks.MAX_ELEMENTS), "rows of a planar surface, stacked along z", DRAW
-    )
+    irs_rows: int = _geometry(1, count(1, checks.MAX_ELEMENTS),
+        "rows of a planar surface, stacked along z", DRAW)
 
-    csi_error_bs_irs: float = _knowledge(
-        0.0, real(0, 10), "error power over channel power in G_t's estimate", PAPER
-    )
+    csi_error_bs_irs: float = _knowledge(0.0, real(0, 10),
+        "error power over channel power in G_t's estimate", PAPER)
     csi_error_irs_user: float = _knowledge(0.0, real(0, 10), "the same, from surface to users", PAPER)
     csi_error_bs_user: float = _knowledge(0.0, real(0, 10), "the same, for the direct link", PAPER)
     csi_error_irs_bs: float = _knowledge(0.0, real(0, 10), "the same, for G_r", PAPER)
     backoff_db: float = _knowledge(0.0, real(-20, 40), "methods aim this far above every SINR demand", PAPER)
 
     user_speed_mps: float = _motion(0.0, real(0, 1000), "speed of each user", PAPER)
-    target_speed_dps: float = _motion(
-        0.0, real(0, 1e4), "angular speed of each target, degrees a second", PAPER
-    )
-    carrier_ghz: float = _motion(
-        3.5, real(0.01, 1e4), "carrier frequency, which sets the Doppler rate", PAPER, _WALKING
-    )
-    slot_ms: float = _motion(
-        1.0, real(1e-3, 1e4), "duration of one step of a moving scenario", PAPER, _MOVING
-    )
-    csi_delay_slots: int = _motion(
-        0, count(0, 1000), "age of the channel estimate in a moving scenario", PAPER, _MOVING
-    )
+    target_speed_dps: float = _motion(0.0, real(0, 1e4),
+        "angular speed of each target, degrees a second", PAPER)
+    carrier_ghz: float = _motion(3.5, real(0.01, 1e4),
+        "carrier frequency, which sets the Doppler rate", PAPER, _WALKING)
+    slot_ms: float = _motion(1.0, real(1e-3, 1e4),
+        "duration of one step of a moving scenario", PAPER, _MOVING)
+    csi_delay_slots: int = _motion(0, count(0, 1000),
+        "age of the channel estimate in a moving scenario", PAPER, _MOVING)
+    # fmt: on
 
     def __new__(cls, **fields: Any) -> Self:
         for name in fields.keys() - FIELD_NAMES:

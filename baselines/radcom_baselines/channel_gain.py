@@ -40,10 +40,8 @@ def strongest_angles(scenario: Scenario, channels: Channels, rng: np.random.Gene
     """The angles of `model.angles`, at the first amplitudes. Each side of the surface serves its users."""
     M, found = scenario.num_elements, np.zeros(angles.count(scenario))
     amplitudes = angles.settings_at(scenario, found).amplitudes
-    reflected, behind = (
-        1.0 if amplitudes is None else amplitudes[0],
-        scenario.num_users - scenario.users_behind,
-    )
+    reflected = 1.0 if amplitudes is None else amplitudes[0]
+    behind = scenario.num_users - scenario.users_behind
     sides = [(0, slice(behind), reflected)]
     if scenario.surface == "star":
         sides.append((2 * M, slice(behind, None), (1 - reflected**2) ** 0.5))

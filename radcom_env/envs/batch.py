@@ -47,10 +47,8 @@ class Batch:
     def __init__(self, options: Options, size: int) -> None:
         allocation.require_room(options.scenario, size)
         self.options, self.scenario, self.size = options, options.scenario, size
-        self.action_space, self.observation_space = (
-            spaces.action_space(options),
-            spaces.observation_space(options),
-        )
+        self.action_space = spaces.action_space(options)
+        self.observation_space = spaces.observation_space(options)
         self.setting, self.stacks = setting_of(self.scenario), ChannelStacks(self.scenario, size)
         self._model, self._reward = ModelMeter(options), Reward(options, size)
         self._observer = spaces.Observer(options)
@@ -165,10 +163,8 @@ class Batch:
                 raise ValueError(f"two constraints would both report {key} in info: rename one of them")
             own = self.options.margin_columns[name]
             columns[key] = self.truth.margins[:, slice(own.start, own.stop) if shape else own.start]
-        self.rewards, self._info = (
-            self._reward.bill.totals["reward"],
-            columns | {"user_sinr": self.truth.user_sinr},
-        )
+        self.rewards = self._reward.bill.totals["reward"]
+        self._info = columns | {"user_sinr": self.truth.user_sinr}
         self._readers = [
             (name, one.item if one.ndim == 1 else partial(_row, one)) for name, one in self._info.items()
         ]

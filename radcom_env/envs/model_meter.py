@@ -112,10 +112,8 @@ class ModelMeter:
         }
         if self._objective:
             figures[OBJECTIVE] = partial(_merit, self._objective)
-        signals, rows = (
-            signals_in(self._options.scenario, links, phases, local.beams, indices),
-            np.array(list(figures)),
-        )
+        signals = signals_in(self._options.scenario, links, phases, local.beams, indices)
+        rows = np.array(list(figures))
         values, beams, surface = gradients_of(signals, list(figures.values()))
         local.figures[indices[:, None], rows] = _finite(values.T)
         surface = surface if setting.extensions else surface[..., : phases.shape[1]]

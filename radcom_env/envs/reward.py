@@ -70,11 +70,9 @@ class Reward:
     """
 
     def __init__(self, options: Options, size: int) -> None:
-        scenario, columns, progress = (
-            options.scenario,
-            options.margin_columns,
-            options.reward_mode == "progress",
-        )
+        scenario = options.scenario
+        columns = options.margin_columns
+        progress = options.reward_mode == "progress"
         self._options, objective = options, objective_of(scenario)
         if progress:
             _warn_of_cheap_outage(options)

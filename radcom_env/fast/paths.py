@@ -138,10 +138,8 @@ def pull_back_users(
     incident, received = product(links.bs_irs, phi), product(paths.H, phi)
     for k in range(len(received)):
         noise, side = _user_noise(extensions, links, paths.coefficients, k)
-        gain, drag = (
-            setting.noise_gain / np.sqrt(noise),
-            received[k, k].real * extensions.surface_noise / noise,
-        )
+        gain = setting.noise_gain / np.sqrt(noise)
+        drag = received[k, k].real * extensions.surface_noise / noise
         for m in range(len(incident)):
             link, own = links.irs_user[k, m], paths.coefficients[side + m]
             z[side + m] += gain * link * incident[m, k] - drag * abs2(link) * own.conjugate()
@@ -203,11 +201,9 @@ def angle_slopes(
     elements, slopes, turned = len(z) // 2, new_vector(len(angles)), reflection(angles, setting)
     assign(slopes, phase_slopes(z[:elements], angles, coefficients, setting))
     for m in range(elements if len(angles) > elements else 0):
-        tilt, tilting, passing = (
-            phasor(angles[elements + m] + extensions.first_tilt),
-            elements + m,
-            2 * elements + m,
-        )
+        tilt = phasor(angles[elements + m] + extensions.first_tilt)
+        tilting = elements + m
+        passing = 2 * elements + m
         slopes[tilting] = 2 * (z[m] * turned[m]).real * extensions.largest_amplitude * tilt.real
         if len(angles) > 2 * elements:
             passed = z[elements + m] * turned[passing]

@@ -139,8 +139,3 @@ def side_by_side(signals: Signals, margins: Mapping[Constraint, Array]) -> Array
 def is_feasible(margins_db: Array) -> Array:
     """Whether every margin on the last axis holds within `TOLERANCE_DB`."""
     return (margins_db >= -TOLERANCE_DB).all(-1)
-
-
-def summed_shortfall_db(margins_db: Array) -> Array:
-    """Of the margins on the last axis that do not hold, so it is 0 just where the design is feasible."""
-    return (abs(margins_db) * (margins_db < -TOLERANCE_DB)).sum(-1)

@@ -43,10 +43,8 @@ def _scene_at_carrier(rt: Any, scene: Any, carrier_ghz: float) -> Any:
 @contextmanager
 def _borrowed(rt: Any, scene: Any) -> Iterator[None]:
     """The scene with single isotropic antennas and no devices. It gets its own back afterwards."""
-    devices, arrays = (
-        [*scene.transmitters.values(), *scene.receivers.values()],
-        (scene.tx_array, scene.rx_array),
-    )
+    devices = [*scene.transmitters.values(), *scene.receivers.values()]
+    arrays = (scene.tx_array, scene.rx_array)
     _clear(scene)
     scene.tx_array = scene.rx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
     try:

@@ -82,11 +82,9 @@ class UnrolledLearner:
         self.optimisers: Sequence[torch.optim.Optimizer] = [torch.optim.Adam(self.network.parameters())]
 
     def advance(self, learning_rate: float) -> int:
-        scenario, size, rng = (
-            self._run.scenario.replace(**IDEAL_HARDWARE),
-            self._run.settings["batch_size"],
-            self._rng,
-        )
+        scenario = self._run.scenario.replace(**IDEAL_HARDWARE)
+        size = self._run.settings["batch_size"]
+        rng = self._rng
         if self._draws is not None:
             draws = [self._draws[i] for i in rng.integers(len(self._draws), size=size)]
         else:

@@ -75,11 +75,9 @@ def _bend(
     W, eye = start, torch.eye(start.shape[1]).to(start.real)
     for _ in range(_LINEARISATIONS):
         sinr, Q, _ = _linearise(A, B, W)
-        goal, pull, curvature = (
-            demand - sinr + inner(W, Q @ W),
-            null_space @ (Q @ start),
-            null_space @ Q @ null_space,
-        )
+        goal = demand - sinr + inner(W, Q @ W)
+        pull = null_space @ (Q @ start)
+        curvature = null_space @ Q @ null_space
         most = energy(W) / (sinr + _TINY)  # above this price, turning every beam up is cheaper
         with torch.no_grad():
             mu = _multiplier(curvature, pull, goal - inner(start, Q @ start), most)

@@ -68,12 +68,7 @@ def _solve(
     A draw whose best search has not converged gets more from a high power, and one that is still unsolved
     a few that seek only feasibility at first.
     """
-    from radcom_baselines.lagrangian.multipliers import (
-        Budget,
-        Outcome,
-        approached_from_above,
-        approached_from_inside,
-    )
+    from radcom_baselines.lagrangian import multipliers
     from radcom_baselines.lagrangian.searches import Start, search
 
     def anew(i: int) -> Start:
@@ -84,12 +79,12 @@ def _solve(
         size = _searches_at_once(scenario)
         for first in range(0, len(starts), size):
             indices, batch = zip(*starts[first : first + size], strict=True)
-            outcomes = search(scenario, batch, Budget(), moves_phases, uses_surface, approach)
+            outcomes = search(scenario, batch, multipliers.Budget(), moves_phases, uses_surface, approach)
             for i, outcome in zip(indices, outcomes, strict=True):
                 if i not in best or outcome.merit < best[i].merit:
                     best[i] = outcome
 
-    best: dict[int, Outcome] = {}
+    best: dict[int, multipliers.Outcome] = {}
     everyone, objective = range(len(draws)), objective_of(scenario)
     run(
         [(i, Start(draws[i], *firsts[i], rngs[i])) for i in everyone]
@@ -97,11 +92,14 @@ def _solve(
     )
     if objective.is_power:
         unsettled = [i for i in everyone if best[i].stopped != "converged"]
-        run([(i, anew(i)) for i in unsettled for _ in range(_STARTS_FROM_ABOVE)], approached_from_above)
+        run(
+            [(i, anew(i)) for i in unsettled for _ in range(_STARTS_FROM_ABOVE)],
+            multipliers.approached_from_above,
+        )
     lost = [i for i in everyone if best[i].beams is None or best[i].history[-1]["violation_db"] > _LOST_DB]
     run(
         [(i, anew(i)) for i in lost for _ in range(_RESCUE_STARTS if moves_phases else 1)],
-        approached_from_inside,
+        multipliers.approached_from_inside,
     )
     return [best[i].result(scenario, uses_surface) for i in everyone]
 

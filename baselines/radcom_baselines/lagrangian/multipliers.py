@@ -85,11 +85,9 @@ def record(outcomes: list[Outcome], designs: Designs) -> Array:
         outcome.history.append({"iteration": len(outcome.history) + 1, **row})
         merit = int(violation > _ACCURACY_DB), cost
         if violation < 0.9 * TOLERANCE_DB and merit < outcome.merit and row["power_w"] < MAX_MAGNITUDE:
-            outcome.angles, outcome.beams, outcome.merit = (
-                designs.angles[i].numpy(),
-                designs.beams[i].numpy(),
-                merit,
-            )
+            outcome.angles = designs.angles[i].numpy()
+            outcome.beams = designs.beams[i].numpy()
+            outcome.merit = merit
     return violations
 
 
@@ -117,16 +115,12 @@ class _Searches:
             self.scale = (log_power / cost).sqrt().nan_to_num(1, 1)
 
     def keep(self, kept: Array) -> None:
-        self.rows, self.points, self.coordinates = (
-            self.rows[kept],
-            self.points[kept],
-            self.coordinates.take(kept),
-        )
-        self.multipliers, self.stiffness, self.scale = (
-            self.multipliers[kept],
-            self.stiffness[kept],
-            self.scale[kept],
-        )
+        self.rows = self.rows[kept]
+        self.points = self.points[kept]
+        self.coordinates = self.coordinates.take(kept)
+        self.multipliers = self.multipliers[kept]
+        self.stiffness = self.stiffness[kept]
+        self.scale = self.scale[kept]
         self.shares = self.shares[kept]
         self.curvature.keep(kept)
 

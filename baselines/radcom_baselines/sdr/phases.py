@@ -50,10 +50,8 @@ def optimise_phases(problem: Problem, v: Array, covariances: Covariances) -> Arr
     links, setting = problem
     H, B = problem.matrices(v)
     root, beams = square_root(covariances.total), covariances.rank_one_beams()
-    incident, own_incident = (
-        links.bs_irs @ root * setting.noise_gain,
-        links.bs_irs @ beams * setting.noise_gain,
-    )
+    incident = links.bs_irs @ root * setting.noise_gain
+    own_incident = links.bs_irs @ beams * setting.noise_gain
     factors, slopes, present, weights = [], [], [], []
     for k, gamma in enumerate(setting.user_thresholds):
         factor, received, own = (links.irs_user[k][:, None] * incident).T, H[k] @ root, H[k] @ beams[:, k]

@@ -217,10 +217,8 @@ class Results:
         references = [name for name, own in members.items() if self.methods[own[0]] in self._study.references]
         rows = []
         for i, point in enumerate(self.points):
-            scenario, columns = (
-                self._study.scenario_at(i),
-                dict(zip(names, np.moveaxis(values[i], -1, 0), strict=True)),
-            )
+            scenario = self._study.scenario_at(i)
+            columns = dict(zip(names, np.moveaxis(values[i], -1, 0), strict=True))
             objective = objective_of(scenario)
             figures = Figures(
                 power=columns["power_dbm"],

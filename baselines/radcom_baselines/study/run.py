@@ -199,10 +199,8 @@ def benchmark(
         scenario = usual_scenario(channels)
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
-    plan, count = (
-        Plan(scenario, methods, draws, first_draw, sweep or {}, channels, slots, measures),
-        worker_count(workers),
-    )
+    plan = Plan(scenario, methods, draws, first_draw, sweep or {}, channels, slots, measures)
+    count = worker_count(workers)
     if out is not None and Path(out).is_file():
         raise ValueError(f"{out} is a file, and a study needs a folder")
     folder = Path(tempfile.mkdtemp(prefix="radcom-study-") if out is None else out)

@@ -112,11 +112,9 @@ def _new_dispatcher(kernel: Callable[..., Any]) -> Any:
         return called(*arguments)  # type: ignore[name-defined]  # noqa: F821
 
     named = FunctionType(enter.__code__, {"__name__": kernel.__module__, "called": kernel})
-    version, root, previous = (
-        f"{digest(kernel.__module__)}_{processor()}",
-        cache_root(),
-        numba.config.CACHE_DIR,
-    )
+    version = f"{digest(kernel.__module__)}_{processor()}"
+    root = cache_root()
+    previous = numba.config.CACHE_DIR
     named.__qualname__ = f"{kernel.__qualname__}_{version}"
     numba.config.CACHE_DIR = str(root / version) if root else previous
     try:
