@@ -12,8 +12,10 @@ def features_of(scenario: Scenario, covered: Collection[str] = ()) -> dict[str, 
     """What the scenario asks beyond the paper's problem and `covered`, in words, each with its topic."""
     found: dict[str, Topic] = {}
     for field in _BEYOND:
-        value, feature, acts = getattr(scenario, field.name), *map(field.metadata.get, ("feature", "acts"))
-        if value == field.default or (acts and not acts.holds(scenario)):
+        if (value := getattr(scenario, field.name)) == field.default:
+            continue
+        feature, acts = field.metadata["feature"], field.metadata["acts"]
+        if acts and not acts.holds(scenario):
             continue
         if isinstance(feature, Mapping):
             asked = [feature[value]] if value in feature else []

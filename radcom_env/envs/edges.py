@@ -9,7 +9,7 @@ from radcom_env.units import Array
 # Uniform actions put 1% of their entries beyond the edge, and clipped noise of unit variance 32%.
 _EDGE, _WORRYING_SHARE = 0.99, 0.15
 _MEMORY, _ROWS = 850, 8  # the share is a running mean over about that many steps; a look takes that many rows
-_STRIDE = 53  # steps between two looks; it shares no factor with an episode's length
+_STRIDE = 53  # steps between two looks, or three of a batch; neither shares a factor with an episode's length
 
 
 class EdgeWatch:
@@ -22,7 +22,7 @@ class EdgeWatch:
     def note(self, actions: Array, indices: Array) -> None:
         """The environments `indices` have played their rows of `actions`."""
         self._unseen += len(indices)
-        if self._unseen < _STRIDE or self._warned:
+        if self._unseen < min(max(_STRIDE, 3 * len(indices)), _MEMORY) or self._warned:
             return
         at_edge = float(np.mean(abs(actions[indices[:_ROWS]]) >= _EDGE))
         self._share += (at_edge - self._share) * min(self._unseen / _MEMORY, 1)

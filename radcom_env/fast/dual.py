@@ -46,7 +46,7 @@ class Dual(NamedTuple):
     plain_multipliers: Array  # λ at y = 0
 
 
-_LARGE = 32  # antennas, beyond which one Newton step can take too long for Ctrl-C to wait
+_LARGE = 1000  # entries of all E, beyond which a solve can take too long for Ctrl-C to wait
 _STIFFNESS = 1e8  # ρ over the scale
 _LAST_TOLERANCE, _LARGEST_GAP = 1e-6, 3e-3
 
@@ -104,7 +104,7 @@ def _curvature(dual: Dual, state: Uplink, W: Array, t: float) -> tuple[Array, Ar
     # Each y_i's effect as one long vector, so that the Hessian is their Gram matrix.
     effects = np.empty((count, size, users + size), np.complex128)
     for i in range(count):
-        if i == 0 or size > _LARGE:
+        if dual.matrices.size > _LARGE:
             hear_signals()
         change = product(product(white, dual.matrices[i]), white_adjoint)
         moved = product(change, whitened)
@@ -132,7 +132,7 @@ def _curvature(dual: Dual, state: Uplink, W: Array, t: float) -> tuple[Array, Ar
                 effects[i, n, users + j] = change[n, j] * np.sqrt(t)
     curvature = np.empty((count, count))
     for i in range(count):
-        if size > _LARGE:
+        if dual.matrices.size > _LARGE:
             hear_signals()
         for j in range(i + 1):
             curvature[i, j] = curvature[j, i] = inner(effects[i], effects[j])
