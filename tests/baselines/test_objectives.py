@@ -7,7 +7,8 @@ from support import HERE, OTHER_PHYSICS, SMALL, random_design
 
 from radcom_baselines import Method, benchmark, solve
 from radcom_baselines.methods import METHODS
-from radcom_env import draw_channels, evaluate, scenario_of
+from radcom_env import db, draw_channels, evaluate, scenario_of
+from radcom_env.model.objectives import OBJECTIVES, Objective
 
 NO_DEMANDS = {"user_sinr_db": None, "radar_sinr_db": None, "correlation_limit": None}
 RATE = SMALL.replace(objective="sum-rate", max_power_dbm=20, **NO_DEMANDS)
@@ -18,6 +19,21 @@ def aligned_gain(channels, amplitude=1.0):
     """Of one antenna and one user, with every path in phase."""
     paths = abs(channels.irs_user[0] * channels.bs_irs[:, 0]).sum()
     return (abs(channels.bs_user[0, 0]) + amplitude * paths) ** 2
+
+
+def test_a_new_objective_is_one_entry(monkeypatch):
+    def peak_dbm(signals):
+        return db(signals.xp.max((abs(signals.beams) ** 2).sum(-1), axis=-1)) + 30
+
+    entry = Objective("peak power", "dBm", peak_dbm, sense=-1, needs_cap=False)
+    monkeypatch.setitem(OBJECTIVES, "peak", entry)
+    scenario = SMALL.replace(objective="peak")
+    channels = draw_channels(scenario, 0)
+    frugal = evaluate(scenario, channels, solve(SMALL, channels).design)
+    assert solve(scenario, channels, "lagrangian").metrics.objective < frugal.objective - 0.1
+    table = str(benchmark(scenario, ["lagrangian"], 1, **HERE))
+    assert "peak power (dBm)" in table
+    assert "gap to lagrangian (dB) " in table
 
 
 def test_each_objective_is_its_formula():

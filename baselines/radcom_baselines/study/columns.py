@@ -83,7 +83,8 @@ class Report:
         if objective := self._objective():
             (name, unit), form = objective, _digits(self._rivals["objective_value"])
             columns["objective"] = Column(name + unit, name + unit, OBJECTIVE, form)
-            columns["objective_gap"] = Column(gap + unit, gap + unit, OBJECTIVE_GAP, "+" + form)
+            difference = gap + (" (dB)" if unit.startswith(" (dB") else unit)  # also between levels in dBm
+            columns["objective_gap"] = Column(difference, difference, OBJECTIVE_GAP, "+" + form)
         columns["power"] = Column("power (dBm)", "transmit power (dBm)", POWER, ".2f")
         columns["gap_db"] = Column(f"{gap} (dB)", f"{gap} (dB)", POWER_GAP, "+.2f")
         for name in self._measures:
