@@ -129,6 +129,15 @@ def test_scaling_gains_and_noise_together_leaves_the_rate_of_wmmse(factor):
     assert rate == pytest.approx(solve(RATE, channels, "wmmse").metrics.objective, rel=1e-4)
 
 
+def test_wmmse_fills_the_water_on_orthogonal_channels():
+    scenario, gains = RATE.replace(max_power_dbm=30), np.array([20.0, 2.0])
+    channels = draw_channels(scenario, 0)
+    direct = np.eye(2, 4) * np.sqrt(gains * scenario.noise_w)[:, None]
+    result = solve(scenario, channels.replace(bs_user=direct, irs_user=0 * channels.irs_user), "wmmse")
+    level = (1 + (1 / gains).sum()) / 2
+    assert result.metrics.objective == pytest.approx(np.log2(level * gains).sum(), abs=1e-3)
+
+
 def test_wmmse_converges_at_a_high_snr():
     scenario = scenario_of("IRSRadcomRate-v0").replace(radar_sinr_db=None)
     channels = draw_channels(scenario, 0)

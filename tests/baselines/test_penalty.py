@@ -3,6 +3,7 @@ import pytest
 from support import SMALL
 
 from radcom_baselines import solve
+from radcom_baselines.fast.penalty import update_radar_auxiliaries
 from radcom_env import Scenario, draw_channels
 
 CASE_I = Scenario().case_i()
@@ -56,3 +57,9 @@ def test_its_history_is_in_watts_and_follows_its_options():
     assert [step["rho"] for step in result.history[:2]] == pytest.approx([50, 35])
     assert result.history[-1]["violation"] < 1e-9 <= result.history[-2]["violation"]
     assert result.history[-1]["power_w"] == pytest.approx(result.metrics.power_w)
+
+
+@pytest.mark.parametrize(("demand", "factor"), [(100.0, 2), (25.0, 1), (4.0, 1)])
+def test_the_radar_s_auxiliaries_are_the_nearest_that_meet_its_demand(demand, factor):
+    echoes = np.array([[3, 4j]])
+    assert update_radar_auxiliaries(echoes, demand) == pytest.approx(factor * echoes)
