@@ -1,6 +1,7 @@
 """The model and the Gymnasium environments of an IRS-aided radar-communication base station."""
 
 from radcom_env.channels import Channels
+from radcom_env.coverage import power_map, surface_beampattern
 from radcom_env.design import Design
 from radcom_env.envs.registry import register, scenario_of
 from radcom_env.envs.wrappers import CustomReward, ExtraConstraint
@@ -20,6 +21,7 @@ from radcom_env.model.signals import Signals
 from radcom_env.precoding import least_power_beams
 from radcom_env.propagation.estimation import estimate_channels
 from radcom_env.propagation.fading import draw_channels
+from radcom_env.propagation.links import path_gain, rician_fading, steering_vector
 from radcom_env.propagation.motion import trajectory
 from radcom_env.propagation.rays import RayPaths, channels_from_paths
 from radcom_env.propagation.sionna import channels_from_sionna
@@ -47,11 +49,16 @@ __all__ = [
     "load_design",
     "load_scenario",
     "margins_db",
+    "path_gain",
+    "power_map",
+    "rician_fading",
     "save_channels",
     "save_design",
     "save_scenario",
     "scenario_of",
     "signals_of",
+    "steering_vector",
+    "surface_beampattern",
     "trajectory",
 ]
 

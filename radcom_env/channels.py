@@ -10,6 +10,8 @@ from radcom_env import checks
 from radcom_env.units import Array
 
 LINK_NAMES = ("bs_irs", "irs_user", "bs_user", "irs_bs")
+LISTENER_LINKS = ("bs_listener", "irs_listener")
+POSITIONS = ("user_positions_m", "listener_positions_m")
 REQUIRED = (*LINK_NAMES, "target_gains")
 
 
@@ -38,10 +40,12 @@ class Channels(_Traceable):
         irs_user: rows h_rᴴ, shape (K, M).
         bs_user: rows h_dᴴ, shape (K, Nt).
         irs_bs: G_r, shape (Nr, M).
-        target_gains: β, shape (L,).
+        target_gains: β, shape (L,); empty where there is no radar.
         target_angles_deg: where moving targets are now, shape (L,); None means the scenario's angles.
         user_positions_m: shape (K, 3), where known. Only pictures use it.
         irs_target: rows f_l from the surface to each target, shape (L, M), for sensing through it.
+        bs_listener, irs_listener: rows g_dᴴ and g_rᴴ of the listeners, shapes (E, Nt) and (E, M).
+        listener_positions_m: shape (E, 3), where known. Only pictures use it.
     """
 
     bs_irs: Array
@@ -52,6 +56,9 @@ class Channels(_Traceable):
     target_angles_deg: Array | None = None
     user_positions_m: Array | None = None
     irs_target: Array | None = None
+    bs_listener: Array | None = None
+    irs_listener: Array | None = None
+    listener_positions_m: Array | None = None
 
     def __post_init__(self) -> None:
         for name, (dtype, axes) in LAYOUT.items():
@@ -62,12 +69,16 @@ class Channels(_Traceable):
         for name, (_, axes) in LAYOUT.items():
             if (array := getattr(self, name)) is not None:
                 wanted = tuple(lengths.setdefault(*pair) for pair in zip(axes, array.shape, strict=True))
-                if array.size == 0:
+                if array.size == 0 and axes[0] not in ("L", "E"):
                     raise ValueError(f"{name} is empty: its shape is {array.shape}")
                 if array.shape != wanted:
                     raise ValueError(
                         f"{name} must have shape ({', '.join(axes)}) = {wanted}, got {array.shape}"
                     )
+        if (self.bs_listener is None) != (self.irs_listener is None):
+            raise ValueError("listeners need both bs_listener and irs_listener; a blocked link is zeros")
+        if lengths.get("E") == 0:
+            vars(self).update(dict.fromkeys((*LISTENER_LINKS, "listener_positions_m")))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Channels) and checks.same_fields(self, other)
@@ -90,6 +101,11 @@ class Channels(_Traceable):
         return other
 
     @property
+    def num_listeners(self) -> int:
+        """E."""
+        return 0 if self.bs_listener is None else len(self.bs_listener)
+
+    @property
     def sizes(self) -> dict[str, int]:
         """The `Scenario` fields that these arrays fix."""
         return {
@@ -97,7 +113,7 @@ class Channels(_Traceable):
             "num_elements": self.bs_irs.shape[0],
             "num_tx": self.bs_irs.shape[1],
             "num_rx": self.irs_bs.shape[0],
-        }
+        } | ({"num_listeners": self.num_listeners} if self.num_listeners else {})
 
 
 # Each array's type and axes.
@@ -110,6 +126,9 @@ LAYOUT: dict[str, tuple[type, tuple[str, ...]]] = {
     "target_angles_deg": (float, ("L",)),
     "user_positions_m": (float, ("K", "xyz")),
     "irs_target": (complex, ("L", "M")),
+    "bs_listener": (complex, ("E", "Nt")),
+    "irs_listener": (complex, ("E", "M")),
+    "listener_positions_m": (float, ("E", "xyz")),
 }
 
 
@@ -119,7 +138,7 @@ def digest_of(draws: Sequence[Channels] | None) -> str | None:
         return None
     digest = hashlib.sha256()
     for draw in draws:
-        for name in (*REQUIRED, "target_angles_deg", "irs_target"):
-            if (array := getattr(draw, name)) is not None:
+        for name in LAYOUT:
+            if name not in POSITIONS and (array := getattr(draw, name)) is not None:
                 digest.update(array.tobytes())
     return digest.hexdigest()[:16]

@@ -53,6 +53,8 @@ def own_functions(scenario: Scenario) -> dict[str, Callable[[Signals], Any]]:
 
 def check_functions(scenario: Scenario) -> None:
     """Refuse a function that fails, or that gives a design in a batch another value than on its own."""
+    if (objective := objective_of(scenario)).needs == "listeners":
+        objective.value(sample_signals(scenario))
     if not (functions := own_functions(scenario)):
         return
     batch = sample_signals(scenario)
@@ -70,9 +72,10 @@ def depends_on_sinrs_alone(scenario: Scenario) -> bool:
     """Whether the objective stays the same when stronger channels give the same SINRs for less power."""
     signals, value = sample_signals(scenario), objective_of(scenario).value
     links = signals.channels
-    stronger = links._replace(
-        bs_irs=2 * links.bs_irs, bs_user=2 * links.bs_user, target_gains=links.target_gains / 2
-    )
+    doubled = {name: 2 * getattr(links, name) for name in ("bs_irs", "bs_user", "bs_listener")}
+    stronger = links._replace(**doubled, target_gains=links.target_gains / 2)
+    if scenario.targets_listen:
+        scenario = scenario.replace(target_gain_db=scenario.target_gain_db + 40 * np.log10(2))
     cheaper = Signals(scenario, stronger, signals.reflection, signals.beams / 2, None, signals.transmission)
     return bool(np.allclose(value(signals), value(cheaper), rtol=1e-9, atol=0))
 

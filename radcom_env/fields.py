@@ -1,6 +1,7 @@
 """How a scenario's field is declared. A check takes its name and value, and returns the value to keep."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
@@ -18,6 +19,16 @@ def count(low: int, high: int) -> Check:
 
 def real(low: float, high: float) -> Check:
     return lambda name, value: checks.number(name, value, low, high)
+
+
+def real_or_infinite(low: float, high: float) -> Check:
+    """JSON has no infinity, so files hold it as the text "inf" or "-inf"."""
+
+    def check(name: str, value: Any) -> float:
+        infinite = isinstance(value, str | float) and value in ("inf", "-inf", math.inf, -math.inf)
+        return float(value) if infinite else checks.number(name, value, low, high)
+
+    return check
 
 
 def boolean(name: str, value: Any) -> bool:
@@ -57,12 +68,9 @@ def choice(*names: str) -> Check:
     return lambda name, value: checks.one_of(name, value.lower() if isinstance(value, str) else value, names)
 
 
-def scatterer_angles(name: str, value: Any) -> tuple[float, ...]:
-    return several(real(-90, 90), 0, checks.MAX_SCATTERERS)(name, () if value is None else value)
-
-
-def own_functions(name: str, value: Any) -> tuple[Function, ...]:
-    return several(functions.checked, 0, checks.MAX_CONSTRAINTS)(name, () if value is None else value)
+def up_to(check: Check, most: int) -> Check:
+    """A list that may be empty, as None also says."""
+    return lambda name, value: several(check, 0, most)(name, () if value is None else value)
 
 
 def named_or_own(names: Collection[str]) -> Check:

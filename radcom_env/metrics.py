@@ -52,8 +52,8 @@ class Metrics:
 def target_arrays(
     scenario: Scenario, angles_deg: Array | None, irs_target: Array | None
 ) -> tuple[Array, Array]:
-    """The last two of `ChannelArrays`, from those fields of `Channels`."""
-    direct = irs_target is None or scenario.sensing == "direct"
+    """Those two of `ChannelArrays`, from those of `Channels`."""
+    direct = irs_target is None or scenario.sensing == "direct" or not scenario.num_targets
     return (
         np.array(scenario.target_angles_deg) if angles_deg is None else angles_deg,
         np.empty((scenario.num_targets, 0), complex) if direct else np.asarray(irs_target),
@@ -63,6 +63,7 @@ def target_arrays(
 def arrays_of(scenario: Scenario, channels: Channels) -> ChannelArrays:
     """One draw as the model takes it."""
     check_fit(scenario, channels)
+    listeners = channels.bs_listener, channels.irs_listener
     return ChannelArrays(
         channels.bs_irs,
         channels.irs_user,
@@ -70,6 +71,7 @@ def arrays_of(scenario: Scenario, channels: Channels) -> ChannelArrays:
         channels.irs_bs,
         channels.target_gains,
         *target_arrays(scenario, channels.target_angles_deg, channels.irs_target),
+        *(listeners if channels.num_listeners else (channels.bs_user[:0], channels.irs_user[:0])),
     )
 
 

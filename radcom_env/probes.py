@@ -10,11 +10,14 @@ import numpy as np
 
 from radcom_env.dry_run import sample_signals
 from radcom_env.functions import Function, StoredFunction, name_of
+from radcom_env.model.equations import transmit_power
+from radcom_env.model.signals import Signals
 from radcom_env.scenario import FIELDS, FUNCTION_FIELDS, Scenario
+from radcom_env.units import Array
 
 # These, like `sample_signals`, are part of the stored formats.
-_AMPLITUDES = np.array([1.0, 0.1, 3.0])[:, None, None]  # of the three designs' beams
-_KEPT = 6  # numbers for each function
+_AMPLITUDES = np.array([1.0, 0.3, 3.0])[:, None, None]  # of the three designs' beams
+_KEPT = 6  # numbers for each function and kind of beams
 _ROUNDING = 1e-6
 
 
@@ -24,15 +27,24 @@ def changed_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in given.items() if name not in usual or value != usual[name]}
 
 
+def _separating(signals: Signals) -> Array:
+    """Zero-forcing beams of the same powers. Random beams drown the users in interference at any power."""
+    beams = np.zeros_like(signals.beams)
+    beams[..., : signals.scenario.num_users] = np.linalg.pinv(signals.user_channels)
+    return beams * np.sqrt(signals.power_w / np.maximum(transmit_power(beams), 1e-300))[:, None, None]
+
+
 def _values(function: Function, fields: Mapping[str, Any]) -> list[str]:
-    """Weighted sums of its values in that scenario; none where it fails there."""
-    with suppress(Exception), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        signals = sample_signals(Scenario(**fields))
-        values = np.asarray(function(signals.with_beams(signals.beams * _AMPLITUDES)), float).ravel()
-        places = np.arange(len(values))
-        weighted = np.nan_to_num(values, nan=-999, posinf=999, neginf=-999) * (2 + np.cos(places))
-        return [f"{one:.8g}" for one in np.bincount(places % _KEPT, weighted)]
-    return []
+    """Weighted sums of its values in that scenario, under each kind of beams for which it does not fail."""
+    sums = []
+    for beams_of in (lambda one: one.beams * _AMPLITUDES, lambda one: _separating(one) * _AMPLITUDES**3):
+        with suppress(Exception), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            signals = sample_signals(Scenario(**fields))
+            values = np.asarray(function(signals.with_beams(beams_of(signals))), float).ravel()
+            places = np.arange(len(values))
+            weighted = np.nan_to_num(values, nan=-999, posinf=999, neginf=-999) * (2 + np.cos(places))
+            sums += [f"{one:.8g}" for one in np.bincount(places % _KEPT, weighted)]
+    return sums
 
 
 def _probed(function: Function, fields: Mapping[str, Any]) -> StoredFunction:
@@ -45,6 +57,9 @@ def _probed(function: Function, fields: Mapping[str, Any]) -> StoredFunction:
 def stored_fields(scenario: Scenario) -> dict[str, Any]:
     """`scenario.to_dict()`, with each function's values and the fields that they were taken with."""
     fields = scenario.to_dict()
+    fields |= {
+        name: str(value) for name, value in fields.items() if isinstance(value, float) and np.isinf(value)
+    }
     if scenario.constraints or callable(scenario.objective):
         plain = changed_fields({name: value for name, value in fields.items() if name not in FUNCTION_FIELDS})
         fields["constraints"] = tuple(str(_probed(one, plain)) for one in scenario.constraints)

@@ -24,11 +24,11 @@ from radcom_env.fields import (
     named_or_own,
     one_or_each,
     optional,
-    own_functions,
     point,
     real,
-    scatterer_angles,
+    real_or_infinite,
     several,
+    up_to,
     where,
 )
 from radcom_env.functions import Function
@@ -39,6 +39,7 @@ Point = tuple[float, float, float]
 
 CASE_I: Mapping[str, Any] = {"irs_interference": False, "correlation_limit": None}
 FUNCTION_FIELDS = ("constraints", "objective")
+RADAR_DEMANDS = ("radar_sinr_db", "correlation_limit", "target_power_dbm")  # off where there is no target
 CSI_ERROR_FIELDS = ("csi_error_bs_irs", "csi_error_irs_user", "csi_error_bs_user", "csi_error_irs_bs")
 
 # Features that kernels and methods name.
@@ -55,11 +56,15 @@ _knowledge, _motion = Topic("Channel knowledge"), Topic("Motion")
 _ACTIVE = where("surface", "active")
 _LOSSY = Condition("where amplitude_min is below 1", lambda one: one.amplitude_min < 1)
 _MOVING = Condition("with user_speed_mps or target_speed_dps", lambda one: one.is_moving)
-_WALKING = Condition("with user_speed_mps, or in channels_from_sionna", lambda one: one.user_speed_mps > 0)
+_WALKING = Condition("with user_speed_mps, or in channels that read it", lambda one: one.user_speed_mps > 0)
+_TARGETS = given("target_angles_deg")
 _DRAWN_USERS = Condition("without user_positions_m", lambda one: one.user_positions_m is None)
+_IN_DISC = Condition(
+    "without user_positions_m and user_box_m", lambda one: not (one.user_positions_m or one.user_box_m)
+)
 _USUAL_PLACES = Condition(
     "where the surface or the users have no place of their own",
-    lambda one: not (one.irs_position_m and (one.user_center_m or one.user_positions_m)),
+    lambda one: not (one.irs_position_m and (one.user_center_m or one.user_positions_m or one.user_box_m)),
 )
 
 
@@ -87,6 +92,8 @@ class Scenario:
     num_elements: int = _sizes(50, count(1, checks.MAX_ELEMENTS), "elements of the surface, M", PAPER)
     num_tx: int = _sizes(8, count(1, checks.MAX_ANTENNAS), "transmit antennas, Nt", PAPER)
     num_rx: int = _sizes(8, count(1, checks.MAX_ANTENNAS), "radar receive antennas, Nr", PAPER)
+    num_listeners: int = _sizes(0, count(0, checks.MAX_LISTENERS),
+        "receivers that are no users, E; listener_positions_m or given channels set it", PAPER)
 
     # A user's callable need not be hashable.
     objective: str | Function = GOALS("power", named_or_own(OBJECTIVES),
@@ -100,31 +107,33 @@ class Scenario:
         optional(one_or_each(real(-60, 80), checks.MAX_USERS)),
         "SINR demand: one number, or one for each user; none: no demand", {None: NO_USER_DEMAND})
     radar_sinr_db: float | None = GOALS(10.0, optional(real(-60, 80), -math.inf),
-        "radar SINR demand; none: no demand", PAPER)
+        "radar SINR demand; none: no demand", PAPER, _TARGETS)
     correlation_limit: float | None = GOALS(1.0, optional(real(1e-30, 1e30), math.inf),
-        "cross-correlation limit ε in W²; none: no limit", PAPER)
+        "cross-correlation limit ε in W²; none: no limit", PAPER, _TARGETS)
     max_power_dbm: float | None = GOALS(None, optional(real(-300, 300), math.inf),
         "transmit power cap; none: no cap", PAPER)
     max_antenna_power_dbm: float | None = GOALS(None, optional(real(-300, 300), math.inf),
         "power cap of each antenna; none: no cap", "the constraint antennas")
     target_power_dbm: float | None = GOALS(None, optional(real(-300, 300), -math.inf),
-        "least power towards each target; none: no floor", "the constraint targets")
+        "least power towards each target; none: no floor", "the constraint targets", _TARGETS)
     surface_power_dbm: float | None = GOALS(None, optional(real(-300, 300), math.inf),
         "cap on what an active surface sends; none: no cap", "the constraint surface_power", _ACTIVE)
-    constraints: Sequence[Function] = GOALS((), own_functions,
+    constraints: Sequence[Function] = GOALS((), up_to(functions.checked, checks.MAX_CONSTRAINTS),
         "functions of `signals` that give margins in dB", _constraint_features, hashed=False)
 
     target_angles_deg: tuple[float, ...] = _radar((-40.0, 0.0, 40.0),
-        several(real(-90, 90), 1, checks.MAX_TARGETS), "targets, from broadside", PAPER)
-    target_gain_db: float = _radar(-100.0, real(-400, 200), "mean power gain of a target's echo", DRAW)
+        up_to(real(-90, 90), checks.MAX_TARGETS), "targets, from broadside; none: no radar", PAPER)
+    target_gain_db: float = _radar(-100.0, real(-400, 200),
+        "mean power gain of a target's echo", DRAW, _TARGETS)
     target_fading: bool = _radar(True, boolean, "false fixes each target's gain at its RMS value", DRAW)
     irs_interference: bool = _radar(True, boolean, "the surface's echo reaches the radar receiver", PAPER)
     sensing: str = _radar("direct", choice("direct", "surface", "both"),
-        "paths to the targets: direct, surface or both", THROUGH_SURFACE)
+        "paths to the targets: direct, surface or both", THROUGH_SURFACE, _TARGETS)
     target_range_m: float = _radar(30.0, real(0.01, 1e6),
         "targets' distance from the base station", DRAW, where("sensing", "surface", "both"))
-    clutter_angles_deg: tuple[float, ...] = _radar((), scatterer_angles,
-        "scatterers, from broadside", CLUTTER)
+    targets_listen: bool = _radar(False, boolean, "the targets are listeners too", PAPER, _TARGETS)
+    clutter_angles_deg: tuple[float, ...] = _radar((), up_to(real(-90, 90), checks.MAX_SCATTERERS),
+        "scatterers, from broadside", CLUTTER, _TARGETS)
     clutter_gain_db: float | tuple[float, ...] = _radar(-100.0,
         one_or_each(real(-400, 200), checks.MAX_SCATTERERS),
         "mean power gain of a scatterer's echo: one number, or one for each", CLUTTER,
@@ -156,7 +165,15 @@ class Scenario:
     irs_user_exponent: float = _propagation(2.2, real(0, 10), "path-loss exponent from surface to user", DRAW)
     bs_user_exponent: float = _propagation(3.6, real(0, 10),
         "path-loss exponent of the direct link", DRAW, given("direct_link"))
-    rician_factor_db: float = _propagation(3.0, real(-200, 200), "Rician factor of the surface's links", DRAW)
+    rician_factor_db: float = _propagation(3.0, real_or_infinite(-200, 200),
+        "Rician factor of the surface's links; inf: line of sight alone; -inf: Rayleigh", DRAW)
+    direct_gain_db: float | None = _propagation(None, optional(real(-200, 100)),
+        "the direct link's path gain at 1 m; none: reference_gain_db", DRAW, given("direct_link"))
+    direct_rician_factor_db: float | None = _propagation(None,
+        optional(real_or_infinite(-200, 200), -math.inf),
+        "Rician factor of the direct link; none: Rayleigh", DRAW, given("direct_link"))
+    random_sight_phase: bool = _propagation(False, boolean,
+        "each fading link's line of sight gets a uniform phase", DRAW)
     direct_link: bool = _propagation(True, boolean, "false blocks the path from base station to users", PAPER)
     reciprocal_return: bool = _propagation(False, boolean,
         "G_r is the transpose of G_t, not drawn apart", DRAW)
@@ -167,11 +184,16 @@ class Scenario:
     bs_position_m: Point = _geometry((0.0, 0.0, 3.5), point, "base station, x y z", DRAW)
     irs_position_m: Point | None = _geometry(None, optional(point), "surface; none: (d_x, 0, 3.5)", DRAW)
     user_center_m: Point | None = _geometry(None, optional(point),
-        "centre of the users; none: (d_x, 0, 1)", DRAW, _DRAWN_USERS)
+        "centre of the users; none: (d_x, 0, 1)", DRAW, _IN_DISC)
     user_radius_m: float = _geometry(2.0, real(0, 1e6),
-        "radius of the disc that users are drawn in", DRAW, _DRAWN_USERS)
+        "radius of the disc that users are drawn in", DRAW, _IN_DISC)
+    user_box_m: tuple[Point, Point] | None = _geometry(None, optional(several(point, 2, 2)),
+        "two corners, x y z each, that users are drawn between; none: the disc", DRAW, _DRAWN_USERS)
     user_positions_m: tuple[Point, ...] | None = _geometry(None,
         optional(several(point, 1, checks.MAX_USERS)), "a fixed x y z for each user", DRAW)
+    listener_positions_m: tuple[Point, ...] | None = _geometry(None,
+        optional(several(point, 1, checks.MAX_LISTENERS)),
+        "a fixed x y z for each listener; none: drawn where the users are", DRAW)
     bs_axis_deg: float = _geometry(90.0, real(-360, 360),
         "azimuth of the base station's arrays; 90: along y", DRAW)
     irs_axis_deg: float = _geometry(90.0, real(-360, 360), "azimuth of the surface's rows; 90: along y", DRAW)
@@ -209,10 +231,14 @@ class Scenario:
         for name, value in values.items():
             field = FIELDS[checks.one_of("scenario field", name, FIELDS)]
             vars(self)[name] = value if value is field.default else field.metadata["check"](name, value)
+        if "listener_positions_m" in values and not values.get("num_listeners"):
+            vars(self)["num_listeners"] = len(self.listener_positions_m or ())
         self._check_consistency()
         for name in values:
             if not self.uses(name) and getattr(self, name) not in (None, FIELDS[name].default):
                 warnings.warn(f"{name} acts only {FIELDS[name].metadata['acts'].words}", stacklevel=4)
+        if not self.target_angles_deg:
+            vars(self).update(dict.fromkeys(RADAR_DEMANDS))
 
     def __eq__(self, other: object) -> bool:
         try:
@@ -225,8 +251,14 @@ class Scenario:
             value = getattr(self, name)
             if isinstance(value, tuple) and len(value) != self.num_users:
                 raise ValueError(f"{name} has {len(value)} entries, but num_users is {self.num_users}")
+        if (places := self.listener_positions_m) and len(places) != self.num_listeners:
+            raise ValueError(
+                f"listener_positions_m has {len(places)} entries, but num_listeners is {self.num_listeners}"
+            )
         if (objective := as_objective(self.objective)).needs_cap and self.max_power_dbm is None:
             raise ValueError(f"{objective.feature} needs a power cap: set max_power_dbm")
+        if objective.needs == "targets" and not self.target_angles_deg:
+            raise ValueError(f"{objective.feature} needs a target: set target_angles_deg")
         if self.user_weights is not None and not any(self.user_weights):
             raise ValueError("user_weights are all zero")
         if self.users_behind > self.num_users:
@@ -245,10 +277,10 @@ class Scenario:
             raise ValueError(f"irs_rows={self.irs_rows} does not divide num_elements={self.num_elements}")
         if self.reciprocal_return and self.num_rx != self.num_tx:
             raise ValueError("reciprocal_return needs num_rx equal to num_tx")
-        entries = self.num_elements * (self.num_tx + self.num_rx + self.num_users)
+        entries = self.num_elements * (self.num_tx + self.num_rx + self.num_users + self.num_listeners)
         if entries > checks.MAX_ENTRIES_PER_DRAW:
             raise ValueError(
-                f"num_elements × (num_tx + num_rx + num_users) is {entries:,}; "
+                f"num_elements × (num_tx + num_rx + num_users + num_listeners) is {entries:,}; "
                 f"the limit is {checks.MAX_ENTRIES_PER_DRAW:,}"
             )
         if math.dist(self.bs_position_m, self.surface_position_m) < 0.01:
@@ -272,6 +304,11 @@ class Scenario:
     def sized_for(self, channels: Channels) -> Self:
         """The same scenario with the sizes of `channels`."""
         return self.replace(**channels.sizes)
+
+    def with_listeners_of(self, channels: Channels) -> Self:
+        """The same scenario, with the number of listeners in `channels` if it states none."""
+        brought = 0 if self.num_listeners else channels.num_listeners
+        return self.replace(num_listeners=brought) if brought else self
 
     def to_dict(self) -> dict[str, Any]:
         """Every field by name; `Scenario(**fields)` restores it, also after a trip through JSON.
@@ -308,6 +345,11 @@ class Scenario:
         return len(self.target_angles_deg)
 
     @property
+    def num_streams(self) -> int:
+        """The beams that can be sent: one for each user, and with targets Nt for the radar."""
+        return self.num_users + self.num_tx * bool(self.target_angles_deg)
+
+    @property
     def surface_position_m(self) -> Point:
         return self.irs_position_m or (self.irs_distance_m, 0.0, 3.5)
 
@@ -336,17 +378,22 @@ def check_fit(scenario: Scenario, channels: Channels) -> None:
     if not isinstance(channels, Channels):
         raise ValueError(f"channels must be one Channels draw, got {type(channels).__name__}")
     for name, size in channels.sizes.items():
-        if size != getattr(scenario, name):
+        if getattr(scenario, name) not in (size, 0):  # channels may bring listeners of their own
             raise ValueError(
                 f"the channels have {name}={size} but the scenario has {getattr(scenario, name)}; "
                 "scenario.sized_for(channels) takes their sizes"
             )
+    if scenario.num_listeners and not channels.num_listeners:
+        raise ValueError(
+            f"the scenario has num_listeners={scenario.num_listeners}, and these channels have no "
+            "bs_listener and irs_listener: draw or load them with this scenario, or use channels.replace"
+        )
     if len(channels.target_gains) != scenario.num_targets:
         raise ValueError(
             f"the channels have {len(channels.target_gains)} target_gains "
             f"but the scenario has {scenario.num_targets} target_angles_deg"
         )
-    if scenario.sensing != "direct" and channels.irs_target is None:
+    if scenario.sensing != "direct" and scenario.num_targets and channels.irs_target is None:
         raise ValueError(
             f"sensing={scenario.sensing!r} needs the link from the surface to the targets, and these "
             "channels have no irs_target: draw or load them with this scenario, or use channels.replace"

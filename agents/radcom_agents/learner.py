@@ -9,17 +9,17 @@ from stable_baselines3.common.logger import Logger
 
 from radcom_agents.run import Run
 from radcom_agents.seen import Trained
-from radcom_env import Channels
+from radcom_env.propagation.own_model import Source
 
 Weights = Mapping[str, torch.Tensor]
 Network = TypeVar("Network", bound=torch.nn.Module)
 
 
 class Start(NamedTuple):
-    """Where a learner begins. `draws` are the user's training channels, if any."""
+    """Where a learner begins. `draws` are the user's training channels or their function, if any."""
 
     run: Run
-    draws: Sequence[Channels] | None
+    draws: Source | None
     device: torch.device
     steps_done: int
     logger: Logger

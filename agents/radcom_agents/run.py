@@ -51,7 +51,7 @@ class Run:
     network: "shared" or "mlp". By default shared, where the action and observation allow it.
     minutes: the run ends after this long, or after its `steps` if that is sooner.
     settings: changes to the tuned settings; after construction, all of them.
-    channels_digest: identifies the user's channels, where training used any.
+    channels_digest: identifies the user's draws, or names their function, where training used any.
     """
 
     algorithm: str = "ppo"
@@ -79,6 +79,12 @@ class Run:
         elif additions := list(features_of(self.scenario)):
             if self.network == "shared":
                 raise ValueError(f"the shared network cannot see {additions[0]}: use the network 'mlp'")
+            shareable = False
+        if self.algorithm in MODEL_FREE and not self.scenario.num_targets:
+            if self.network == "shared":
+                raise ValueError(
+                    "the shared network sets radar beams, so it needs a target: use the network 'mlp'"
+                )
             shareable = False
         network = checks.one_of("network", self.network or ("shared" if shareable else "mlp"), NETWORKS)
         if network == "shared" and not shareable:

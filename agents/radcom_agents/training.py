@@ -34,8 +34,9 @@ from radcom_baselines.study.workers import local_pool, progress_bars
 from radcom_env import Channels, Scenario, checks
 from radcom_env.channels import digest_of
 from radcom_env.envs.options import OBSERVATION_FOR, Options
-from radcom_env.files.channel_set import fitted, usual_scenario
+from radcom_env.files.channel_set import usual_scenario
 from radcom_env.files.storage import PathLike, check_writable, write_bytes
+from radcom_env.propagation.own_model import ChannelFunction, ChannelModel, Source, as_source
 
 _CHECKPOINT_SECONDS = 10.0
 
@@ -44,7 +45,7 @@ _CHECKPOINT_SECONDS = 10.0
 class _Job:
     folder: Path
     run: Run
-    channels: Sequence[Channels] | None
+    channels: Source | None
     device: torch.device
     evaluations: int
     evaluation_draws: int
@@ -78,10 +79,9 @@ def _check_folder(folder: Path, run: Run) -> None:
 
 def _loop(job: _Job, logger: Logger, report: Callable[[Progress], None]) -> None:
     folder, run, progress = job.folder, job.run, read_progress(job.folder)
-    training, validating = (
-        None if job.channels is None else [job.channels[i] for i in part]
-        for part in split(len(job.channels or ()))[:2]
-    )
+    training = validating = source = job.channels
+    if isinstance(source, Sequence):
+        training, validating = ([source[i] for i in part] for part in split(len(source))[:2])
     torch.manual_seed(run.seed + progress.steps)
     learner_class, policy_class = AGENTS[run.algorithm]
     learner = learner_class(Start(run, training, job.device, progress.steps, logger))
@@ -89,7 +89,7 @@ def _loop(job: _Job, logger: Logger, report: Callable[[Progress], None]) -> None
         restore(folder, learner)
     run.save(folder)
     save_checkpoint(folder, learner, progress)  # before any policy, which is not overwritten without one
-    if training and validating:
+    if isinstance(training, list) and isinstance(validating, list):
         save_seen(folder, [*training, *validating])
     logger.output_formats = [TensorBoardOutputFormat(str(folder / "tensorboard"))]
     validate = Validation(run, validating, job.evaluation_draws)
@@ -172,7 +172,7 @@ def train(
     algorithm: str = "ppo",
     scenario: Scenario | None = None,
     *,
-    channels: Sequence[Channels] | None = None,
+    channels: Sequence[Channels] | ChannelFunction | None = None,
     seeds: Sequence[int] = (0,),
     steps: int | None = None,
     device: str = "cpu",
@@ -187,6 +187,7 @@ def train(
     Args:
         folder: the run folder; with several seeds, the parent of `seed-0`, `seed-1` and so on.
         channels: draws to use in place of the scenario's. The last fifth stays unseen.
+            Or a function `(scenario, rng) -> Channels`, which gives fresh draws from seeds of their own.
         steps: the length of the run; by default the algorithm's tuned one.
         evaluations: how often the policy is compared with the optimiser. The best one is kept.
         options: the other fields of `Run`: network, action_mode, obs_mode, episode_steps, minutes, settings.
@@ -198,9 +199,10 @@ def train(
         )
     if not seeds or len(set(seeds)) < len(seeds):
         raise ValueError(f"seeds must be different whole numbers, got {seeds!r}")
-    scenario = scenario or usual_scenario(channels)
-    channels = channels and fitted(scenario, channels)
-    Options(scenario, channels)
+    source = as_source(channels)
+    checked = Options(scenario or usual_scenario(source if isinstance(source, Sequence) else None), source)
+    scenario, source = checked.scenario, checked.channels
+    mark = source.mark(source.checksums(scenario)) if isinstance(source, ChannelModel) else digest_of(source)
     Method(reference_method(scenario)).check(scenario)
     if (action_mode := options.get("action_mode")) in OBSERVATION_FOR:
         options = {
@@ -214,12 +216,10 @@ def train(
         raise ValueError(f"{folder} holds a run of one seed, and several need a folder of their own")
     jobs = []
     for seed in seeds:
-        run = Run(
-            algorithm=algorithm, scenario=scenario, seed=seed, channels_digest=digest_of(channels), **options
-        )
+        run = Run(algorithm=algorithm, scenario=scenario, seed=seed, channels_digest=mark, **options)
         place = Path(folder) / f"seed-{seed}" if len(seeds) > 1 else Path(folder)
         _check_folder(place, run)
-        jobs.append(_Job(place, run, channels, _device(device), *counts))
+        jobs.append(_Job(place, run, source, _device(device), *counts))
     with progress_bars(progress) as bars:
         display = _Display(bars, jobs)
         if len(jobs) == 1 or workers == 1:

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from radcom_env import Channels, Scenario
+from radcom_env.channels import LINK_NAMES
 from radcom_env.metrics import stacked_arrays
 from radcom_env.model import equations
 from radcom_env.model.algebra import abs2
@@ -43,24 +44,28 @@ class _Scaled(NamedTuple):
 class ChannelBatch(_Scaled):
     """Draws on a first axis, scaled so that H, A and B come out divided by the noise amplitude.
 
-    One from `stack_channels` also keeps the targets' gains, angles and links to the surface.
+    One from `stack_channels` also keeps the other arrays of `ChannelArrays`: the targets' and the listeners'.
     """
 
-    _targets: tuple[Tensor, ...] = ()
+    _others: tuple[Tensor, ...] = ()
 
-    def _with_targets(self, targets: Iterable[Tensor]) -> "ChannelBatch":
-        self._targets = tuple(targets)
+    def _with_others(self, others: Iterable[Tensor]) -> "ChannelBatch":
+        self._others = tuple(others)
         return self
 
     def take(self, index: Tensor) -> "ChannelBatch":
-        return ChannelBatch(*(one[index] for one in self))._with_targets(one[index] for one in self._targets)
+        return ChannelBatch(*(one[index] for one in self))._with_others(one[index] for one in self._others)
 
     def arrays(self, scenario: Scenario) -> ChannelArrays:
         """The physical gains, as the model takes them. A blocked direct link is zeros."""
-        if not self._targets and scenario.sensing != "direct":
-            raise ValueError(f"sensing={scenario.sensing!r} needs a ChannelBatch from stack_channels")
+        if not self._others and (
+            scenario.sensing != "direct" or scenario.num_listeners or scenario.targets_listen
+        ):
+            raise ValueError(
+                "listeners and sensing through the surface need a ChannelBatch from stack_channels"
+            )
         links = (link * scenario.noise_w**0.5 for link in (self.irs_user, self.bs_user, self.irs_bs))
-        return ChannelArrays(self.bs_irs, *links, *(self._targets or [None] * 3))
+        return ChannelArrays(self.bs_irs, *links, *(self._others or [None] * 3))
 
 
 class BatchMetrics(NamedTuple):
@@ -88,9 +93,9 @@ def stack_channels(
     arrays = (physical.bs_irs, *links, *targets_of(scenario, physical))
     tensors = [
         torch.tensor(one, dtype=dtype if one.dtype.kind == "c" else dtype.to_real(), device=device)
-        for one in (*arrays, physical.target_gains, physical.target_angles_deg, physical.irs_target)
+        for one in (*arrays, *physical[len(LINK_NAMES) :])
     ]
-    return ChannelBatch(*tensors[: len(arrays)])._with_targets(tensors[len(arrays) :])
+    return ChannelBatch(*tensors[: len(arrays)])._with_others(tensors[len(arrays) :])
 
 
 def energy(matrices: Tensor, axes: tuple[int, ...] = (-2, -1)) -> Tensor:

@@ -10,8 +10,9 @@ from radcom_agents.untrained import ZeroAction
 from radcom_baselines import Method, Solver
 from radcom_baselines.methods import reference_method
 from radcom_baselines.study.trial import batch_size, run_trials
-from radcom_env import Channels, Scenario, draw_channels
+from radcom_env import Scenario, draw_channels
 from radcom_env.model.objectives import objective_of
+from radcom_env.propagation.own_model import Source
 from radcom_env.seeds import TUNING_SEED
 
 OUTAGE_COST_DB = 10.0  # so that one per cent of outage weighs as much as 0.1 dB
@@ -31,11 +32,11 @@ def split(count: int) -> tuple[range, range, range]:
 class Validation:
     """Judges policies on fixed draws, beside the optimiser and the zero action."""
 
-    def __init__(self, run: Run, draws: Sequence[Channels] | None, count: int) -> None:
+    def __init__(self, run: Run, source: Source | None, count: int) -> None:
         self._scenario, self._allowed_outage = run.scenario, _allowed_outage(run)
-        self._draws = None if draws is None else draws[:count]
+        self._draws = source[:count] if isinstance(source, Sequence) else source or draw_channels
         usual = max(1, count // 16) if run.scenario.is_moving else count
-        self._count = usual if self._draws is None else len(self._draws)
+        self._count = len(self._draws) if isinstance(self._draws, Sequence) else usual
         self._objective = objective_of(run.scenario)
         self._reference = self._play(Method(reference_method(run.scenario)))
         zero_action = self._figures(ZeroAction(run.action_mode, run.episode_steps))
@@ -45,7 +46,7 @@ class Validation:
         size, rows = batch_size(solver, self._scenario), []
         for first in range(0, self._count, size):
             seeds = [TUNING_SEED + i for i in range(first, min(first + size, self._count))]
-            draws = draw_channels if self._draws is None else self._draws[first : first + size]
+            draws = self._draws[first : first + size] if isinstance(self._draws, Sequence) else self._draws
             rows += run_trials(solver, self._scenario, seeds, draws)
         return pd.DataFrame(rows)[["power_dbm", "objective_value", "feasible"]].astype(float)
 

@@ -10,6 +10,7 @@ from radcom_baselines.study.failures import NOT_RUN
 from radcom_baselines.study.run import benchmark
 from radcom_env import Channels, Scenario, checks
 from radcom_env.envs.registry import TRACKING_STEPS
+from radcom_env.propagation.own_model import ChannelFunction, as_source
 from radcom_env.seeds import TUNING_SEED
 
 _COARSE_DB = (-4.0, -2.0, 0.0, 1.0, 2.0, 4.0, 7.0, 11.0, 16.0)
@@ -22,21 +23,24 @@ def calibrate_backoff(
     outage: float = 0.05,
     draws: int | None = None,
     *,
-    channels: Sequence[Channels] | None = None,
+    channels: Sequence[Channels] | ChannelFunction | None = None,
     slots: int = TRACKING_STEPS,
     workers: int | None = 1,
 ) -> float:
     """The least `backoff_db` at which the method's outage is at most `outage`, on tuning draws.
 
-    By default 200 draws, or 20 episodes of a moving scenario. With `channels` it uses those, so
-    report on others. Raises a ValueError where the errors leave a floor above `outage`.
+    By default 200 draws, or 20 episodes of a moving scenario. Given draws are used as they are, so
+    report on others; a channel function makes tuning draws.
+    Raises a ValueError where the errors leave a floor above `outage`.
     """
     method = reference_method(scenario) if method is None else method
     if scenario.user_sinr_db is None and scenario.radar_sinr_db is None:
         raise ValueError("a back-off raises user_sinr_db and radar_sinr_db, and this scenario has neither")
     outage = checks.number("outage", outage, 0, 1)
-    count = draws or (len(channels) if channels else 20 if scenario.is_moving else 200)
-    options: dict[str, Any] = {"channels": channels} if channels else {"first_draw": TUNING_SEED}
+    source = as_source(channels) or None
+    given = isinstance(source, Sequence)
+    count = draws or (len(source or ()) if given else 20 if scenario.is_moving else 200)
+    options: dict[str, Any] = {"channels": source, "first_draw": 0 if given else TUNING_SEED}
     measured: dict[float, float] = {}
 
     def suffices(backoff_db: float) -> bool:

@@ -22,6 +22,7 @@ from radcom_baselines.sdr.algorithm import require_small, sdr_ao
 from radcom_baselines.simple import no_irs, random_phases, separate, zero_phases
 from radcom_baselines.wmmse import WMMSE_COVERS, require_plain_sum_rate, wmmse, wmmse_many
 from radcom_env import Channels, Scenario, checks
+from radcom_env.propagation.own_model import ChannelFunction, ChannelModel
 from radcom_env.scenario import check_fit
 from radcom_env.scope import features_of, require_covered
 
@@ -92,7 +93,7 @@ class Solver:
     def __call__(self, scenario: Scenario, channels: Channels, seed: int = 0) -> Result:
         """Plan on the estimate of `channels`, and be judged on `channels` themselves."""
         check_fit(scenario, channels)
-        self.check(scenario)
+        self.check(scenario := scenario.with_listeners_of(channels))
         plan = partial(self.plan, seed=self.own_seed(seed))
         return run_judged(
             plan, self.judged_scenario(scenario), channels, seed, self.planned_scenario(scenario)
@@ -279,19 +280,26 @@ def judged(solver: Solver, scenario: Scenario, channels: Channels, seed: int) ->
 
 
 def solve(
-    scenario: Scenario, channels: Channels, method: MethodLike | None = None, seed: int = 0, **options: Any
+    scenario: Scenario,
+    channels: Channels | ChannelFunction,
+    method: MethodLike | None = None,
+    seed: int = 0,
+    **options: Any,
 ) -> Result:
     """Solve one draw. `seed` fixes the method's random choices and any channel-estimation error.
 
     `docs/methods.md` lists the methods and their options. By default it is `descent` for the paper's
     problem, and `lagrangian` for any other. A problem with no solution is a status.
+    `channels` may also be a function `(scenario, rng) -> Channels`, whose draw number `seed` is solved.
     """
-    check_fit(scenario, channels)
+    model = ChannelModel(channels) if callable(channels) else None
+    draw: Any = model(model.tried(scenario), seed) if model else channels
+    check_fit(scenario, draw)
     method = reference_method(scenario) if method is None else method
     if isinstance(method, str):
-        return Method(method, **options)(scenario, channels, seed)
+        return Method(method, **options)(scenario, draw, seed)
     if options:
         raise ValueError(
             f"options such as {next(iter(options))!r} go with a method's name, and not with a solver"
         )
-    return judged(as_solver(method), scenario, channels, seed)
+    return judged(as_solver(method), scenario, draw, seed)

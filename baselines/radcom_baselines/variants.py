@@ -15,8 +15,8 @@ from radcom_env.scenario import CSI_ERROR_FIELDS, DRAWING_FIELDS, FIELDS
 
 # Other fields change the draw only in some scenarios, and are tried there.
 _CHANGE_EVERY_DRAW = (
-    *DRAWING_FIELDS, "num_users", "num_elements", "num_tx", "num_rx", "spacing_wavelengths", "direct_link",
-    "user_speed_mps", "target_speed_dps",
+    *DRAWING_FIELDS, "num_users", "num_elements", "num_tx", "num_rx", "num_listeners", "spacing_wavelengths",
+    "direct_link", "user_speed_mps", "target_speed_dps",
 )  # fmt: skip
 
 

@@ -12,6 +12,7 @@ _WORDS = {"num": "number of", "sinr": "SINR", "irs": "IRS", "bs": "BS", "csi": "
 _TITLES = {
     "num_elements": "number of IRS elements, M",
     "num_users": "number of users, K",
+    "num_listeners": "number of listeners, E",
     "num_tx": "number of transmit antennas",
     "num_rx": "number of receive antennas",
     "user_sinr_db": "users' required SINR (dB)",
@@ -30,6 +31,7 @@ _TITLES = {
         f"{link}_exponent": f"path-loss exponent, {words}"
         for link, words in (("bs_irs", "BS to IRS"), ("irs_user", "IRS to users"), ("bs_user", "BS to users"))
     },
+    "csi_error": "normalised CSI error",
     "csi_error_bs_irs": "normalised CSI error, BS to IRS",
     "csi_error_irs_user": "normalised CSI error, IRS to users",
     "csi_error_bs_user": "normalised CSI error, BS to users",

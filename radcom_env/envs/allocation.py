@@ -18,7 +18,7 @@ MAX_BATCH_ENTRIES = 100_000_000
 def require_room(scenario: Scenario, size: int) -> None:
     slots, ageing, _ = kept_numbers(scenario)
     numbers = sum(normals_needed(scenario)) + (slots - 2) * ageing * scenario.is_moving
-    beams = scenario.num_tx * (scenario.num_users + scenario.num_tx)
+    beams = scenario.num_tx * scenario.num_streams + scenario.num_listeners * scenario.num_elements
     if size * (numbers // 2 + beams) > MAX_BATCH_ENTRIES:
         raise ValueError(f"{size:,} environments of this size exceed {MAX_BATCH_ENTRIES:,} channel entries")
 
@@ -44,10 +44,9 @@ def rules(options: Options, measures: bool, finds_noise_shares: bool) -> Rules:
 
 
 def state(options: Options, size: int) -> State:
-    K, Nt = options.scenario.num_users, options.scenario.num_tx
     return State(
         phases=np.zeros((size, options.num_angles)),
-        beams=np.zeros((size, Nt, K + Nt), complex),
+        beams=np.zeros((size, options.scenario.num_tx, options.scenario.num_streams), complex),
         raw_units=np.ones(size),
         steps=np.zeros(size, np.int64),
         turned=np.zeros(size),
@@ -67,10 +66,11 @@ def readings(options: Options, size: int) -> Readings:
 
 def linearisations(options: Options, size: int) -> Linearisations:
     K, Nt, figures = options.scenario.num_users, options.scenario.num_tx, len(options.sloped)
+    streams = options.scenario.num_streams
     return Linearisations(
-        beams=np.zeros((size, Nt, K + Nt), complex),
-        received=np.zeros((size, K, K + Nt), complex),
-        null_part=np.zeros((size, Nt, K + Nt), complex),
+        beams=np.zeros((size, Nt, streams), complex),
+        received=np.zeros((size, K, streams), complex),
+        null_part=np.zeros((size, Nt, streams), complex),
         units=np.zeros((size, Nt + K)),
         slopes=np.zeros((size, figures, options.move_size), np.float32),
         figures=np.full((size, figures), ABSENT_MARGIN_DB),

@@ -12,7 +12,7 @@ from radcom_env.channels import Channels
 from radcom_env.design import Design
 from radcom_env.envs import allocation, spaces
 from radcom_env.envs.edges import EdgeWatch
-from radcom_env.envs.model_meter import ModelMeter, signals_in
+from radcom_env.envs.model_meter import ModelMeter, signals_in, with_all_columns
 from radcom_env.envs.options import Options
 from radcom_env.envs.reward import Reward
 from radcom_env.envs.stacks import ChannelStacks
@@ -72,6 +72,7 @@ class Batch:
     def check_given(self, channels: Channels) -> None:
         """Refuse channels that `reset` could not play."""
         check_fit(self.scenario, channels)
+        self.stacks.require_room(channels)
         if self.scenario.is_moving:
             raise ValueError("given channels cannot move: set user_speed_mps and target_speed_dps to 0")
 
@@ -115,7 +116,7 @@ class Batch:
 
     def observations(self) -> Any:
         """Fresh arrays with a row for each environment."""
-        return self._observer.observe(self.stacks.seen, self.setting, self.state, self.local, self.seen)
+        return self._observer.observe(self.stacks, self.setting, self.state, self.local, self.seen)
 
     def _decode_and_measure(self, indices: Array, actions: Array, task: int) -> None:
         """Both on the channels that the agent knows."""
@@ -123,18 +124,18 @@ class Batch:
         self._run_kernel(self.rules, links, self.seen, actions, task, indices)
         if self._model.needed and len(indices):
             beams = local.beams if local and self.options.moves and task == LOOK else self.state.beams
-            self._model.measure(signals_in(self.scenario, links, phases, beams, indices), self.seen, indices)
+            signals = partial(signals_in, self.scenario, links, self.stacks.seen_listeners, phases, indices)
+            self._model.measure(signals(beams), self.seen, indices)
             if local:
-                self._model.linearise(self.setting, links, phases, local, indices)
+                self._model.linearise(signals(local.beams), self.setting, links, phases, local, indices)
 
     def _pay(self, indices: Array) -> None:
         """On the true channels."""
         if self.truth is not self.seen:
             self._run_kernel(self.rules, self.stacks.truth, self.truth, self._no_actions, JUDGE, indices)
             if self._model.needed and len(indices):
-                signals = signals_in(
-                    self.scenario, self.stacks.truth, self.state.phases, self.state.beams, indices
-                )
+                truth = self.stacks.truth, self.stacks.true_listeners
+                signals = signals_in(self.scenario, *truth, self.state.phases, indices, self.state.beams)
                 self._model.measure(signals, self.truth, indices)
         self._reward.pay(self.truth, self.state, indices)
 
@@ -190,6 +191,6 @@ class Batch:
 
     def design(self, index: int) -> Design:
         self.require_reset()
-        angles, beams = self.state.phases[index], self.state.beams[index]
+        angles, beams = self.state.phases[index], with_all_columns(self.scenario, self.state.beams[index])
         passive = self.scenario.surface == "passive"
         return Design.from_beams(angles, beams) if passive else design_at(self.scenario, angles, beams)

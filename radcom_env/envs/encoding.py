@@ -133,19 +133,22 @@ def encode(batch: Batch, index: int, design: Design) -> Array:
         batch.scenario
     ):
         raise ValueError("the design's amplitudes exceed surface_gain_db, which no action can")
+    beams, unsent = np.split(design.beams, [batch.scenario.num_streams], axis=1)
+    if unsent.any():
+        raise ValueError("the design has radar beams, and with no targets no action has")
     angles = angles_of(batch.scenario, settings_of(design))
     wanted = np.array([wrap(quantise(angle, levels)) for angle in angles.tolist()])
     turns = np.angle(np.exp(1j * (wanted - batch.state.phases[index])))
     if mode == "discrete":
         return np.rint(turns * levels / (2 * np.pi)).astype(np.int64) % levels
     if mode == "raw":
-        action = np.append(wanted / np.pi, _narrow(design.beams / batch.state.raw_units[index]))
+        action = np.append(wanted / np.pi, _narrow(beams / batch.state.raw_units[index]))
     elif mode == "refine":
-        action = _refining_action(batch, index, wanted, design.beams)
+        action = _refining_action(batch, index, wanted, beams.copy())
     else:
         action = turns / GENTLE_TURN if mode == "gentle" else _invert(_turn, turns)
     if mode in ("joint", "gentle"):
-        action = np.append(action, _beam_action(batch, index, wanted, design.beams))
+        action = np.append(action, _beam_action(batch, index, wanted, beams.copy()))
     if np.abs(action).max() > 1:
         raise ValueError(
             "the design lies outside the narrow box of the 'gentle' action: use 'joint'"

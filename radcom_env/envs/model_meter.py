@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from radcom_env.envs.options import Options
+from radcom_env.envs.stacks import Listeners
 from radcom_env.fast.measuring import PROBE_GAIN, add_slopes
 from radcom_env.fast.mixing import OBJECTIVE
 from radcom_env.fast.objectives import COVERED_OBJECTIVES, PART_SHARPNESS
@@ -27,12 +28,23 @@ from radcom_env.units import Array
 COVERED_CONSTRAINTS = (*USUAL, "surface_gain")  # by `fast.measuring`
 
 
-def signals_in(scenario: Scenario, links: Links, angles: Array, beams: Array, indices: Array) -> Signals:
+def with_all_columns(scenario: Scenario, beams: Array) -> Array:
+    """W with K + Nt columns. The state keeps no radar beams where there are no targets."""
+    if scenario.num_targets:
+        return beams
+    return np.concatenate([beams, np.zeros((*beams.shape[:-1], scenario.num_tx))], axis=-1)
+
+
+def signals_in(
+    scenario: Scenario, links: Links, listeners: Listeners, angles: Array, indices: Array, beams: Array
+) -> Signals:
     """Those of some environments of a batch. Read-only, so that a user's function cannot change them."""
     rows = slice(None) if len(indices) == len(angles) else indices
-    *channels, steering, response = (read_only(array[rows]) for array in links)
+    *arrays, steering, response = (read_only(array[rows]) for array in links)
+    channels = ChannelArrays(*arrays, *(read_only(array[rows]) for array in listeners))
     v, passed = coefficients(scenario, settings_at(scenario, angles[rows]))
-    return Signals(scenario, ChannelArrays(*channels), v, beams[rows], Targets(steering, response), passed)
+    W = with_all_columns(scenario, beams[rows])
+    return Signals(scenario, channels, v, W, Targets(steering, response), passed)
 
 
 def _finite(values: Array) -> Array:
@@ -44,7 +56,7 @@ def _merit(objective: Objective, signals: Signals) -> tuple[Tensor, Tensor]:
     """The merit, and the smooth figure whose slope stands for it, as in `fast.objectives`."""
     merit = objective.merit(objective.value(signals))
     if objective.parts is None:
-        return merit, merit
+        return merit, objective.merit(objective.smooth(signals)) if objective.smooth else merit
     parts = objective.parts(signals)
     return merit, (parts * (-PART_SHARPNESS * parts.detach().clamp(min=1e-100).log()).softmax(1)).sum(1)
 
@@ -99,9 +111,15 @@ class ModelMeter:
             readings.noise_shares[indices] = (np.log(after / before) / np.log(PROBE_GAIN)).clip(1e-12, 1)
 
     def linearise(
-        self, setting: Setting, links: Links, phases: Array, local: Linearisations, indices: Array
+        self,
+        signals: Signals,
+        setting: Setting,
+        links: Links,
+        phases: Array,
+        local: Linearisations,
+        indices: Array,
     ) -> None:
-        """Its rows of slopes, at the origins of the next moves."""
+        """Its rows of slopes, at the `signals` of the next moves' origins."""
         from radcom_env.gradients import gradients_of
 
         sloped = self._options.sloped
@@ -112,9 +130,9 @@ class ModelMeter:
         }
         if self._objective:
             figures[OBJECTIVE] = partial(_merit, self._objective)
-        signals = signals_in(self._options.scenario, links, phases, local.beams, indices)
         rows = np.array(list(figures))
         values, beams, surface = gradients_of(signals, list(figures.values()))
         local.figures[indices[:, None], rows] = _finite(values.T)
         surface = surface if setting.extensions else surface[..., : phases.shape[1]]
-        add_slopes(setting, links, phases, local, rows, Gradient(beams.copy(), surface.copy()), indices)
+        gradients = Gradient(beams[..., : local.beams.shape[2]].copy(), surface.copy())
+        add_slopes(setting, links, phases, local, rows, gradients, indices)

@@ -41,6 +41,7 @@ class MovingChannels:
             starts=np.zeros((size, scenario.num_users, 3)),
             directions=np.zeros((size, scenario.num_users, 3)),
             turning_deg=np.zeros((size, scenario.num_targets)),
+            sight_phases=np.zeros((size, scenario.num_users, 2)),
             slots=np.zeros(size, np.int64),
             fading=np.zeros((size, depth, ageing)),
             noise=np.zeros((size, ageing + errors)),
@@ -53,12 +54,12 @@ class MovingChannels:
             rng = self._generators.rngs[i]
             walk, walks.fading[i, 0] = start_walk(self._scenario, rng)
             self._started[i], walks.slots[i] = walk, delay
-            walks.starts[i], walks.directions[i], walks.turning_deg[i] = walk[:3]
+            walks.starts[i], walks.directions[i], walks.turning_deg[i], walks.sight_phases[i] = walk[:4]
             for slot in range(delay):
                 walks.fading[i, slot + 1] = aged(self._scenario, walks.fading[i, slot], rng)
             rng.standard_normal(out=walks.noise[i, walks.fading.shape[2] :])
-            for name, link in walk.still.items():
-                getattr(self._truth, name)[i] = getattr(self._seen, name)[i] = link
+            for name in ("bs_irs", "irs_bs", "target_gains"):
+                getattr(self._truth, name)[i] = getattr(self._seen, name)[i] = walk.still[name]
         self._move_on.run((self._geometry, self._motion, walks, self._truth, self._seen, 0, indices))
 
     def advance(self, indices: Array) -> None:

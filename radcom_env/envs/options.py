@@ -13,12 +13,13 @@ from typing import Any
 from radcom_env import checks
 from radcom_env.channels import Channels
 from radcom_env.dry_run import check_functions, depends_on_sinrs_alone, margin_shapes, own_functions
-from radcom_env.envs.registry import DEFAULT_ID, PROGRESS_OPTIONS, WEIGHTS, preset_fields
+from radcom_env.envs.registry import DEFAULT_ID, PROGRESS_OPTIONS, WEIGHTS, with_preset
 from radcom_env.files.channel_files import load_with_fields
 from radcom_env.files.channel_set import fitted, scenario_of_draws
 from radcom_env.model import angles
 from radcom_env.model.constraints import USUAL, added_constraints
 from radcom_env.model.objectives import objective_of
+from radcom_env.propagation.own_model import ChannelModel, Source, as_source
 from radcom_env.scenario import FIELD_NAMES, Scenario
 
 ACTION_MODES = ("joint", "gentle", "raw", "phases", "discrete", "refine", "mix")
@@ -46,7 +47,7 @@ class Options:
     """See `RadcomEnv` for their meaning."""
 
     scenario: Scenario
-    channels: Sequence[Channels] | None = None
+    channels: Source | None = None
     action_mode: str = "joint"
     obs_mode: str = "features"
     user_weight: float = 2.0
@@ -73,10 +74,13 @@ class Options:
                 f"action_mode 'discrete' cannot set the amplitudes of surface={self.scenario.surface!r}, "
                 "which are continuous: use 'phases', which phase_bits rounds"
             )
-        if self.channels is not None:
+        if isinstance(self.channels, ChannelModel):
+            object.__setattr__(self, "scenario", self.channels.tried(self.scenario))
+        elif self.channels is not None:
             if self.scenario.is_moving:
                 raise ValueError("given channels cannot move: set user_speed_mps and target_speed_dps to 0")
             object.__setattr__(self, "channels", fitted(self.scenario, self.channels))
+            object.__setattr__(self, "scenario", self.scenario.with_listeners_of(self.channels[0]))
 
     def _check_constraint_weight(self) -> None:
         given, names = self.constraint_weight, [one.name for one in added_constraints(self.scenario)]
@@ -142,7 +146,7 @@ class Options:
     @property
     def move_size(self) -> int:
         scenario = self.scenario
-        return self.num_angles + 2 * scenario.num_tx * (scenario.num_users + scenario.num_tx)
+        return self.num_angles + 2 * scenario.num_tx * scenario.num_streams
 
     @cached_property
     def sloped(self) -> tuple[str, ...]:
@@ -210,19 +214,22 @@ def parse_options(arguments: Mapping[str, Any]) -> Options:
         _require_known(name)
     base = _scenario(arguments.get("scenario"))
     preset = arguments.get("preset", DEFAULT_ID)
-    fields = preset_fields(preset, base)
-    fields |= {name: value for name, value in arguments.items() if name in FIELD_NAMES}
+    fields = with_preset(preset, base, {name: arguments[name] for name in arguments if name in FIELD_NAMES})
     options = {name: value for name, value in arguments.items() if name in _OPTION_NAMES}
     options.pop("scenario", None)
-    draws = options.pop("channels", None)
-    draws = [draws] if isinstance(draws, str | Path | Channels) else draws
-    if draws is not None and (not isinstance(draws, Sequence) or len(draws) == 0):
-        raise ValueError("channels must be a path, several paths, or a non-empty sequence of Channels")
-    if draws is None or isinstance(draws[0], Channels):
+    draws = as_source(options.pop("channels", None))
+    draws = [draws] if isinstance(draws, str | Path) else draws
+    listed = None if isinstance(draws, ChannelModel) else draws
+    if listed is not None and (not isinstance(listed, Sequence) or len(listed) == 0):
+        raise ValueError(
+            "channels must be a path, several paths, a non-empty sequence of Channels, "
+            "or a function (scenario, rng) -> Channels"
+        )
+    if listed is None or isinstance(listed[0], Channels):
         if arguments.get("channel_options"):
             warnings.warn("channel_options is not used, since channels names no file", stacklevel=2)
-        own = scenario_of_draws(draws) if draws and arguments.get("scenario") is None else None
-        sizes = draws[0].sizes if draws else {}
+        own = scenario_of_draws(listed) if listed and arguments.get("scenario") is None else None
+        sizes = listed[0].sizes if listed else {}
         scenario = (own or base).replace(**{**sizes, **fields})
     else:
         draws = load_with_fields(draws, base, fields, **(arguments.get("channel_options") or {}))

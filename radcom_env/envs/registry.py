@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from radcom_env import checks
-from radcom_env.scenario import CASE_I, CSI_ERROR_FIELDS, Scenario
+from radcom_env.scenario import CASE_I, CSI_ERROR_FIELDS, FIELDS, RADAR_DEMANDS, Scenario
 
 DEFAULT_ID = "IRSRadcom-v0"
 TRACKING_ID = "IRSRadcomTracking-v0"
@@ -45,17 +45,18 @@ PROGRESS_OPTIONS: Mapping[str, Mapping[str, Any]] = {RATE_ID: {"outage_weight": 
 STEPS: Mapping[str, int] = {TRACKING_ID: TRACKING_STEPS, **dict.fromkeys(MODES, REFINING_STEPS)}
 
 
+def with_preset(env_id: str, base: Scenario, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """`fields`, and the id's values for the others that `base` leaves at their defaults."""
+    preset = PRESETS[checks.one_of("environment", env_id, PRESETS)]
+    angles = fields.get("target_angles_deg", base.target_angles_deg)
+    idle = () if FIELDS["target_angles_deg"].metadata["check"]("target_angles_deg", angles) else RADAR_DEMANDS
+    usual = (name for name in preset if name not in idle and getattr(base, name) == getattr(Scenario, name))
+    return {name: preset[name] for name in usual} | dict(fields)
+
+
 def scenario_of(env_id: str, **fields: Any) -> Scenario:
     """The scenario that `gym.make(env_id, **fields)` plays."""
-    return Scenario().replace(**{**PRESETS[checks.one_of("environment", env_id, PRESETS)], **fields})
-
-
-def preset_fields(env_id: str, scenario: Scenario) -> dict[str, Any]:
-    """The id's values for the fields that `scenario` leaves at their defaults."""
-    fields = PRESETS[checks.one_of("environment", env_id, PRESETS)]
-    return {
-        name: value for name, value in fields.items() if getattr(scenario, name) == getattr(Scenario, name)
-    }
+    return Scenario().replace(**with_preset(env_id, Scenario(), fields))
 
 
 def register() -> None:

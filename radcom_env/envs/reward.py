@@ -89,7 +89,7 @@ class Reward:
             progress=progress,
             surcharged=self.surcharged,
             demands=np.append(scenario.user_thresholds, scenario.radar_threshold),
-            separation_db=_separation_db(scenario) if self.surcharged else 0.0,
+            separation_db=_separation_db(scenario) if self.surcharged and scenario.num_targets else 0.0,
         )
         self.bill = Bill(
             np.zeros(size, TOTALS), np.zeros((size, len(weights))), np.zeros((size, len(weights)))

@@ -61,7 +61,7 @@ class RadcomEnv(Entry, gym.Env[Any, Array]):
     the weights `user_weight`, `radar_weight`, `correlation_weight`, `cap_weight`, `constraint_weight` and
     `outage_weight`;
     `channels` (files or `Channels` to pick each episode from) with `channel_options` for
-    `load_channels`. `docs/environments.md` has the details.
+    `load_channels`, or a function `(scenario, rng) -> Channels`. `docs/environments.md` has the details.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012

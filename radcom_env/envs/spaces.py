@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from radcom_env.envs.options import Options
+from radcom_env.envs.stacks import ChannelStacks, Listeners
 from radcom_env.fast.compiler.jit import Repeated
 from radcom_env.fast.mixing import SUMMARY_BOUND, summary_size, weights_needed
 from radcom_env.fast.observing import SLOPE_BOUND, observe, observe_summaries
@@ -68,10 +69,14 @@ def observation_space(options: Options) -> spaces.Space[Any]:
         "bs_user": K * Nt,
         "irs_bs": scenario.num_rx * M,
         "targets": scenario.num_rx * Nt,
-        "beams": Nt * (K + Nt),
+        "beams": Nt * scenario.num_streams,
     }
-    if scenario.sensing != "direct":
+    if not scenario.num_targets:
+        del complex_sizes["irs_bs"], complex_sizes["targets"]
+    elif scenario.sensing != "direct":
         complex_sizes["irs_target"] = scenario.num_targets * M
+    if E := scenario.num_listeners:
+        complex_sizes |= {"bs_listener": E * Nt, "irs_listener": E * M}
     boxes: dict[str, spaces.Space[Any]] = {
         name: _box(2 * size, _CHANNEL_BOUND) for name, size in complex_sizes.items()
     }
@@ -83,19 +88,23 @@ def observation_space(options: Options) -> spaces.Space[Any]:
     return spaces.Dict(boxes)
 
 
-def channel_observations(links: Links, state: State, setting: Setting, status: Array) -> dict[str, Array]:
+def channel_observations(
+    links: Links, listeners: Listeners, state: State, setting: Setting, status: Array
+) -> dict[str, Array]:
     """Each array over its RMS value, as (real, imaginary) pairs; `scales` keeps those values."""
+    radar = {"irs_bs": links.irs_bs * setting.noise_gain, "targets": links.response}
     arrays = {
         "bs_irs": links.bs_irs,
         "irs_user": links.irs_user * setting.noise_gain,
         "bs_user": links.bs_user * setting.direct_gain,
-        "irs_bs": links.irs_bs * setting.noise_gain,
-        "targets": links.response,
-        **({"irs_target": links.irs_target} if links.irs_target.size else {}),
+        **(radar if links.steering.size else {}),
+        "irs_target": links.irs_target,
+        "bs_listener": listeners.direct * setting.direct_gain,
+        "irs_listener": listeners.reflected * setting.noise_gain,
         "beams": state.beams,
     }
     observation, scales = {}, []
-    for name, array in arrays.items():
+    for name, array in ((name, array) for name, array in arrays.items() if array.size):
         pairs = array.reshape(len(array), -1).view(float)
         rms = np.maximum(np.sqrt(2 * np.square(pairs).mean(axis=1, keepdims=True)), 1e-100)
         observation[name] = (pairs / rms).clip(-_CHANNEL_BOUND, _CHANNEL_BOUND)
@@ -116,7 +125,12 @@ class Observer:
         self._kernel = Repeated(observe_summaries if self._mode == "summary" else observe)
 
     def observe(
-        self, links: Links, setting: Setting, state: State, local: Linearisations | None, readings: Readings
+        self,
+        stacks: ChannelStacks,
+        setting: Setting,
+        state: State,
+        local: Linearisations | None,
+        readings: Readings,
     ) -> Any:
         out = np.empty((len(state.steps), self._size), np.float32)
         if self._mode == "summary":
@@ -124,7 +138,9 @@ class Observer:
         else:
             slopes = local.slopes if local and self._mode == "slopes" else readings.gradient
             self._kernel.run((slopes, readings.figures, readings.margins, self._users, state.steps, out))
-        return channel_observations(links, state, setting, out) if self._mode == "channels" else out
+        if self._mode == "channels":
+            return channel_observations(stacks.seen, stacks.seen_listeners, state, setting, out)
+        return out
 
 
 def row_of(observations: Any, index: int) -> Any:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,16 +16,41 @@ from radcom_env.fast.physics import Links
 from radcom_env.fast.problem import empty_links, fill_links
 from radcom_env.metrics import target_arrays
 from radcom_env.propagation.estimation import estimate_channels
-from radcom_env.propagation.fading import draw_channels, geometry_of, normals_needed, target_links
+from radcom_env.propagation.fading import (
+    draw_channels,
+    geometry_of,
+    listener_links,
+    normals_needed,
+    target_links,
+    uniforms_needed,
+)
+from radcom_env.propagation.own_model import ChannelModel, Source
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
 _DRAWS_AT_ONCE = 16  # their random numbers stay in the processor's cache
 
 
+class Listeners(NamedTuple):
+    """`bs_listener` and `irs_listener`, with a row for each environment."""
+
+    direct: Array
+    reflected: Array
+
+    @classmethod
+    def empty(cls, scenario: Scenario, size: int) -> "Listeners":
+        widths = scenario.num_tx, scenario.num_elements
+        return cls(*(np.zeros((size, scenario.num_listeners, width), complex) for width in widths))
+
+    def fill(self, index: int, arrays: Mapping[str, Any]) -> None:
+        if self.direct.size:
+            self.direct[index], self.reflected[index] = arrays["bs_listener"], arrays["irs_listener"]
+
+
 class ChannelStacks:
     """Attributes:
     truth, seen: the links, with a row for each environment. They are one object unless `estimated`.
+    true_listeners, seen_listeners: likewise, the links that only the model reads.
     moving: None until a moving scenario is first reset.
     """
 
@@ -34,6 +59,8 @@ class ChannelStacks:
         self.estimated = scenario.has_csi_error or scenario.is_moving
         self.truth = empty_links(scenario, size)
         self.seen = empty_links(scenario, size) if self.estimated else self.truth
+        self.true_listeners = Listeners.empty(scenario, size)
+        self.seen_listeners = Listeners.empty(scenario, size) if self.estimated else self.true_listeners
         self._drawn_targets = target_arrays(
             scenario, None, target_links(scenario, scenario.target_angles_deg)
         )
@@ -49,29 +76,40 @@ class ChannelStacks:
         indices: Array,
         rngs: Sequence[np.random.Generator],
         given: Sequence[Channels | None] | None,
-        pool: Sequence[Channels] | None,
+        source: Source | None,
     ) -> None:
-        """The channels of new episodes: those `given`, or else picked from `pool`, or else drawn."""
+        """The channels of new episodes: those `given`, or else from `source`, or else drawn."""
         scenario = self._scenario
         if scenario.is_moving:
             self.generators.adopt(indices.tolist(), rngs)
             self.moving = self.moving or MovingChannels(scenario, self.truth, self.seen, self.generators)
             self.moving.start(indices)
-            self._follow_targets(indices)
-        elif given is None and pool is None and not self.estimated:
+            self._follow_motion(indices)
+        elif given is None and source is None and not self.estimated:
             self.generators.adopt(indices.tolist(), rngs)
             share_out(self._draw, indices)
         else:
             for i in indices.tolist():
                 truth = None if given is None else given[i]
-                if truth is None and pool is not None:
-                    truth = pool[int(rngs[i].integers(len(pool)))]
+                if truth is None and isinstance(source, ChannelModel):
+                    truth = source(scenario, rngs[i])
+                elif truth is None and isinstance(source, Sequence):
+                    truth = source[int(rngs[i].integers(len(source)))]
                 truth = truth or draw_channels(scenario, rngs[i])
                 self.load(i, truth, estimate_channels(scenario, truth, rngs[i]))
 
+    def require_room(self, channels: Channels) -> None:
+        if channels.num_listeners != self._scenario.num_listeners:
+            raise ValueError(
+                f"these channels have {channels.num_listeners} listeners, and the environment was made with "
+                f"num_listeners={self._scenario.num_listeners}"
+            )
+
     def load(self, index: int, truth: Channels, seen: Channels) -> None:
         """Put other channels under one environment."""
+        self.require_room(truth)
         self._loaded[index] = truth, seen
+        self._load_listeners(index, truth, seen)
         for stack, channels in [(self.truth, truth), (self.seen, seen)][: 1 + self.estimated]:
             fill_links(Links(*(array[index] for array in stack)), self._scenario, channels)
 
@@ -79,7 +117,7 @@ class ChannelStacks:
         """Go on to the next slot of a moving scenario."""
         assert self.moving is not None
         self.moving.advance(indices)
-        self._follow_targets(indices)
+        self._follow_motion(indices)
 
     def true_channels(self, index: int, slots_ago: int = 0) -> Channels:
         if self.moving is not None:
@@ -102,10 +140,9 @@ class ChannelStacks:
 
     def _draw(self, indices: Array) -> None:
         scenario, rngs = self._scenario, self.generators.rngs
-        rows = np.arange(min(len(indices), _DRAWS_AT_ONCE))
-        uniforms = np.empty((len(rows), 2 * scenario.num_users))
+        rows, geometry = np.arange(min(len(indices), _DRAWS_AT_ONCE)), geometry_of(scenario)
+        uniforms = np.empty((len(rows), uniforms_needed(geometry)))
         normals = np.empty((len(rows), sum(normals_needed(scenario))))
-        geometry = geometry_of(scenario)
         for first in range(0, len(indices), _DRAWS_AT_ONCE):
             chunk = indices[first : first + _DRAWS_AT_ONCE]
             for row, i in enumerate(chunk.tolist()):
@@ -113,10 +150,19 @@ class ChannelStacks:
                     self.truth.target_angles_deg[i], self.truth.irs_target[i] = self._drawn_targets
                 self._before_draw[i] = rngs[i].bit_generator.state
                 rngs[i].random(out=uniforms[row])
+            for row, i in enumerate(chunk.tolist()) if scenario.num_listeners else ():
+                self.true_listeners.fill(i, listener_links(scenario, uniforms[row]))
             self.generators.normals(chunk, normals, rows[: len(chunk)])
             self._draw_many.run((geometry, chunk, uniforms, normals, self.truth))
 
-    def _follow_targets(self, indices: Array) -> None:
-        for links in (self.truth, self.seen) if self._scenario.sensing != "direct" else ():
+    def _load_listeners(self, index: int, truth: Channels, seen: Channels) -> None:
+        self.true_listeners.fill(index, vars(truth))
+        self.seen_listeners.fill(index, vars(seen))
+
+    def _follow_motion(self, indices: Array) -> None:
+        """Write the links of a moving scenario that its kernel does not."""
+        for links in (self.truth, self.seen) if self.truth.irs_target.size else ():
             for i in indices.tolist():
                 links.irs_target[i] = target_links(self._scenario, links.target_angles_deg[i])
+        for i in indices.tolist() if self._scenario.num_listeners else ():
+            self._load_listeners(i, self.true_channels(i), self.seen_channels(i))

@@ -139,10 +139,10 @@ def at_power(frame: Frame, watts: float) -> Frame:
 def joint_beams(frame: Frame, action: Array, thresholds: Array, gentle: bool) -> Array:
     """gain · (W₀ + basis · X). `action` holds X's entries as (real, imaginary) pairs, then the gain."""
     size, users = frame.beams.shape
-    X = new_matrix(size, users + size)
+    X = new_matrix(size, len(action) // (2 * size))
     offsets = reals(X)
     if gentle:
-        heard = 2 * (users + size) * (users if frame.zero_forcing else size)
+        heard = 2 * X.shape[1] * (users if frame.zero_forcing else size)
         for i in range(len(offsets)):
             offsets[i] = action[i] * (GENTLE_HEARD if i < heard else GENTLE_UNHEARD)
     else:

@@ -135,7 +135,9 @@ def move_beams(
 ) -> Array:
     """Apply the beam part of a move. On a LOOK the beams follow the new channels, but are not played."""
     if task == START:
-        W = with_radar_beams(basis, joint_frame(links, H, setting.user_thresholds).beams)
+        W = with_radar_beams(
+            basis, joint_frame(links, H, setting.user_thresholds).beams, state.beams.shape[2]
+        )
         if rules.needs_cap and energy(W) > 0:
             W = scaled(W, np.sqrt(setting.max_power / energy(W)))
         state.raw_units[i] = np.sqrt(energy(W) / H.size) if energy(W) > 0 else 1.0

@@ -4,7 +4,7 @@ import numpy as np
 
 from radcom_env.fast.compiler.intrinsics import borrowed
 from radcom_env.fast.compiler.jit import jit
-from radcom_env.fast.linalg import add_to
+from radcom_env.fast.compiler.simd import add_row
 from radcom_env.fast.physics import Links, fill_response, phasor, pick
 from radcom_env.propagation.fading import MIN_DISTANCE_M, Geometry
 from radcom_env.units import Array
@@ -19,6 +19,8 @@ def place_users(geometry: Geometry, uniforms: Array, positions: Array) -> None:
         positions[k, 0] = geometry.user_centres[k, 0] + offset.real
         positions[k, 1] = geometry.user_centres[k, 1] + offset.imag
         positions[k, 2] = geometry.user_centres[k, 2]
+        for axis in range(len(geometry.user_box)):
+            positions[k, axis] += geometry.user_box[axis] * uniforms[axis * users + k]
 
 
 @jit
@@ -39,45 +41,63 @@ def _scatter(out: Array, normals: Array, start: int, amplitude: float) -> int:
 
 
 @jit
-def write_user_links(
-    geometry: Geometry, positions: Array, sight_phases: Array, normals: Array, links: Links
-) -> None:
-    """`user_links`."""
-    used = _scatter(links.irs_user, normals, 0, geometry.scatter_share)
-    _scatter(links.bs_user, normals, used, 1.0 if geometry.direct_link else 0.0)
-    offsets, angles = geometry.element_offsets, np.empty(len(geometry.element_offsets))
-    for k in range(len(positions)):
-        place, irs, row = positions[k], geometry.irs, links.irs_user[k]
-        distance = distance_between(place, irs)
-        path = geometry.reference_amplitude * distance ** (-geometry.irs_user_exponent / 2)
-        x, y, z = place[0] - irs[0], place[1] - irs[1], place[2] - irs[2]
-        for m in range(len(row)):
-            angles[m] = (
-                sight_phases[k] - (offsets[m, 0] * x + offsets[m, 1] * y + offsets[m, 2] * z) / distance
-            )
-        for m in range(len(row)):
-            sight = phasor(angles[m])
-            row[m] = complex(
-                (row[m].real + geometry.sight_share * sight.real) * path,
-                (row[m].imag + geometry.sight_share * sight.imag) * path,
-            )
-        distance = distance_between(place, geometry.bs)
-        path = geometry.reference_amplitude * distance ** (-geometry.bs_user_exponent / 2)
-        for n in range(links.bs_user.shape[1]):
-            links.bs_user[k, n] *= path
+def _add_turned(out: Array, sight: Array, turn: complex) -> None:
+    for row in range(len(out)):
+        add_row(out, sight, row, row, turn)
 
 
 @jit
-def _write_still_links(geometry: Geometry, normals: Array, links: Links) -> None:
+def _add_sight(
+    row: Array, offsets: Array, sender: Array, place: Array, phase: float, share: float, path: float
+) -> None:
+    """Add the line of sight to the scattered part in `row`, and scale both by the amplitude `path`."""
+    distance, angles = distance_between(place, sender), np.empty(len(row))
+    x, y, z = place[0] - sender[0], place[1] - sender[1], place[2] - sender[2]
+    for m in range(len(row)):
+        angles[m] = phase - (offsets[m, 0] * x + offsets[m, 1] * y + offsets[m, 2] * z) / distance
+    for m in range(len(row)):
+        sight = phasor(angles[m])
+        row[m] = complex((row[m].real + share * sight.real) * path, (row[m].imag + share * sight.imag) * path)
+
+
+@jit
+def write_user_links(
+    geometry: Geometry, positions: Array, phases: Array, normals: Array, links: Links
+) -> None:
+    """`user_links`."""
+    used = _scatter(links.irs_user, normals, 0, geometry.scatter_share)
+    _scatter(links.bs_user, normals, used, geometry.direct_scatter_share)
+    irs, bs, elements, antennas = (
+        geometry.irs,
+        geometry.bs,
+        geometry.element_offsets,
+        geometry.antenna_offsets,
+    )
+    for k in range(len(positions)):
+        place, direct = positions[k], links.bs_user[k]
+        path = geometry.reference_amplitude * distance_between(place, irs) ** (
+            -geometry.irs_user_exponent / 2
+        )
+        _add_sight(links.irs_user[k], elements, irs, place, phases[k, 0], geometry.sight_share, path)
+        path = geometry.direct_amplitude * distance_between(place, bs) ** (-geometry.bs_user_exponent / 2)
+        if geometry.direct_sight_share:
+            _add_sight(direct, antennas, bs, place, phases[k, 1], geometry.direct_sight_share, path)
+        else:
+            for n in range(len(direct)):
+                direct[n] *= path
+
+
+@jit
+def _write_still_links(geometry: Geometry, phases: Array, normals: Array, links: Links) -> None:
     """`still_links`, from standard normal numbers in the order of the fields of `links`."""
     G, back = links.bs_irs, links.irs_bs
     used = _scatter(G, normals, 0, geometry.bs_irs_scatter) + 2 * (links.irs_user.size + links.bs_user.size)
     used = _scatter(back, normals, used, geometry.bs_irs_scatter)
-    _scatter(links.target_gains.reshape(1, -1), normals, used, geometry.target_amplitude)
+    _scatter(links.target_gains.reshape(1, len(links.target_gains)), normals, used, geometry.target_amplitude)
     if not geometry.target_fading:
         links.target_gains.fill(geometry.target_amplitude)
-    add_to(G, geometry.bs_irs_sight, 1.0)
-    add_to(back, geometry.irs_bs_sight, 1.0)
+    _add_turned(G, geometry.bs_irs_sight, phasor(phases[-1, 0]))
+    _add_turned(back, geometry.irs_bs_sight, phasor(phases[-1, 1]))
     if geometry.reciprocal_return:
         for r in range(len(back)):
             for m in range(len(G)):
@@ -88,10 +108,12 @@ def _write_still_links(geometry: Geometry, normals: Array, links: Links) -> None
 def draw_many(geometry: Geometry, indices: Array, uniforms: Array, normals: Array, stack: Links) -> None:
     """Draw the given entries of a stack; row j of the random numbers serves `indices[j]`."""
     geometry, stack = borrowed((geometry, stack))
-    positions, no_phases = np.empty(geometry.user_centres.shape), np.zeros(len(geometry.user_centres))
+    positions, phases = np.empty(geometry.user_centres.shape), np.zeros((len(geometry.user_centres) + 1, 2))
     for j in range(len(indices)):
         links = pick(stack, indices[j])
         place_users(geometry, uniforms[j], positions)
-        _write_still_links(geometry, normals[j], links)
-        write_user_links(geometry, positions, no_phases, normals[j, 2 * links.bs_irs.size :], links)
+        for n in range(phases.size * geometry.random_sight_phase):
+            phases[n // 2, n % 2] = 2 * np.pi * uniforms[j, n - phases.size]
+        _write_still_links(geometry, phases, normals[j], links)
+        write_user_links(geometry, positions, phases, normals[j, 2 * links.bs_irs.size :], links)
         fill_response(links, geometry.spacing, geometry.noise_gain)

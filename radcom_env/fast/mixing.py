@@ -51,6 +51,11 @@ def summary_size(figures: int) -> int:
 
 
 @inline
+def _streams(linear: Linearisation, elements: int, size: int) -> int:
+    return (len(linear.last_move) - elements) // (2 * size)
+
+
+@inline
 def _dot(first: Array, second: Array) -> float:
     total = np.float32(0)
     for j in range(len(first)):
@@ -109,7 +114,11 @@ def _free_move(
 ) -> tuple[Array, Array]:
     """The objective's slope and the last move, mixed; and the step size of each entry."""
     entries, users = len(linear.last_move), len(linear.levels)
-    steps, move, streams = np.empty(entries, np.float32), np.empty(entries, np.float32), users + size
+    steps, move, streams = (
+        np.empty(entries, np.float32),
+        np.empty(entries, np.float32),
+        _streams(linear, elements, size),
+    )
     steps[:elements].fill(_NEWTON_PHASE_STEP * elements * np.exp(3.5 * weights[PHASE_STEP] - 1.5))
     beam_step = _NEWTON_BEAM_STEP * np.exp(3.5 * weights[BEAM_STEP] - 1.5)
     radar_step = beam_step * np.exp(weights[RADAR_BEAM_STEP])
@@ -141,6 +150,7 @@ def mixed_move(
     Under zero-forcing each user's own entry does that for the users, and goes no lower than their setpoint.
     """
     slopes, users, count = linear.slopes, len(linear.levels), len(linear.slopes) - 1
+    streams = _streams(linear, elements, size)
     free, steps = _free_move(linear, weights, elements, size, _objective_scale(slopes, elements, is_power))
     setpoints, pulls = weights[COMMON_WEIGHTS::2], weights[COMMON_WEIGHTS + 1 :: 2]
     floored = users if linear.levels[0, 1] > 0 and floors[0] > 0 else 0
@@ -165,7 +175,7 @@ def mixed_move(
     for _ in range(2):  # an own entry that rests on its floor cannot help the other constraints
         rest_gram, rest_needed = gram.copy(), needed.copy()
         for k in range(floored):
-            j = own_entry(elements, users + size, k)
+            j = own_entry(elements, streams, k)
             entry = free[j]
             for c in range(count):
                 entry += multipliers[c] * directions[c, j]
@@ -181,7 +191,7 @@ def mixed_move(
         for j in range(len(free)):
             free[j] += np.float32(multipliers[c]) * directions[c, j]
     for k in range(floored):
-        j = own_entry(elements, users + size, k)
+        j = own_entry(elements, streams, k)
         free[j] = max(free[j], lowest[k])
     turn = np.sqrt(_dot(free[:elements], free[:elements]) / elements) / 0.75
     change = np.sqrt(_dot(free[elements:], free[elements:])) * BEAM_UNIT / 0.4
@@ -211,8 +221,9 @@ def summarise(linear: Linearisation, elements: int, size: int, step: int, is_pow
             vectors[c, j] = linear.slopes[c, j]
     # Own entries mostly rest on their floors, and their slopes would hide the rest.
     if linear.levels[0, 1] > 0:
+        streams = _streams(linear, elements, size)
         for k in range(users):
-            vectors[:, own_entry(elements, users + size, k)] = 0
+            vectors[:, own_entry(elements, streams, k)] = 0
     norms, root = np.empty(count + 1), np.sqrt(elements)
     for first, end in ((0, elements), (elements, vectors.shape[1])):
         for c in range(count + 1):

@@ -30,6 +30,7 @@ class Walks(NamedTuple):
     starts: Array  # shape (K, 3)
     directions: Array  # shape (K, 3)
     turning_deg: Array  # of each target in a slot, shape (L,)
+    sight_phases: Array  # shape (K, 2)
     slots: Array  # the present one
     fading: Array  # the normal numbers behind the users' links in the last slots, as a ring
     noise: Array  # the normal numbers of the last move: for the fading, and then for the estimate's errors
@@ -46,13 +47,14 @@ def _age(now: Array, before: Array, noise: Array, kept: float, fresh: float) -> 
 def _write_slot(geometry: Geometry, motion: Motion, walks: Walks, i: int, slot: int, links: Links) -> None:
     """`motion.channels_at`, but for the links that stand still."""
     starts, angles = walks.starts[i], links.target_angles_deg
-    positions, sight_phases = np.empty(starts.shape), np.empty(len(starts))
+    positions, phases = np.empty(starts.shape), np.empty((len(starts), 2))
     for k in range(len(starts)):
         for axis in range(3):
             positions[k, axis] = starts[k, axis] + walks.directions[i, k, axis] * (motion.stride_m * slot)
-        extra_path = distance_between(positions[k], geometry.irs) - distance_between(starts[k], geometry.irs)
-        sight_phases[k] = -motion.wavenumber * extra_path
-    write_user_links(geometry, positions, sight_phases, walks.fading[i, slot % walks.fading.shape[1]], links)
+        for link, sender in enumerate((geometry.irs, geometry.bs)):
+            extra_path = distance_between(positions[k], sender) - distance_between(starts[k], sender)
+            phases[k, link] = walks.sight_phases[i, k, link] - motion.wavenumber * extra_path
+    write_user_links(geometry, positions, phases, walks.fading[i, slot % walks.fading.shape[1]], links)
     for target in range(len(angles)):
         angles[target] = geometry.target_angles_deg[target] + walks.turning_deg[i, target] * slot
     fill_response(links, geometry.spacing, geometry.noise_gain)

@@ -40,7 +40,7 @@ class Links(NamedTuple):
     irs_bs: Array
     target_gains: Array
     target_angles_deg: Array
-    irs_target: Array  # up to here, the fields of `ChannelArrays`
+    irs_target: Array  # up to here, the fields of `ChannelArrays`; no kernel reads the listeners' links
     steering: Array  # rows a_t(θ_l)ᴴ, shape (L, Nt)
     response: Array  # A
 

@@ -70,14 +70,14 @@ def setting_of(scenario: Scenario) -> Setting:
 def empty_links(scenario: Scenario, *stack: int) -> Links:
     """Zeroed links, or a stack of them."""
     K, M, Nt, Nr = scenario.num_users, scenario.num_elements, scenario.num_tx, scenario.num_rx
-    L, seen_through = scenario.num_targets, M * (scenario.sensing != "direct")
+    L, seen_through = scenario.num_targets, M * (scenario.sensing != "direct" and scenario.num_targets > 0)
     shapes = ((M, Nt), (K, M), (K, Nt), (Nr, M), (L,), (L,), (L, seen_through), (L, Nt), (Nr, Nt))
     links = Links(*(np.zeros((*stack, *shape), complex) for shape in shapes))
     return links._replace(target_angles_deg=np.zeros((*stack, L)))
 
 
 def fill_links(links: Links, scenario: Scenario, channels: Channels) -> None:
-    for own, given in zip(links, arrays_of(scenario, channels), strict=False):
+    for own, given in zip(links, arrays_of(scenario, channels)[:-2], strict=False):
         own[:] = given
     fill_response(links, scenario.spacing_wavelengths, scenario.noise_w**-0.5)
 

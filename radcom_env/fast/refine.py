@@ -5,7 +5,7 @@ of each beam, and N reaches no user. When the phases turn, the beams follow: X s
 part that users would now receive. A user's own entry of X is held as the root of its SINR, so that more
 interference brings more signal with it.
 
-A move is M turns in radians, and then an (Nt, K + Nt) matrix as (real, imaginary) pairs. Its first K rows
+A move is M turns in radians, and then a matrix of W's shape as (real, imaginary) pairs. Its first K rows
 change X, and the others change N. Each entry counts in units that add about the same power.
 Where zero-forcing is impossible, the beams do not follow, and the matrix changes the antennas' weights.
 """
@@ -41,7 +41,7 @@ class Origin(NamedTuple):
     """The design that a move starts from. Its users' own signals are real."""
 
     beams: Array  # W
-    received: Array  # X, shape (K, K + Nt)
+    received: Array  # X, shape (K, streams)
     null_part: Array  # N
     units: Array  # of each row of a move, and then of each user's own entry; zeros without zero-forcing
 
@@ -81,12 +81,12 @@ def disturbance(received: Array, user: int) -> float:
 
 
 @jit
-def with_radar_beams(basis: Basis, beams: Array) -> Array:
-    """The users' `beams`, and a faint radar beam in each direction that reaches no user."""
+def with_radar_beams(basis: Basis, beams: Array, streams: int) -> Array:
+    """The users' `beams`, and with a radar a faint beam in each direction that reaches no user."""
     size, users = beams.shape
-    W = zero_matrix(size, users + size)
+    W = zero_matrix(size, streams)
     add_to(W, beams, 1.0)
-    if basis.zero_forcing and users < size:
+    if basis.zero_forcing and users < min(size, streams):
         length = FIRST_RADAR_BEAMS * np.sqrt(energy(beams) / (size - users))
         for n in range(size):
             for j in range(users, size):

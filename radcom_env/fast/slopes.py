@@ -173,8 +173,9 @@ def write_users_slopes(point: OperatingPoint, weights: Array, out: Array) -> Non
         write_slopes(point, _users_gradient(point, weights), out)
         return
     (users, size), origin = point.paths.H.shape, point.origin
+    streams = origin.beams.shape[1]
     out.fill(0)
     for k in range(users):
         slope = 2 * DB * weights[k] * origin.units[size + k] / max(level_of(origin, k), 1e-10)
-        out[own_entry(len(point.phases), users + size, k)] = slope
+        out[own_entry(len(point.phases), streams, k)] = slope
     keep_within(out, STEEPEST)

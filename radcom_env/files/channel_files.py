@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from radcom_env import checks
-from radcom_env.channels import LAYOUT, REQUIRED, Channels
+from radcom_env.channels import LAYOUT, LISTENER_LINKS, POSITIONS, REQUIRED, Channels
 from radcom_env.files.channel_set import ChannelSet, stacked
 from radcom_env.files.formats.arrays import list_variables, own_format, save_arrays
 from radcom_env.files.formats.variable import Variable
 from radcom_env.files.layouts.leftovers import doubts_about_draws
-from radcom_env.files.layouts.links import UNKNOWN, read_foreign
+from radcom_env.files.layouts.links import UNKNOWN
 from radcom_env.files.layouts.names import bears_on_channels
 from radcom_env.files.layouts.views import AXES
+from radcom_env.files.listener_links import read_with_listeners
 from radcom_env.files.loaded import Loaded
 from radcom_env.files.ray_files import ARRAY_FIELDS, read_ray_folder
 from radcom_env.files.storage import PathLike, reading
@@ -43,12 +44,14 @@ def save_channels(path: PathLike, channels: Channels | Sequence[Channels], overw
 
 
 def _own(named: Mapping[str, Variable]) -> Loaded:
-    arrays = {}
+    arrays: dict[str, Array] = {}
     with reading(next(iter(named.values())).path):
         for name, (_, axes) in LAYOUT.items():
             if name in named or name in REQUIRED:
                 array = named[name].read()
-                if array.dtype.kind not in "iufc" or array.ndim > len(axes) + 1 or array.size == 0:
+                if array.size == 0 and axes[0] == "L":  # there is no radar
+                    array = np.zeros((1, 0, *arrays["bs_irs"].shape[1 : len(axes)]))
+                elif array.dtype.kind not in "iufc" or array.ndim > len(axes) + 1 or array.size == 0:
                     raise ValueError(f"{name} must be numbers with the axes draws, {', '.join(axes)}")
                 arrays[name] = array.reshape(
                     array.shape + (1,) * (len(axes) + 1 - array.ndim)
@@ -73,7 +76,7 @@ def _read(
         raise ValueError("conjugate does not apply to a file that irs-radcom saved")
 
     def foreign(variables: list[Variable]) -> Loaded:
-        return read_foreign(variables, scenario, tables, normalised)
+        return read_with_listeners(variables, scenario, tables, normalised)
 
     def each() -> list[Loaded]:
         return [_own(own) if own else foreign(variables) for own, variables in zip(owns, files, strict=True)]
@@ -101,7 +104,7 @@ def _join(parts: list[Loaded]) -> Loaded:
     if len(parts) == 1:
         return parts[0]
     layouts = [
-        {name: array.shape[1:] for name, array in part.arrays.items() if name != "user_positions_m"}
+        {name: array.shape[1:] for name, array in part.arrays.items() if name not in POSITIONS}
         for part in parts
     ]
     if any(layout != layouts[0] for layout in layouts):
@@ -125,15 +128,20 @@ def _join(parts: list[Loaded]) -> Loaded:
     return Loaded(joined, notes, doubts, options, rivals, max(part.built_with for part in parts))
 
 
-def _sizes(arrays: Mapping[str, Array], fields: Mapping[str, Any]) -> dict[str, int]:
-    sizes = dict(zip(("num_elements", "num_tx"), arrays["bs_irs"].shape[1:], strict=True))
+def _sizes(arrays: Mapping[str, Array], fields: Mapping[str, Any]) -> dict[str, Any]:
+    sizes: dict[str, Any] = dict(zip(("num_elements", "num_tx"), arrays["bs_irs"].shape[1:], strict=True))
     sizes["num_users"] = arrays["irs_user"].shape[1]
     if "irs_bs" in arrays:
         sizes["num_rx"] = arrays["irs_bs"].shape[1]
+    if "irs_listener" in arrays:
+        sizes["num_listeners"] = arrays["irs_listener"].shape[1]
     for name, size in sizes.items():
         if fields.get(name, size) != size:
             raise ValueError(f"{name} is {fields[name]}, but the channel files have {size}")
-    return sizes
+    no_radar = (
+        "target_gains" in arrays and not arrays["target_gains"].size and "target_angles_deg" not in fields
+    )
+    return sizes | ({"target_angles_deg": ()} if no_radar else {})
 
 
 def implied_power_dbm(scenario: Scenario, draw: Channels) -> float:
@@ -188,7 +196,7 @@ def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **
     if not all(isinstance(table, Mapping) for table in tables.values()):
         raise ValueError("names, axes, conjugate and path_loss must be dicts with links as keys")
     for link, value in tables["conjugate"].items():
-        if checks.one_of("link", link, AXES) and not isinstance(value, bool):
+        if checks.one_of("link", link, (*AXES, *LISTENER_LINKS)) and not isinstance(value, bool):
             raise ValueError(f"conjugate must say true or false for {link}, got {value!r}")
     seed, is_folder = options.get("seed", 0), Path(listed[0]).is_dir()
     known = base.replace(**{name: fields[name] for name in fields if is_folder or name in _READING_FIELDS})
@@ -198,12 +206,15 @@ def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **
     scenario = base.replace(**{**fields, **_sizes(arrays, fields)})
     if (unit := options.get("normalised")) is not None:
         amplitude = (scenario.noise_w / _WATTS[checks.one_of("unit of normalised", unit, _WATTS)]) ** 0.5
-        arrays |= {name: arrays[name].astype(complex) * amplitude for name in arrays if name.endswith("user")}
+        received = [name for name in arrays if name.endswith(("user", "listener"))]
+        arrays |= {name: arrays[name].astype(complex) * amplitude for name in received}
         notes.append(f"the users' links are taken as divided by the noise, with power in {unit}")
     notes += ["no direct link"] * ("bs_user" not in arrays)
-    lacking = {"irs_bs": "the return link", "target_gains": "the targets"}
-    if scenario.sensing != "direct":
+    lacking = {"irs_bs": "the return link", "target_gains": "the targets"} if scenario.num_targets else {}
+    if lacking and scenario.sensing != "direct":
         lacking["irs_target"] = "the link from the surface to the targets"
+    if scenario.num_listeners:
+        lacking["irs_listener"] = "the listeners' links"
     if drawn := [text for name, text in lacking.items() if name not in arrays]:
         notes.append(f"drawn from the scenario with seed {seed}, not read: {' and '.join(drawn)}")
     sizes = f"K={scenario.num_users}, M={scenario.num_elements}, Nt={scenario.num_tx}, "
@@ -244,7 +255,8 @@ def load_channels(
     is printed on standard error; where several are possible, a ValueError gives the options for each.
 
     Args:
-        names: a link's variable, as in {"bs_irs": "G"}. None declares the link absent.
+        names: a link's variable, as in {"bs_irs": "G"}. None declares the link absent. `bs_listener` and
+            `irs_listener` are read only where they are named here, or the file calls them so.
         scenario, seed: what the files lack (targets, return link) is drawn from these.
         axes: a link's axes in the file, as in {"bs_user": "Nt,K,draws"}.
         conjugate: whether to conjugate a link, where the rule above is wrong for it.

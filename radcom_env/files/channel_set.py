@@ -9,7 +9,7 @@ from typing import Any, overload
 import numpy as np
 
 from radcom_env import checks
-from radcom_env.channels import LAYOUT, LINK_NAMES, Channels, digest_of
+from radcom_env.channels import LAYOUT, LINK_NAMES, LISTENER_LINKS, POSITIONS, Channels, digest_of
 from radcom_env.files.completion import Completion
 from radcom_env.files.loaded import Options
 from radcom_env.model.algebra import db
@@ -76,7 +76,7 @@ class ChannelSet(Sequence[Channels]):
 
     def gains_db(self) -> dict[str, float]:
         """The mean power of an entry, for each link that the files hold."""
-        links = [name for name in (*LINK_NAMES, "irs_target") if name in self._arrays]
+        links = [name for name in (*LINK_NAMES, "irs_target", *LISTENER_LINKS) if name in self._arrays]
         return {name: float(db(np.mean(np.abs(self._arrays[name]).astype(float) ** 2))) for name in links}
 
     def __len__(self) -> int:
@@ -140,6 +140,6 @@ def stacked(draws: Sequence[Channels]) -> dict[str, Array]:
             if len(shapes := {part.shape for part in parts}) > 1:
                 raise ValueError(f"the draws differ in size: {name} has shapes {sorted(shapes)}")
             arrays[name] = np.stack(parts)
-        elif name != "user_positions_m" and any(part is not None for part in parts):
+        elif name not in POSITIONS and any(part is not None for part in parts):
             raise ValueError(f"only some of the draws have {name}")
     return arrays

@@ -8,13 +8,14 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from radcom_env.channels import Channels
+from radcom_env.channels import LISTENER_LINKS, Channels
 from radcom_env.propagation.fading import draw_channels, generator, target_links
 from radcom_env.scenario import DRAWING_FIELDS, Scenario
 from radcom_env.units import Array
 
 _FILL_STREAM = 3
-_FIELDS = (*DRAWING_FIELDS, "target_angles_deg", "sensing", "spacing_wavelengths", "num_rx")
+_FIELDS = (*DRAWING_FIELDS, "target_angles_deg", "sensing", "spacing_wavelengths", "num_rx", "num_listeners")
+_DRAWN = ("irs_bs", "target_gains", *LISTENER_LINKS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,8 @@ class Completion:
         if "irs_bs" not in parts and scenario.reciprocal_return:
             parts["irs_bs"] = parts["bs_irs"].T
         parts.setdefault("bs_user", np.zeros((scenario.num_users, scenario.num_tx)))
-        if lacking := [name for name in ("irs_bs", "target_gains") if name not in parts]:
+        wanted = _DRAWN if scenario.num_listeners else _DRAWN[:2]
+        if lacking := [name for name in wanted if name not in parts]:
             drawn = draw_channels(scenario, generator(self.seed, _FILL_STREAM, index))
             parts |= {name: getattr(drawn, name) for name in lacking}
         angles = parts.get("target_angles_deg", scenario.target_angles_deg)
@@ -60,7 +62,7 @@ class Completion:
 
     def _drawn(self) -> list[Array]:
         """A sample of what comes from the scenario."""
-        sample, lacking = draw_channels(self.scenario, 0), ("irs_bs", "target_gains", "irs_target")
+        sample, lacking = draw_channels(self.scenario, 0), (*_DRAWN, "irs_target")
         return [getattr(sample, name) for name in lacking if name not in self.read]
 
     @lru_cache(maxsize=32)  # noqa: B019

@@ -15,7 +15,7 @@ PathLike = str | os.PathLike[str]
 
 # The newest version of each format. Readers take every version up to it.
 VERSIONS = {
-    "channels": 2,
+    "channels": 3,
     "design": 2,
     "scenario": 2,
     "results": 3,

@@ -20,6 +20,23 @@ def steering_vectors(angles_deg: Array, antennas: int, spacing_wavelengths: floa
     return xp.exp(1j * (xp.sin(angles_deg * (np.pi / 180))[..., None] * phase_steps))
 
 
+def planar_steering_vectors(
+    azimuth_deg: Array, elevation_deg: Array, count: int, rows: int, spacing_wavelengths: float
+) -> Array:
+    """A planar array's response: exp(j 2π (d/λ) (i sin φ cos ψ + j sin ψ)) in column i and row j.
+
+    Args:
+        azimuth_deg, elevation_deg: φ from broadside and ψ from the horizontal, NumPy arrays of shape (...).
+
+    Returns:
+        Row after row, shape (..., count).
+    """
+    row, column = np.divmod(np.arange(count), count // rows)
+    azimuth, elevation = np.deg2rad(azimuth_deg)[..., None], np.deg2rad(elevation_deg)[..., None]
+    steps = column * np.sin(azimuth) * np.cos(elevation) + row * np.sin(elevation)
+    return np.exp(2j * np.pi * spacing_wavelengths * steps)
+
+
 def array_offsets(scenario: Scenario, count: int, axis_deg: float, rows: int = 1) -> Array:
     """2π times each element's position in wavelengths, row after row, shape (count, 3)."""
     row, column = np.divmod(np.arange(count), count // rows)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from radcom_env.functions import Function, name_of
 from radcom_env.model.algebra import Array, db, like
 from radcom_env.model.calling import call_checked
+from radcom_env.model.listeners import smooth_secrecy_rates
 from radcom_env.units import to_watts
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ class Objective(NamedTuple):
     reads: the scenario's fields that act only through it.
     sums_rates: whether it has a local optimum for each set of users that it serves.
     worth_of_a_bit: what it gains in a scenario when every user's rate rises by one bit, if that is known.
+    smooth: where the value is flat or has kinks, what a search differentiates in its place.
+    needs: "targets" or "listeners", if it has no value without them.
     """
 
     name: str
@@ -41,6 +44,8 @@ class Objective(NamedTuple):
     reads: tuple[str, ...] = ()
     sums_rates: bool = False
     worth_of_a_bit: Callable[[Scenario], float] | None = None
+    smooth: Function | None = None
+    needs: str = ""
 
     @property
     def is_power(self) -> bool:
@@ -91,6 +96,15 @@ def energy_efficiency(signals: Signals) -> Array:
     return sum_rate(signals) / (signals.power_w + float(to_watts(signals.scenario.static_power_dbm)))
 
 
+def secrecy_rate(signals: Signals) -> Array:
+    """The sum of the users' secrecy rates."""
+    return signals.secrecy_rates.sum(-1)
+
+
+def _smooth_secrecy_rate(signals: Signals) -> Array:
+    return smooth_secrecy_rates(signals.user_rates, signals.listener_rates).sum(-1)
+
+
 def _one_bit(scenario: Scenario) -> float:
     return 1.0
 
@@ -118,7 +132,7 @@ OBJECTIVES = {
     "min-rate": Objective(
         "least rate", "bit/s/Hz", min_rate, parts=attrgetter("user_rates"), worth_of_a_bit=_one_bit
     ),
-    "radar-sinr": Objective("radar SINR", "dB", radar_sinr_db),
+    "radar-sinr": Objective("radar SINR", "dB", radar_sinr_db, needs="targets"),
     "energy-efficiency": Objective(
         "energy efficiency",
         "bit/J/Hz",
@@ -126,6 +140,15 @@ OBJECTIVES = {
         reads=("user_weights", "static_power_dbm"),
         sums_rates=True,
         worth_of_a_bit=_weight_for_each_watt,
+    ),
+    "secrecy-rate": Objective(
+        "secrecy rate",
+        "bit/s/Hz",
+        secrecy_rate,
+        sums_rates=True,
+        worth_of_a_bit=attrgetter("num_users"),
+        smooth=_smooth_secrecy_rate,
+        needs="listeners",
     ),
 }
 

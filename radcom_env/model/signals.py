@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from radcom_env.model.algebra import Array, like, namespace, read_only
+from radcom_env.model.algebra import Array, abs2, like, namespace, read_only
 from radcom_env.model.arrays import steering_vectors
 from radcom_env.model.equations import (
     beampattern,
@@ -26,6 +26,7 @@ from radcom_env.model.extensions import (
     surface_power,
     through_surface,
 )
+from radcom_env.model.listeners import listener_sinr, secrecy_rates
 from radcom_env.scenario import Scenario
 from radcom_env.units import from_db
 
@@ -33,7 +34,8 @@ from radcom_env.units import from_db
 class ChannelArrays(NamedTuple):
     """The physical gains of `Channels`, and the targets' angles, after any batch axes.
 
-    `irs_target` has no columns where the targets are seen only directly.
+    `irs_target` has no columns where the targets are seen only directly, and the listeners' links have no
+    rows where there are none.
     """
 
     bs_irs: Array
@@ -43,6 +45,8 @@ class ChannelArrays(NamedTuple):
     target_gains: Array
     target_angles_deg: Array
     irs_target: Array
+    bs_listener: Array = None
+    irs_listener: Array = None
 
 
 class Targets(NamedTuple):
@@ -70,7 +74,10 @@ def targets_of(scenario: Scenario, channels: ChannelArrays, reflection: Array | 
     return Targets(read_only(transmit), read_only(response))
 
 
-_APART_FROM_BEAMS = ("_reflected", "_targets", "user_channels", "user_noise", "whitened_channels", "echo")
+_APART_FROM_BEAMS = (
+    "_reflected", "_targets", "user_channels", "user_noise", "whitened_channels", "echo",
+    "listener_channels", "listener_noise",
+)  # fmt: skip
 
 
 def _figure(compute: Callable[["Signals"], Array]) -> "cached_property[Array]":
@@ -124,7 +131,7 @@ class Signals:
 
     @cached_property
     def _targets(self) -> Targets:
-        if self.scenario.sensing != "direct":
+        if self.scenario.sensing != "direct" and self.scenario.num_targets:
             return targets_of(self.scenario, self.channels, self.reflection)
         return self._direct_targets or targets_of(self.scenario, self.channels)
 
@@ -188,6 +195,56 @@ class Signals:
     def user_rates(self) -> Array:
         """log₂(1 + SINR) in bit/s/Hz, shape (..., K)."""
         return self.xp.log1p(self.user_sinr) / math.log(2)
+
+    @_figure
+    def listener_channels(self) -> Array:
+        """The rows g_eᴴ over the noise amplitude, shape (..., E, Nt). Targets that listen come last."""
+        scenario, links, gain = self.scenario, self.channels, self.scenario.noise_w**-0.5
+        rows = user_channels(
+            links.bs_listener * (scenario.direct_link * gain), links.irs_listener, self._reflected
+        )
+        if not scenario.targets_listen:
+            return rows
+        targets = self.target_steering * (10 ** (scenario.target_gain_db / 40) * gain)
+        return self.xp.concat([rows, targets], axis=-2)
+
+    @_figure
+    def listener_noise(self) -> Array:
+        """Each listener's noise over σ², shape (..., E). Only an active surface raises it above 1."""
+        scenario, links, v = self.scenario, self.channels, self.reflection[..., None, :]
+        heard = amplified_noise(links.irs_listener, v)
+        if scenario.targets_listen:
+            by_targets = amplified_noise(links.irs_target, v[..., : links.irs_target.shape[-1]])
+            heard = self.xp.concat([heard, by_targets], axis=-1)
+        return 1 + scenario.surface_noise_w / scenario.noise_w * heard
+
+    @_figure
+    def listener_power_w(self) -> Array:
+        """What each listener receives of all beams together, shape (..., E)."""
+        return abs2(self.listener_channels @ self.beams).sum(-1) * self.scenario.noise_w
+
+    @_figure
+    def listener_sinr(self) -> Array:
+        """Each listener's on each user's stream: linear, shape (..., E, K)."""
+        rows = self.listener_channels
+        if self.scenario.surface_noise_w:
+            rows = rows / self.xp.sqrt(self.listener_noise)[..., None]
+        return listener_sinr(rows, self.beams, self.scenario.num_users)
+
+    @_figure
+    def listener_rates(self) -> Array:
+        """log₂(1 + SINR) of each listener on each user's stream, shape (..., E, K)."""
+        if not self.listener_sinr.shape[-2]:
+            raise ValueError(
+                "a secrecy rate needs a listener: set listener_positions_m or targets_listen, "
+                "or give channels with bs_listener and irs_listener"
+            )
+        return self.xp.log1p(self.listener_sinr) / math.log(2)
+
+    @_figure
+    def secrecy_rates(self) -> Array:
+        """Each user's rate less the best listener's on its stream, and at least 0, shape (..., K)."""
+        return secrecy_rates(self.user_rates, self.listener_rates)
 
     def _other_interference(self) -> Array | None:
         """Clutter and an active surface's noise at the radar, over σ²."""

@@ -5,18 +5,19 @@ from functools import lru_cache
 import numpy as np
 
 from radcom_env.channels import LINK_NAMES, Channels
-from radcom_env.propagation.fading import Seed, generator
+from radcom_env.propagation.fading import Seed, generator, side_stream
 from radcom_env.scenario import CSI_ERROR_FIELDS, Scenario
 from radcom_env.units import Array
 
-_ESTIMATE_STREAM = 1
+_ESTIMATE_STREAM, _LISTENER_STREAM = 1, 5
+_LIKE_A_USER = {"bs_listener": "bs_user", "irs_listener": "irs_user"}
 
 
 def estimate_channels(scenario: Scenario, channels: Channels, seed: Seed = None) -> Channels:
     """The channels plus independent complex Gaussian errors.
 
     An error's power is the link's `csi_error_*` times the link's mean power in this draw. Each
-    user's row counts as a link of its own.
+    user's row counts as a link of its own, and a listener's has the errors of a user's.
     """
     if not scenario.has_csi_error:
         return channels
@@ -28,12 +29,18 @@ def with_errors(scenario: Scenario, channels: Channels, normals: Array) -> Chann
     """`estimate_channels`, from a pair of standard normal numbers for each entry of each link."""
     if not scenario.has_csi_error:
         return channels
-    estimates, errors = {}, normals.view(complex)
-    for name in LINK_NAMES:
-        link = getattr(channels, name)
-        power = (np.abs(link) ** 2).mean(axis=1 if name.endswith("user") else None, keepdims=True)
+    estimates, errors, names = {}, normals.view(complex), [*LINK_NAMES]
+    if channels.num_listeners:
+        names += _LIKE_A_USER
+        count = 2 * sum(getattr(channels, name).size for name in _LIKE_A_USER)
+        errors = np.append(
+            errors, side_stream(normals[0], _LISTENER_STREAM).standard_normal(count).view(complex)
+        )
+    for name in names:
+        link, kind = getattr(channels, name), _LIKE_A_USER.get(name, name)
+        power = (np.abs(link) ** 2).mean(axis=1 if kind.endswith("user") else None, keepdims=True)
         error, errors = errors[: link.size].reshape(link.shape), errors[link.size :]
-        estimates[name] = link + error * np.sqrt(getattr(scenario, f"csi_error_{name}") * power / 2)
+        estimates[name] = link + error * np.sqrt(getattr(scenario, f"csi_error_{kind}") * power / 2)
     return channels.replace(**estimates)
 
 

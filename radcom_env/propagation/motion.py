@@ -14,9 +14,12 @@ from radcom_env.propagation.fading import (
     draw_randomness,
     generator,
     geometry_of,
+    listener_links,
+    sight_phases,
     still_links,
     target_links,
     user_links,
+    user_positions,
 )
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
@@ -48,18 +51,20 @@ class Walk(NamedTuple):
     start: Array  # the users' positions, shape (K, 3)
     directions: Array  # shape (K, 3)
     turning_deg: Array  # of each target in a slot, shape (L,)
+    sight_phases: Array  # of each user's two links at the start, shape (K, 2)
     still: dict[str, Array]  # the links that end at no user, and the targets' gains
 
 
 def start_walk(scenario: Scenario, rng: np.random.Generator) -> tuple[Walk, Array]:
     """A new episode, and the normal numbers behind the users' two links in its first slot."""
-    start, normals = draw_randomness(scenario, rng)
+    geometry, (uniforms, normals) = geometry_of(scenario), draw_randomness(scenario, rng)
+    start, phases = user_positions(geometry, uniforms), sight_phases(geometry, uniforms)
     headings = 2 * np.pi * rng.random(scenario.num_users)
     directions = np.stack([np.cos(headings), np.sin(headings), np.zeros_like(headings)], axis=1)
     signs = rng.choice([-1.0, 1.0], scenario.num_targets)
     turning = signs * scenario.target_speed_dps * (scenario.slot_ms / 1000)
-    still = still_links(geometry_of(scenario), normals)
-    return Walk(start, directions, turning, still), np.concatenate(normals[1:3])
+    still = still_links(geometry, phases, normals) | listener_links(scenario, uniforms)
+    return Walk(start, directions, turning, phases[:-1], still), np.concatenate(normals[1:3])
 
 
 def aged(scenario: Scenario, fading: Array, rng: np.random.Generator) -> Array:
@@ -71,13 +76,14 @@ def aged(scenario: Scenario, fading: Array, rng: np.random.Generator) -> Array:
 def channels_at(scenario: Scenario, walk: Walk, fading: Array, slot: int) -> Channels:
     geometry = geometry_of(scenario)
     positions = walk.start + walk.directions * (scenario.user_speed_mps * (scenario.slot_ms / 1000) * slot)
-    now, first = (np.linalg.norm(one - geometry.irs, axis=1) for one in (positions, walk.start))
-    sight_phases = -2 * np.pi * (now - first)[:, None] / wavelength_m(scenario)
+    senders = np.stack([geometry.irs, geometry.bs])
+    now, first = (np.linalg.norm(one[:, None] - senders, axis=2) for one in (positions, walk.start))
+    phases = walk.sight_phases - 2 * np.pi * (now - first) / wavelength_m(scenario)
     normals = np.split(fading, [2 * scenario.num_users * scenario.num_elements])
     angles = scenario.target_angles_deg + walk.turning_deg * slot
     return Channels(
         **walk.still,
-        **user_links(geometry, positions, normals, sight_phases),
+        **user_links(geometry, positions, phases, normals),
         target_angles_deg=angles,
         user_positions_m=positions,
         irs_target=target_links(scenario, angles),
@@ -87,8 +93,8 @@ def channels_at(scenario: Scenario, walk: Walk, fading: Array, slot: int) -> Cha
 def trajectory(scenario: Scenario, seed: Seed = None) -> Iterator[tuple[Channels, Channels]]:
     """An endless episode: for each slot the true channels, and the late, noisy ones that a method sees.
 
-    Users walk in straight lines and targets turn steadily. The scattered part of the users' links
-    is a Gauss–Markov process; their line of sight follows the geometry, with its Doppler shift.
+    Users walk in straight lines, targets turn steadily and listeners stand still. The scattered part of the
+    users' links is a Gauss–Markov process; their line of sight follows the geometry, with its Doppler shift.
     """
     rng = generator(seed)
     recent: deque[Channels] = deque(maxlen=scenario.csi_delay_slots + 1)

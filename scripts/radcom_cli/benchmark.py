@@ -3,13 +3,17 @@
 import argparse
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from radcom_cli import problem
 from radcom_cli.functions import parse_field, parse_measures
 from radcom_cli.reports import add_report_flags, as_asked, save_options
 from radcom_cli.values import parse_pairs, print_json, split_list
+from radcom_env import Scenario
 from radcom_env.envs.registry import TRACKING_STEPS
+from radcom_env.files.channel_set import ChannelSet
 from radcom_env.files.storage import check_target, check_writable
 
 _REPORTS = ("results.csv", "table.md", "table.tex", "plot.png")
@@ -40,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="FIELD=A,B",
-        help="values of a scenario field",
+        help="values of a field, of csi_error for all links, or of the channel function's own parameter",
     )
     add(
         "--slots",
@@ -53,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--outage",
         type=float,
         metavar="SHARE",
-        help="first calibrate backoff_db so that descent or lagrangian has this outage",
+        help="first calibrate backoff_db so that descent or lagrangian has this outage, at each point",
     )
     add(
         "--out",
@@ -67,6 +71,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     problem.add_scenario_flags(parser)
 
 
+def _calibrating(arguments: argparse.Namespace, base: Scenario, channels: Any) -> Callable[..., Scenario]:
+    """A function from the values of a sweep point to its scenario, with the back-off for --outage."""
+    from radcom_baselines import calibrate_backoff
+    from radcom_baselines.study.sweeps import points_of
+    from radcom_baselines.variants import in_words
+
+    if isinstance(channels, ChannelSet):
+        raise ValueError("--outage calibrates on fresh draws, so --channels must be a function, and no file")
+    found: dict[str, Scenario] = {}
+
+    def calibrated(**values: Any) -> Scenario:
+        if (key := repr(values)) not in found:
+            [(scenario, model, _)] = points_of(base, [values], channels)
+            options = {"channels": model, "slots": arguments.slots, "workers": arguments.workers or 1}
+            backoff_db = calibrate_backoff(scenario, outage=arguments.outage, **options)
+            print(
+                f"Calibrated backoff_db = {backoff_db:.2f}" + f" for {in_words(values)}" * bool(values),
+                file=sys.stderr,
+            )
+            found[key] = scenario.replace(backoff_db=backoff_db)
+        return found[key]
+
+    return calibrated
+
+
 def run(arguments: argparse.Namespace) -> None:
     scenario, channels = problem.problem_from(arguments)
     sweep = {
@@ -75,7 +104,7 @@ def run(arguments: argparse.Namespace) -> None:
     }
     measures, saves = parse_measures(arguments.measure), save_options(arguments)
 
-    from radcom_baselines import Results, benchmark, calibrate_backoff
+    from radcom_baselines import Results, benchmark
     from radcom_baselines.study.columns import require_columns
     from radcom_baselines.study.plan import Plan
     from radcom_baselines.study.store import SETTINGS_FILE, usual_folder
@@ -92,15 +121,11 @@ def run(arguments: argparse.Namespace) -> None:
     if in_results:
         check_writable("results")
     methods = [solver_named(word) for word in arguments.methods or ()] or None
-    if arguments.outage is not None:
-        if sweep or channels:
-            raise ValueError(
-                "--outage calibrates one drawn scenario, so it takes neither --sweep nor --channels"
-            )
-        scenario = scenario.replace(
-            backoff_db=calibrate_backoff(scenario, outage=arguments.outage, slots=arguments.slots)
-        )
-        print(f"Calibrated backoff_db = {scenario.backoff_db:.2f}", file=sys.stderr)
+    if arguments.outage is not None:  # a fault shows before the calibration
+        if "backoff_db" in sweep:
+            raise ValueError("--outage chooses backoff_db, so --sweep cannot")
+        Plan(scenario, methods, arguments.draws, arguments.first_draw, sweep, channels, arguments.slots)
+    asked = scenario if arguments.outage is None else _calibrating(arguments, scenario, channels)
     study = {
         "sweep": sweep,
         "channels": channels,
@@ -109,9 +134,14 @@ def run(arguments: argparse.Namespace) -> None:
     }
     out = arguments.out
     if in_results:
-        out = usual_folder(Path("results"), Plan(scenario, methods, arguments.draws, **study).identity())
+        out = usual_folder(
+            Path("results"),
+            Plan(
+                asked, methods, arguments.draws, arguments.first_draw, sweep, channels, arguments.slots
+            ).identity(),
+        )
     results = benchmark(
-        scenario,
+        asked,
         methods,
         arguments.draws,
         out=out,

@@ -11,6 +11,7 @@ from radcom_baselines.study.tables import plain
 from radcom_baselines.words import label
 from radcom_cli import problem
 from radcom_env.files.channel_files import implied_power_dbm
+from radcom_env.files.channel_set import ChannelSet
 from radcom_env.files.formats.arrays import list_variables
 from radcom_env.files.layouts.joining import whole_arrays
 from radcom_env.files.layouts.names import bears_on_channels
@@ -44,6 +45,10 @@ def _print_arrays(files: list[str]) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if code := [word for word in arguments.channels if problem.names_code(word)]:
+        raise ValueError(
+            f"{code[0]} is code: radcom solve --channels FILE.py:NAME --save-channels saves a draw"
+        )
     _print_arrays(arguments.channels)
     try:
         scenario, draws = problem.problem_from(arguments, verbose=False)
@@ -51,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         for title, offer in getattr(error, "offers", ()):
             print(f"{title}:\n  {offer}", flush=True)
         raise ValueError(getattr(error, "cause", str(error))) from None
-    assert draws is not None
+    assert isinstance(draws, ChannelSet)
     power = np.mean([implied_power_dbm(scenario, draw) for draw in draws[:_DRAWS]])
     demands = "0 dB each" if scenario.user_sinr_db is None else "their demands"
     gains = [[link, f"{gain:.1f}"] for link, gain in draws.gains_db().items()]

@@ -1,16 +1,18 @@
 """The flags that say which problem to work on: scenario, channel files, and where to compute."""
 
 import argparse
+import re
 from functools import cache
 from typing import Any
 
-from radcom_cli.functions import parse_functions
+from radcom_cli.functions import function_named, parse_functions
 from radcom_cli.values import parse_pairs, parse_value
 from radcom_env import Scenario, checks, scenario_of
 from radcom_env.envs.registry import DEFAULT_ID, PRESETS
 from radcom_env.files.channel_files import load_with_fields
 from radcom_env.files.channel_set import ChannelSet
 from radcom_env.files.scenario_files import read_fields, with_functions
+from radcom_env.propagation.own_model import ChannelModel
 from radcom_env.scenario import FIELD_NAMES, FIELDS, FUNCTION_FIELDS
 
 PICTURES = (".png", ".pdf", ".svg")
@@ -46,7 +48,8 @@ def add_channel_flags(parser: argparse.ArgumentParser, positional: bool = False)
         parser.usage = "%(prog)s FILE [FILE ...] [options]"
         group.add_argument("channels", metavar="FILE", nargs="+", help=files)
     else:
-        group.add_argument("--channels", metavar="FILE", help=files, **several)
+        text = f"{files}; or FILE.py:NAME, a function (scenario, rng) -> Channels"
+        group.add_argument("--channels", metavar="FILE", help=text, **several)
     group.add_argument("--names", metavar="LINK=NAME", help="a link's variable, as in bs_irs=G", **several)
     group.add_argument("--axes", metavar="LINK=AXES", help="its axes, as in bs_user=Nt,K,draws", **several)
     group.add_argument(
@@ -81,7 +84,7 @@ def _fields(arguments: argparse.Namespace) -> dict[str, Any]:
         if hasattr(arguments, name) and name not in named:
             values = [parse_value(word) for word in getattr(arguments, name)] or [True]
             lone_point = (
-                name == "user_positions_m"
+                name.endswith("_positions_m")
                 and isinstance(values[0], list)
                 and values[0][:1]
                 and not isinstance(values[0][0], list)
@@ -94,10 +97,14 @@ def scenario_from(arguments: argparse.Namespace) -> Scenario:
     return scenario_of(arguments.env, **_fields(arguments))
 
 
+def names_code(word: str) -> bool:
+    return bool(re.search(r"\.py(:\w*)?$", word))
+
+
 def channels_from(
     arguments: argparse.Namespace, base: Scenario, fields: dict[str, Any], verbose: bool = True
-) -> ChannelSet | None:
-    """The draws of --channels, completed for `base` with `fields`."""
+) -> ChannelSet | ChannelModel | None:
+    """The draws of --channels, completed for `base` with `fields`; or the function that it names."""
     options = {
         "names": {
             link: None if name.lower() == "none" else name
@@ -110,15 +117,26 @@ def channels_from(
         "path_loss": parse_pairs("--path-loss", arguments.path_loss),
         "normalised": arguments.normalised,
     }
-    if not arguments.channels:
-        if given := [name for name, value in options.items() if value]:
-            raise ValueError(f"--{given[0].replace('_', '-')} needs --channels")
-        return None
+    code = [word for word in arguments.channels if names_code(word)]
+    if code or not arguments.channels:
+        if given := [
+            name
+            for name, value in {**options, "channel_seed": code and arguments.channel_seed}.items()
+            if value
+        ]:
+            raise ValueError(
+                f"--{given[0].replace('_', '-')} needs --channels" + " to name files of draws" * bool(code)
+            )
+        if len(arguments.channels) > 1:
+            raise ValueError("--channels takes one function, or only files of draws")
+        return ChannelModel(function_named("--channels", code[0])) if code else None
     seed = checks.integer("--channel-seed", arguments.channel_seed, 0)
     return load_with_fields(arguments.channels, base, fields, seed=seed, verbose=verbose, **options)
 
 
-def problem_from(arguments: argparse.Namespace, verbose: bool = True) -> tuple[Scenario, ChannelSet | None]:
+def problem_from(
+    arguments: argparse.Namespace, verbose: bool = True
+) -> tuple[Scenario, ChannelSet | ChannelModel | None]:
     """The scenario, with the sizes of any channel files, and their draws."""
     draws = channels_from(arguments, scenario_of(arguments.env), _fields(arguments), verbose)
-    return (scenario_from(arguments), None) if draws is None else (draws.scenario, draws)
+    return draws.scenario if isinstance(draws, ChannelSet) else scenario_from(arguments), draws

@@ -18,6 +18,7 @@ from radcom_env import (
     save_channels,
     save_design,
 )
+from radcom_env.files.channel_set import ChannelSet
 from radcom_env.files.formats.arrays import SUFFIXES
 from radcom_env.files.storage import check_target, check_writable, replacing
 from radcom_env.model.objectives import objective_of
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the draw: a seed, or an index into --channels",
     )
-    add("--out", metavar="FILE", help="the design, .npz or .mat (default: results/design-N.npz)")
+    add("--out", metavar="FILE", help="the design, .npz or .mat (default: a new file in results/)")
     add("--save-channels", metavar="FILE", help="save the draw (.npz or .mat)")
     add(
         "--plot", nargs="?", const="design.png", metavar="FILE", help="save the picture (default: design.png)"
@@ -95,14 +96,20 @@ def _save(
         from radcom_env.pictures import design_figure
 
         with replacing(arguments.plot, arguments.overwrite) as scratch:
-            design_figure(scenario, channels, design).savefig(scratch)
+            design_figure(scenario, channels, design).savefig(scratch, dpi=128)
 
 
 def run(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
     scenario, draws = problem.problem_from(arguments)
-    seed = checks.integer("--seed", arguments.seed, 0, 2**62 if draws is None else len(draws) - 1)
-    channels = draw_channels(scenario, seed) if draws is None else draws[seed]
+    if isinstance(draws, ChannelSet):
+        channels = draws[seed := checks.integer("--seed", arguments.seed, 0, len(draws) - 1)]
+    else:
+        scenario, seed = (
+            draws.tried(scenario) if draws else scenario,
+            checks.integer("--seed", arguments.seed, 0, 2**62),
+        )
+        channels = (draws or draw_channels)(scenario, seed)
 
     from radcom_baselines.methods import reference_method
     from radcom_baselines.result import Result, judge
@@ -113,7 +120,7 @@ def run(arguments: argparse.Namespace) -> None:
         name, result = arguments.design, judge(scenario, channels, Result(load_design(arguments.design)), 0.0)
     else:
         solver = solver_named(arguments.method or reference_method(scenario))
-        if draws is not None and seed in solver.seen_draws(draws):
+        if isinstance(draws, ChannelSet) and seed in solver.seen_draws(draws):
             print(f"radcom: warning: {solver.name} was trained or tuned on this draw", file=sys.stderr)
         name, result = solver.name, solver(scenario, channels, seed)
         scenario = solver.judged_scenario(scenario)

@@ -7,6 +7,7 @@ from pathlib import Path
 from radcom_cli import problem
 from radcom_cli.values import parse_pairs, parse_value, print_json
 from radcom_env.envs.registry import MODES
+from radcom_env.files.channel_set import ChannelSet
 from radcom_env.model.objectives import objective_of
 
 
@@ -71,7 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
     from radcom_agents.run import MODEL_FREE
     from radcom_agents.validation import in_words, kept_row, split
 
-    if channels is not None:
+    if isinstance(channels, ChannelSet):
         trained, validated, unseen = split(len(channels))
         parts = f"Draws 0-{trained[-1]} train and {validated[0]}-{validated[-1]} validate; "
         print(

@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from radcom_env.scenario import FIELDS
+
 _WORDS = {"none": None, "null": None, "true": True, "false": False}
 
 
@@ -50,11 +52,13 @@ def parse_pairs(flag: str, words: Iterable[str]) -> dict[str, str]:
 
 
 def print_json(rows: Iterable[Mapping[str, Any]]) -> None:
-    """One JSON array, a row a line. A number that is not finite becomes null."""
+    """One JSON array, a row a line. A figure that is not finite becomes null, and such a field text."""
     print("[", end="")
     for i, row in enumerate(rows):
         finite = {
-            key: None if isinstance(value, float) and not math.isfinite(value) else value
+            key: (str(value) if key in FIELDS and value == value else None)
+            if isinstance(value, float) and not math.isfinite(value)
+            else value
             for key, value in row.items()
         }
         print("," * (i > 0), json.dumps(finite), sep="\n", end="")

@@ -232,3 +232,15 @@ def test_a_function_is_not_blamed_for_failing_far_outside_the_problem(failure):
 
     result = solve(SMALL.replace(constraints=[lit]), draw_channels(SMALL, 0), "lagrangian")
     assert result.feasible and result.metrics.margins_db["lit"] < 0.01
+
+
+def test_a_function_is_not_blamed_for_failing_at_the_first_designs():
+    def headroom(signals):
+        return db(1.6 - signals.power_w) + 18
+
+    scenario = SMALL.replace(
+        num_elements=16, num_users=3, user_sinr_db=23, radar_sinr_db=None, correlation_limit=None
+    )
+    channels = draw_channels(scenario, 0)
+    assert solve(scenario, channels, "zero-phases").metrics.power_w > 1.6
+    assert solve(scenario.replace(constraints=[headroom]), channels, "lagrangian").feasible

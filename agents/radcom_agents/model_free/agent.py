@@ -181,6 +181,12 @@ class ModelFreePolicy(EnvPolicy, Trained):
         fixed += ["phase_bits"] * (self.action_mode == "discrete")
         if (self.action_mode, self.obs_mode) == ("mix", "summary"):
             fixed = []
+        if fixed and bool(scenario.num_targets) != bool(trained.num_targets):
+            raise ValueError(
+                f"{self.name} was trained {'with' if trained.num_targets else 'without'} targets, "
+                "which decides whether an action has radar beams. With radar_sinr_db=None and "
+                "correlation_limit=None, targets ask for nothing"
+            )
         sizes = [getattr(scenario, name) for name in fixed]
         for name, size in zip(fixed, sizes, strict=True):
             if self.run.network == "mlp" and size != getattr(trained, name):

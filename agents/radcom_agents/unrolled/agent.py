@@ -15,6 +15,7 @@ from radcom_baselines.result import IDEAL_HARDWARE
 from radcom_env import Channels, Scenario, draw_channels, least_power_beams
 from radcom_env.fast.beams import new_memory
 from radcom_env.fast.problem import problem_of
+from radcom_env.propagation.own_model import ChannelModel
 from radcom_env.scope import require_covered
 from radcom_env.seeds import training_seed
 from radcom_env.units import Array
@@ -85,7 +86,9 @@ class UnrolledLearner:
         scenario = self._run.scenario.replace(**IDEAL_HARDWARE)
         size = self._run.settings["batch_size"]
         rng = self._rng
-        if self._draws is not None:
+        if isinstance(self._draws, ChannelModel):
+            draws = [self._draws(self._run.scenario, rng) for _ in range(size)]
+        elif self._draws is not None:
             draws = [self._draws[i] for i in rng.integers(len(self._draws), size=size)]
         else:
             scenario = _varied(scenario, rng) if rng.random() < self._run.settings["variety"] else scenario

@@ -19,7 +19,7 @@ Blend = Callable[[Tensor], Tensor] | None
 def measure_strictly(signals: Signals, blend: Blend = None) -> tuple[Tensor, Tensor]:
     """The objective as something to minimise, shape (rows,), and the margins in dB, shape (rows, n).
 
-    `blend` makes one value of an objective's parts, in place of their least.
+    With `blend` the objective is smooth: that makes one value of any parts, in place of their least.
     """
     objective = objective_of(signals.scenario)
     # A margin that is infinite everywhere has no slope, and differentiating it would give NaN.
@@ -27,7 +27,8 @@ def measure_strictly(signals: Signals, blend: Blend = None) -> tuple[Tensor, Ten
         one: margin.detach() if margin.isinf().all() else margin
         for one, margin in margins_of(signals).items()
     }
-    value = blend(objective.parts(signals)) if blend and objective.parts else objective.value(signals)
+    function = objective.smooth if blend and objective.smooth else objective.value
+    value = blend(objective.parts(signals)) if blend and objective.parts else function(signals)
     return -objective.sense * value, side_by_side(signals, margins).clamp(-_RANGE_DB, _RANGE_DB)
 
 

@@ -1,11 +1,13 @@
 """`lagrangian` as a method, with its restarts."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from radcom_baselines.lagrangian.secrecy import secret_design
 from radcom_baselines.result import Result
 from radcom_env import Channels, Design, Scenario, checks, evaluate
 from radcom_env.design import check_design, check_phases
@@ -23,6 +25,7 @@ _MOST_DRAWS = 32
 _MOST_ENTRIES = 1_000_000  # of the channels and beams of the searches that run together
 
 Generators = Sequence[np.random.Generator]
+First = tuple[Array, Array | None]  # a search's first angles, and any first beams
 
 
 def require_solvable(scenario: Scenario) -> None:
@@ -54,11 +57,40 @@ def first_angles(scenario: Scenario, rng: np.random.Generator | None = None) -> 
     return first
 
 
+def _first_of(scenario: Scenario, design: Design) -> First:
+    return angles.angles_of(
+        scenario, settings_of(design), _INSET
+    ), design.beams if design.beams.any() else None
+
+
+def _secrecy_starts(
+    scenario: Scenario,
+    draws: Sequence[Channels],
+    rngs: Generators,
+    firsts: Sequence[First],
+    moves_phases: bool,
+    uses_surface: bool,
+) -> list[list[Design]]:
+    """For each draw, the beams that leak least. With no start of a user's, also the best design for the sum
+    rate, which is near where listeners are weak; and that without the surface, where the surface is weak."""
+    found = [
+        [secret_design(scenario, draw, first[0], uses_surface)]
+        for draw, first in zip(draws, firsts, strict=True)
+    ]
+    related = [(scenario.replace(objective="sum-rate"), moves_phases, uses_surface)]
+    related += [(scenario, False, False)] * moves_phases
+    for problem, *kind in related if all(beams is None for _, beams in firsts) else ():
+        results = _solve(problem, draws, copy.deepcopy(rngs), firsts, _RESTARTS_FOR_SUMS, *kind)
+        for starts, result in zip(found, results, strict=True):
+            starts += [replace(result.design, uses_surface=uses_surface)] if result.design else []
+    return found
+
+
 def _solve(
     scenario: Scenario,
     draws: Sequence[Channels],
     rngs: Generators,
-    firsts: Sequence[tuple[Array, Array | None]],
+    firsts: Sequence[First],
     restarts: int,
     moves_phases: bool = True,
     uses_surface: bool = True,
@@ -86,9 +118,13 @@ def _solve(
 
     best: dict[int, multipliers.Outcome] = {}
     everyone, objective = range(len(draws)), objective_of(scenario)
+    known: list[list[Design]] = [[] for _ in draws]
+    if objective.needs == "listeners":
+        known = _secrecy_starts(scenario, draws, rngs, firsts, moves_phases, uses_surface)
     run(
         [(i, Start(draws[i], *firsts[i], rngs[i])) for i in everyone]
         + [(i, anew(i)) for i in everyone for _ in range(restarts)]
+        + [(i, Start(draws[i], *_first_of(scenario, one), rngs[i])) for i in everyone for one in known[i]]
     )
     if objective.is_power:
         unsettled = [i for i in everyone if best[i].stopped != "converged"]
@@ -101,7 +137,11 @@ def _solve(
         [(i, anew(i)) for i in lost for _ in range(_RESCUE_STARTS if moves_phases else 1)],
         multipliers.approached_from_inside,
     )
-    return [best[i].result(scenario, uses_surface) for i in everyone]
+    results = [best[i].result(scenario, uses_surface) for i in everyone]
+    for i, starts in enumerate(known):
+        for start in starts:
+            results[i] = _no_worse_than(start, scenario, draws[i], results[i])
+    return results
 
 
 def _no_worse_than(start: Design, scenario: Scenario, channels: Channels, result: Result) -> Result:
@@ -126,13 +166,10 @@ def lagrangian_many(
     """`lagrangian` for many draws at once."""
     usual = 0 if start is not None else _RESTARTS_FOR_SUMS if objective_of(scenario).sums_rates else 1
     restarts = checks.integer("restarts", usual if restarts is None else restarts, 0, 1000)
-    first: tuple[Array, Array | None] = first_angles(scenario), None
+    first: First = first_angles(scenario), None
     if isinstance(start, Design):
         check_design(scenario, start)
-        first = (
-            angles.angles_of(scenario, settings_of(start), _INSET),
-            start.beams if start.beams.any() else None,
-        )
+        first = _first_of(scenario, start)
     elif start is not None:
         first[0][: scenario.num_elements] = check_phases(scenario, start)
     results = _solve(scenario, draws, rngs, [first] * len(draws), restarts)
@@ -153,8 +190,8 @@ def lagrangian(
 
     Args:
         start: a design or phases; by default all phases are zero. The answer is no worse than a feasible one.
-        restarts: further searches from random phases; by default one, three for the sum rate and the
-            energy efficiency, and none with a `start`.
+        restarts: further searches from random phases; by default one, three for an objective that
+            sums rates, and none with a `start`.
     """
     return lagrangian_many(scenario, [channels], [rng], start=start, restarts=restarts)[0]
 

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from radcom_baselines.lagrangian.coordinates import Designs, first_beams, perturbed
-from radcom_baselines.lagrangian.measuring import measure_strictly
+from radcom_baselines.lagrangian.measuring import measure, measure_strictly
 from radcom_baselines.lagrangian.multipliers import (
     Budget,
     Outcome,
@@ -28,6 +28,7 @@ from radcom_env.model.surfaces import rounded_phases
 from radcom_env.units import Array, to_watts
 
 _ROUNDED_SHARES = (0.4, 0.65, 0.8, 0.9, 0.96, 1.0)
+_GAINS_TO_DEFINE_DB = (-3, 3, -10, 10, -20, 20, -40, 40)
 
 
 class Start(NamedTuple):
@@ -68,6 +69,7 @@ def _first_designs(
     angles = torch.from_numpy(np.stack([one.angles for one in starts]))
     shape = scenario.num_tx, 2 * (scenario.num_users + scenario.num_tx)
     noise = torch.from_numpy(np.stack([one.rng.standard_normal(shape).view(complex) for one in starts]))
+    noise[..., scenario.num_streams :] = 0  # a beam that starts silent stays so
     free = torch.from_numpy(moves_phases | ~is_phase(scenario)).double().expand_as(angles)
     designs = Designs(scenario, channels, targets_of(scenario, channels), angles, free, uses_surface, noise)
     if scenario.uses("surface_power_dbm"):
@@ -84,6 +86,19 @@ def _first_designs(
         for one, own in zip(starts, designs.beams, strict=True)
     ]
     return perturbed(replace(designs, beams=torch.stack(given)), noise)
+
+
+def _where_defined(designs: Designs) -> tuple[Designs, Tensor]:
+    """Scale the beams of each row on which a user's function fails, until it does not. Says where that is."""
+    defined = ~measure(designs.signals())[0].isnan()
+    for gain_db in _GAINS_TO_DEFINE_DB:
+        if defined.all():
+            break
+        scaled = replace(designs, beams=designs.beams * 10 ** (gain_db / 20))
+        mended = ~measure(scaled.signals())[0].isnan() & ~defined
+        designs = replace(designs, beams=torch.where(mended[:, None, None], scaled.beams, designs.beams))
+        defined |= mended
+    return designs, defined
 
 
 def _rounded_in_stages(designs: Designs, bits: int) -> Designs:
@@ -112,9 +127,11 @@ def search(
     with torch.inference_mode(False), torch.no_grad(), np.errstate(all="ignore"):
         relaxed = scenario.replace(phase_bits=None) if bits else scenario
         designs = _first_designs(relaxed, starts, moves_phases, uses_surface)
-        measure_strictly(designs.signals())  # these are ordinary designs, so a failure here is the function's
+        designs, defined = _where_defined(designs)
         if approach:
             designs = approach(designs)
+        elif not defined.any():  # at no power, so that is the function's fault
+            measure_strictly(designs.signals())
         if bits:
             designs = replace(_rounded_in_stages(designs, bits), scenario=scenario)
         return optimise(designs, budget)

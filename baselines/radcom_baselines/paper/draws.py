@@ -28,4 +28,6 @@ def nested_draw(scenario: Scenario, seed: int) -> Channels:
         bs_user=whole.bs_user[:users],
         irs_bs=whole.irs_bs[:, kept],
         target_gains=whole.target_gains,
+        bs_listener=whole.bs_listener,
+        irs_listener=None if whole.irs_listener is None else whole.irs_listener[:, kept],
     )

@@ -5,7 +5,6 @@ Each row has a tag. The settings hold the tag that counts for each method ("code
 """
 
 from collections.abc import Callable, Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,10 @@ _EDITED = (
 )
 _REVISED = "this release has another revision of {}, so it is run again; its earlier rows stay in the folder"
 _RELEASED = "an earlier release stored the rows of {}, so its source cannot be compared; they are kept"
+_DOUBTFUL = (
+    "a number or text that {} reads has changed, and it does not repeat its answers, so its rows may be "
+    "stale; they are kept: list what decides it in a Solver's ingredients, or choose another folder"
+)
 _NAMELESS = (
     "{} has no source text and does not repeat its answers, so it is known by its name alone, and its rows "
     "are kept; make it a Solver with a fingerprint"
@@ -48,13 +51,17 @@ class Tags:
         self.current = settings.get("code", {}).get(name)
         released = [(self.current, None)] * bool(settings)
         self.digests: dict[Tag, str | None] = dict(settings.get("tags", {}).get(name, released))
-        self._samples: dict[Tag, Row] = {}
+        self._samples: dict[Tag, dict[tuple[bool, int], Row]] = {}
 
     def note(self, row: Row) -> None:
-        """Keep a row of each tag to replay: the first, or the first with a power."""
-        known = self._samples.get(row.get("code"))
-        if is_final(row) and (known is None or (known["power_dbm"] is None and row["power_dbm"] is not None)):
-            self._samples[row.get("code")] = row
+        """Keep rows to replay for each tag and point: one that failed, and another, best with a power."""
+        if is_final(row):
+            samples, key = (
+                self._samples.setdefault(row.get("code"), {}),
+                (row["status"] == "failed", row["point"]),
+            )
+            if key not in samples or (samples[key]["power_dbm"] is None and row["power_dbm"] is not None):
+                samples[key] = row
 
     def choose(self, identity: Identity, replay: Replay) -> str:
         """Set `current` to the tag whose rows this method would give, or to a new one. Returns a warning."""
@@ -62,9 +69,11 @@ class Tags:
         fitting = [tag for tag, digest in self.digests.items() if identity.fits(digest)]
         fitting, repeats = sorted(fitting, key=lambda tag: tag != before), True
         if not identity.is_built_in:
-            fitting, repeats = self._replayed(fitting, replay)
+            fitting, repeats = self._replayed(fitting, identity.whole_digest, replay)
         self.current = fitting[0] if fitting else f"{identity.digest}-{len(self.digests)}"
-        self.digests[self.current] = identity.digest
+        if not repeats and self.digests[self.current] not in (None, identity.whole_digest):
+            return _DOUBTFUL
+        self.digests[self.current] = identity.whole_digest
         if before not in self._samples:
             return ""
         if self.current != before:
@@ -73,15 +82,21 @@ class Tags:
             return _RELEASED
         return "" if repeats or identity.is_known else _NAMELESS
 
-    def _replayed(self, tags: list[Tag], replay: Replay) -> tuple[list[Tag], bool]:
-        """The tags that a replay does not rule out, and whether the method repeats its answers."""
-        again = cache(lambda tag: replay(self._samples[tag]))
-        tried = [tag for tag in tags if tag in self._samples]
-        for tag in tried:
-            if _agree(self._samples[tag], again(tag)):
+    def _replayed(self, tags: list[Tag], digest: str, replay: Replay) -> tuple[list[Tag], bool]:
+        """The tags that a replay does not rule out, and whether the method repeats its answers.
+
+        One row is replayed, and one that failed. Where a constant of the method differs, those of each point.
+        """
+        alike, tried = [tag for tag in tags if self.digests[tag] in (None, digest)], []
+        for tag in (tag for tag in tags if tag in self._samples):
+            rows = {
+                (key[0], None if tag in alike else key[1]): row
+                for key, row in sorted(self._samples[tag].items())
+            }
+            outcomes = ((row, replay(row)) for row in rows.values())
+            if not (other := next((pair for pair in outcomes if not _agree(*pair)), None)):
                 return [tag], True
-        if tried and not (
-            is_final(again(tried[0])) and _agree(again(tried[0]), replay(self._samples[tried[0]]))
-        ):
+            tried.append(other)
+        if tried and not (is_final(tried[0][1]) and _agree(tried[0][1], replay(tried[0][0]))):
             return tags, False
-        return [tag for tag in tags if tag not in tried], True
+        return [tag for tag in tags if tag not in self._samples], True

@@ -1,12 +1,13 @@
 """Trials that end in an error: the method's fault, or the machine's."""
 
 from radcom_baselines.study.trial import BLANK, Row
+from radcom_env.propagation.own_model import ChannelModelError
 
 NOT_RUN = "not-run"
 WORKER_DIED = "the worker process died"
 
-# A full disk, a lack of memory or a worker without some package says nothing about the method.
-_MACHINE_ERRORS = (OSError, MemoryError, ImportError)
+# A full disk, a lack of memory or of a package, or a failed draw says nothing about the method.
+_MACHINE_ERRORS = (OSError, MemoryError, ImportError, ChannelModelError)
 # PyTorch reports a lack of memory as a RuntimeError.
 _OUT_OF_MEMORY = ("out of memory", "can't allocate memory")
 

@@ -4,8 +4,9 @@ import ast
 import dataclasses
 import hashlib
 import inspect
-import re
+import io
 import textwrap
+import tokenize
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -22,21 +23,46 @@ from radcom_baselines.study.origins import is_library, is_ours
 from radcom_env import Scenario
 
 _PLAIN = (type(None), int, float, complex, str, bytes, range, PurePath, Enum)
-_COMMENT = re.compile(r"""(^\s*#.*|\s*#[^'"]*|\s+)$""")
+
+
+def _own_text(function: FunctionType) -> str:
+    """A lambda's comes without the statement around it, but with any other lambda on its line."""
+    if function.__name__ != "<lambda>":
+        return textwrap.dedent(inspect.getsource(function))
+    text = "".join(inspect.findsource(function)[0])
+    found = (one for one in ast.walk(ast.parse(text)) if isinstance(one, ast.Lambda))
+    own = (
+        ast.get_source_segment(text, one) for one in found if one.lineno == function.__code__.co_firstlineno
+    )
+    return "\n".join(f"({one})" for one in own)
 
 
 def source_of(function: Any) -> str | None:
     """Its text without comments, docstrings and empty lines; None for code that was typed at a prompt."""
     try:
-        text = textwrap.dedent(inspect.getsource(function))
-    except (OSError, TypeError):
+        text = _own_text(function)
+    except (OSError, TypeError, SyntaxError):
         return None
-    lines = text.splitlines()
-    with suppress(SyntaxError):  # a lambda comes with a piece of the statement around it
+    lines = text.split("\n")
+    with suppress(
+        SyntaxError, tokenize.TokenError
+    ):  # a string that is not indented keeps the rest from `dedent`
+        for token in tokenize.generate_tokens(io.StringIO(text).readline):
+            if token.type == tokenize.COMMENT:
+                lines[token.start[0] - 1] = lines[token.start[0] - 1][: token.start[1]]
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
                 lines[node.lineno - 1 : node.end_lineno] = [""] * ((node.end_lineno or 0) - node.lineno + 1)
-    return "\n".join(filter(None, (_COMMENT.sub("", line) for line in lines)))
+    return "\n".join(filter(None, map(str.rstrip, lines))) or None
+
+
+def _constants_of(function: FunctionType) -> list[Any]:
+    """Its defaults, and what it reads from its module and its closure."""
+    with suppress(ValueError):  # a cell may be empty
+        outer = inspect.getclosurevars(function)
+        named = {**outer.nonlocals, **outer.globals, **(function.__kwdefaults__ or {})}
+        return [*(function.__defaults__ or ()), *(named[name] for name in sorted(named))]
+    return []
 
 
 def revision_in(digest: str | None) -> int:
@@ -55,6 +81,7 @@ class Identity:
     def __init__(self, thing: object, scenarios: Sequence[Scenario] = ()) -> None:
         self.revision, self.is_built_in, self.is_known = 1, True, False
         self._scenarios, self._hash, self._met = scenarios, hashlib.sha256(), dict[int, object]()
+        self._constants: list[Any] = []
         self._add(thing)
 
     @property
@@ -62,9 +89,15 @@ class Identity:
         """The same in every process, and under every version of Python."""
         return f"r{self.revision}-{self._hash.hexdigest()[:12]}"
 
+    @property
+    def whole_digest(self) -> str:
+        """With the numbers and texts in its attributes, closures and modules, which may count calls."""
+        plain = [one for one in self._constants if isinstance(one, _PLAIN) and one is not None]
+        return f"{self.digest}+{Identity(plain).digest[-8:]}"
+
     def fits(self, digest: str | None) -> bool:
-        """None stands for rows of a release that kept no such digest."""
-        return self.revision == 1 if digest is None else digest == self.digest
+        """Apart from those numbers and texts. None stands for rows of a release that kept no such digest."""
+        return self.revision == 1 if digest is None else digest.partition("+")[0] == self.digest
 
     def _add(self, thing: Any) -> None:
         if isinstance(thing, np.ndarray | np.generic):
@@ -108,6 +141,10 @@ class Identity:
         kind = type(solver)
         if isinstance(solver, Method):
             self.revision = max([self.revision, *(Method.revision(solver, one) for one in self._scenarios)])
+        elif is_ours(kind):  # what it wraps plans on these
+            self._scenarios = [solver.planned_scenario(one) for one in self._scenarios]
+        elif kind.ingredients is Solver.ingredients:
+            self._constants += vars(solver).values()
         own = (kind.fingerprint, kind.ingredients)
         self.is_known |= any(not is_ours(getattr(one, "fget", one)) for one in own)
         return kind, solver.ingredients()
@@ -122,5 +159,6 @@ class Identity:
             members = [one for base in own for one in vars(base).values() if isinstance(one, FunctionType)]
             return code.__name__, *(one for one in members if source_of(one) and not is_library(one))
         source = source_of(code)
+        self._constants += [] if is_library(code) else _constants_of(code)
         self.is_known |= source is not None
         return [source]

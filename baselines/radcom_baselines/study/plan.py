@@ -1,6 +1,5 @@
 """What a study is: methods, sweep points and draws, and the tasks that they make."""
 
-import itertools
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -11,20 +10,20 @@ from radcom_baselines.methods import MethodLike, Seeds, Solver, as_solver, refer
 from radcom_baselines.result import unmodelled_fields
 from radcom_baselines.study.columns import RESERVED
 from radcom_baselines.study.measures import checked_measures
+from radcom_baselines.study.sweeps import Problem, Sweep, changes_from, points_of
 from radcom_baselines.study.tasks import Task, packed, warm_up
 from radcom_baselines.study.trial import Draw, batch_size
-from radcom_env import Channels, Scenario, checks, draw_channels
+from radcom_env import Scenario, checks, draw_channels
 from radcom_env.dry_run import check_functions, own_functions
 from radcom_env.envs.options import Options
-from radcom_env.files.channel_set import mark_of
+from radcom_env.files.channel_set import fitted, mark_of
 from radcom_env.probes import changed_fields, stored_fields
+from radcom_env.propagation.own_model import ChannelModel, Source
 from radcom_env.scenario import DRAWING_FIELDS, FUNCTION_FIELDS, check_fit
 
 MAX_TRIALS = 100_000_000
-MAX_POINTS = 10_000
 
 Methods = Sequence[MethodLike] | Mapping[str, MethodLike | Sequence[MethodLike]]
-Sweep = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
 
 
 def _seed_names(name: str, seeds: Seeds) -> list[str]:
@@ -67,57 +66,46 @@ def _named(methods: Methods) -> tuple[dict[str, Solver], dict[str, list[str]]]:
     return dict(pairs), seeds
 
 
-def _grid(sweep: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
-    axes = []
-    for name, values in sweep.items():
-        if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
-            raise ValueError(f"the sweep of {name} needs a list of values, got {values!r}")
-        axes.append(listed)
-    return [
-        dict(zip(sweep, values, strict=True))
-        for values in itertools.islice(itertools.product(*axes), MAX_POINTS + 1)
-    ]
-
-
-def _points(scenario: Scenario, sweep: Sweep) -> tuple[list[Scenario], list[dict[str, Any]]]:
-    changes = _grid(sweep) if isinstance(sweep, Mapping) else list(sweep)
-    if not all(isinstance(one, Mapping) for one in changes):
-        raise ValueError("sweep must be a dict of lists of values, or a list of dicts of fields")
-    if len(changes) > MAX_POINTS:
-        raise ValueError(f"the sweep has more than {MAX_POINTS:,} points")
-    scenarios = [scenario.replace(**one) for one in changes]
-    if len(set(scenarios)) < len(scenarios):
-        raise ValueError("the sweep names a value twice")
-    names = dict.fromkeys(name for one in changes for name in one)
-    return scenarios, [{name: fields[name] for name in names} for fields in map(stored_fields, scenarios)]
-
-
 def completing(scenarios: Iterable[Scenario]) -> Scenario:
     """The sweep point from which loaded draws take what they lack: the first of those that need the most."""
-    return max(scenarios, key=lambda one: one.sensing != "direct")
+    return max(scenarios, key=lambda one: (one.sensing != "direct", one.num_listeners))
 
 
 class Plan:
-    """A checked study. Draw i is `draw(scenario, i)`, or entry i of the given channels.
+    """A checked study. Draw i is `draw(scenario, i)`, that of a channel function, or entry i of given draws.
 
     With `histories`, each row keeps its method's history.
+
+    Attributes:
+        points, labels: for each point, the fields that differ from `scenario`, and the swept values.
+        models: for each point, the user's channel function; empty where there is none.
+        channels: the given draws, if any.
     """
 
     def __init__(
         self,
-        scenario: Scenario,
+        problem: Problem,
         methods: Methods | None,
         draws: int | None,
         first_draw: int,
         sweep: Sweep,
-        channels: Sequence[Channels] | None,
+        source: Source | None,
         slots: int,
         measures: Mapping[str, Any] | None = None,
         draw: Draw = draw_channels,
         histories: bool = False,
     ) -> None:
-        self.scenario, self.draw, self.histories = scenario, draw, histories
-        self.scenarios, self.points = _points(scenario, sweep)
+        model, channels = (source, None) if isinstance(source, ChannelModel) else (None, source)
+        points = points_of(problem, sweep, model)
+        if channels is not None:
+            points = [one._replace(scenario=one.scenario.with_listeners_of(channels[0])) for one in points]
+        self.scenario = points[0].scenario if callable(problem) or not sweep else problem
+        self.scenarios, self.labels = [one.scenario for one in points], [one.labels for one in points]
+        self.points, self.models = (
+            changes_from(self.scenario, points),
+            [one.model for one in points if one.model],
+        )
+        self.draw, self.histories = draw, histories
         if methods is None:
             everywhere = all(reference_method(one) == "descent" for one in self.scenarios)
             methods = ("descent" if everywhere else "lagrangian", "random-phases", "no-irs")
@@ -140,7 +128,7 @@ class Plan:
                 raise ValueError(
                     "these channels fix where the targets are, so target_angles_deg cannot be swept"
                 )
-        self.channels = channels = Options(completing(self.scenarios), channels).channels
+        self.channels = channels = channels and fitted(completing(self.scenarios), channels)
         for one in self.scenarios:
             Options(one, channels)
             if channels is not None:
@@ -148,7 +136,16 @@ class Plan:
             check_functions(one)
             for solver in self.solvers.values():
                 solver.check(one)
-        self.measures = checked_measures({} if measures is None else measures, self.scenarios, RESERVED)
+        self.measures = checked_measures(
+            {} if measures is None else measures, self.scenarios, RESERVED | {*self.labels[0]}
+        )
+
+    def mark(self, stored: str | None = None) -> str | None:
+        """What a study keeps of its source of channels. `stored` is as for `mark_of`."""
+        if not self.models:
+            return mark_of(self.channels, stored)
+        pairs = zip(self.models, self.scenarios, strict=True)
+        return self.models[0].mark([one for model, scenario in pairs for one in model.checksums(scenario)])
 
     def identity(self) -> dict[str, Any]:
         """What two runs must share for their rows to be one study. The number of draws may grow."""
@@ -156,7 +153,7 @@ class Plan:
             "scenario": changed_fields(stored_fields(self.scenario)),
             "points": self.points,
             "methods": [[name, solver.fingerprint] for name, solver in self.solvers.items()],
-            "channels": mark_of(self.channels),
+            "channels": self.mark(),
             "first_draw": self.draws.start,
             "slots": self.slots,
         }
@@ -200,25 +197,16 @@ class Plan:
         sizes = [[batch_size(solver, one) for solver in self.solvers.values()] for one in self.scenarios]
         if not travelling:
             warm_up()
-        solvers: list[Solver | bytes] = [packed(one) if travelling else one for one in self.solvers.values()]
-        scenarios: list[Scenario | bytes] = [packed(one) if travelling else one for one in self.scenarios]
-        measures = packed(self.measures) if travelling else self.measures
+        sent: Any = packed if travelling else lambda thing: thing
+        solvers, scenarios = list(map(sent, self.solvers.values())), list(map(sent, self.scenarios))
+        sources, measures = list(map(sent, self.models)) or [self.draw] * len(scenarios), sent(self.measures)
         for offset, point, method in np.ndindex(len(self.draws), len(scenarios), len(solvers)):
             if offset % (size := sizes[point][method]) == 0:
                 batch = zip(self.draws[offset : offset + size], done[point, offset:, method], strict=False)
                 if draws := [draw for draw, finished in batch if not finished]:
-                    given = self.draw if self.channels is None else [self.channels[i].copy() for i in draws]
-                    yield Task(
-                        point,
-                        draws,
-                        method,
-                        scenarios[point],
-                        given,
-                        self.slots,
-                        solvers[method],
-                        measures,
-                        self.histories,
-                    )
+                    given = [self.channels[i].copy() for i in draws] if self.channels else sources[point]
+                    work = scenarios[point], given, self.slots, solvers[method], measures, self.histories
+                    yield Task(point, draws, method, *work)
 
     def task_with(self, point: int, draw: int, method: int, travelling: bool) -> Task:
         """The one that holds this trial, with all of its batch."""

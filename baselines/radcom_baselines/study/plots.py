@@ -51,7 +51,7 @@ def _curves(report: Report, layout: _Layout) -> Iterator[tuple[str, pd.DataFrame
 def _x_axis(axes: Axes, frame: pd.DataFrame, fields: Sequence[str]) -> pd.Series:
     """Label the axis, and return each row's place on it."""
     values, ticks = frame[fields[0]], frame[list(fields)].map(plain_text).agg(" / ".join, axis=1)
-    numeric = pd.api.types.is_any_real_numeric_dtype(values) and values.notna().all()
+    numeric = pd.api.types.is_any_real_numeric_dtype(values) and np.isfinite(values.astype(float)).all()
     title = " / ".join(map(title_of, fields))
     if numeric and values.nunique() == ticks.nunique():
         fit_axis(axes, "x", title, values)

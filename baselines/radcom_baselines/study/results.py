@@ -19,14 +19,16 @@ from radcom_baselines.study.plan import completing
 from radcom_baselines.study.statistics import Figures, interval_names, summarise
 from radcom_baselines.study.store import SETTINGS_FILE
 from radcom_baselines.study.stored import Place, StoredStudy
-from radcom_baselines.study.trial import BLANK, Row
+from radcom_baselines.study.sweeps import model_at
+from radcom_baselines.study.trial import BLANK, RADAR_COLUMNS, Row
 from radcom_baselines.variants import in_words
-from radcom_env import Channels, Design, checks
+from radcom_env import Channels, Design, Scenario, checks
 from radcom_env.files.channel_set import fitted, mark_of
 from radcom_env.files.formats.arrays import save_arrays
 from radcom_env.files.storage import PathLike, reading, replacing, write_bytes
 from radcom_env.functions import Function, parsed
 from radcom_env.model.objectives import objective_of
+from radcom_env.propagation.own_model import ChannelFunction, ChannelModel, Source, as_source
 from radcom_env.scenario import FUNCTION_FIELDS
 from radcom_env.units import Array
 
@@ -82,7 +84,7 @@ class Results:
         scenario: the scenario before any sweep.
         methods: the methods' names, with each seed apart.
         seeds: for each row of the table that stands for several seeds, their names.
-        points: the swept fields' values at each point.
+        points: the swept values at each point.
     """
 
     def __init__(self, folder: PathLike, draws: int | None = None, owner: object = None) -> None:
@@ -90,8 +92,11 @@ class Results:
         self._study = study = StoredStudy(self.folder, draws)
         self.scenario, self.methods, self.draws = study.scenario, study.methods, study.draws
         with reading(self.folder / SETTINGS_FILE):
-            self.points = _shown(study.changes)
+            self.points = _shown(study.labels)
             self.swept = list(self.points[0])
+            angles = (one.get("target_angles_deg", self.scenario.target_angles_deg) for one in study.changes)
+            absent = () if any(angles) else RADAR_COLUMNS
+            self._figures = [name for name in BLANK if name not in absent]
             self.seeds: dict[str, list[str]] = dict(study.settings.get("seeds", {}))
             # Each measure's key in the stored rows, or its values for each point, draw and method.
             self._measures: dict[str, str | Array] = dict(study.settings.get("measures", {}))
@@ -108,7 +113,7 @@ class Results:
         """A stored row's columns, with its measures."""
         version = {"package_version": row["package_version"] or self._study.settings["package"]}
         return (
-            {name: row[name] for name in ("draw", "method", *BLANK)}
+            {name: row[name] for name in ("draw", "method", *self._figures)}
             | version
             | {
                 name: row.get("measures", {}).get(source) if isinstance(source, str) else float(source[place])
@@ -123,13 +128,13 @@ class Results:
 
     @property
     def _columns(self) -> list[str]:
-        return [*self.swept, "draw", "method", *BLANK, *self._measures]
+        return [*self.swept, "draw", "method", *self._figures, *self._measures]
 
     @cached_property
     def rows(self) -> pd.DataFrame:
         """`records()` as a table."""
         table = pd.DataFrame((tuple(row.values()) for row in self.records()), columns=self._columns)
-        numbers = [name for name, blank in BLANK.items() if not isinstance(blank, str)]
+        numbers = [name for name in self._figures if not isinstance(BLANK[name], str)]
         return table.astype(dict.fromkeys([*numbers, *self._measures], float))
 
     def design(self, method: str, draw: int, point: int = 0) -> Design | None:
@@ -150,11 +155,39 @@ class Results:
             raise ValueError(f"{method} has not been run on draw {draw} yet")
         return next((design for _, _, design in self._study.designs([place])), None)
 
-    def measure(self, *, channels: Sequence[Channels] | None = None, **measures: Function) -> Self:
+    def _sources(self, channels: Any, scenarios: Sequence[Scenario]) -> Sequence[Source | None]:
+        """That of each point's draws, once `channels` is known to be the study's."""
+        source, wanted = as_source(channels), self._study.settings["identity"]["channels"]
+        if function := parsed(wanted):
+            if not isinstance(source, ChannelModel):
+                raise ValueError(
+                    f"this study ran on the channel function {function.name or '<lambda>'}, and a file holds "
+                    "no code: pass it again, as channels= (--channels FILE.py:NAME)"
+                )
+            return [model_at(source, labels) for labels in self._study.labels]
+        if source is not None and not (
+            isinstance(source, Sequence) and source and isinstance(source[0], Channels)
+        ):
+            raise ValueError(
+                "channels must be the study's sequence of Channels, and is no name for a measure"
+            )
+        if source and wanted not in (None, mark_of(source, wanted)) and source[0].origin:
+            source = fitted(completing(scenarios), source)  # as `benchmark` did
+        if wanted != mark_of(source, wanted):
+            raise ValueError(
+                "this study drew its own channels, so leave out channels="
+                if wanted is None
+                else "this study ran on given channels: pass the same ones again, as channels= (--channels)"
+            )
+        return [source] * len(scenarios)
+
+    def measure(
+        self, *, channels: Sequence[Channels] | ChannelFunction | None = None, **measures: Function
+    ) -> Self:
         """Add a column for each function of `signals` to `rows`, the table and the plots. Nothing is solved.
 
         Args:
-            channels: the study's draws again, if they were given.
+            channels: the study's draws or its channel function again, if it was given any.
             measures: each returns one number for a design. Its name is the column's.
 
         Returns:
@@ -164,27 +197,12 @@ class Results:
             raise ValueError(
                 "name a measure, as in measure(first_rate=lambda signals: signals.user_rates[..., 0])"
             )
-        channels = [channels] if isinstance(channels, Channels) else channels
-        if channels is not None and not (
-            isinstance(channels, Sequence) and channels and isinstance(channels[0], Channels)
-        ):
-            raise ValueError(
-                "channels must be the study's sequence of Channels, and is no name for a measure"
-            )
         scenarios = [self._study.scenario_at(point) for point in range(len(self.points))]
-        wanted = self._study.settings["identity"]["channels"]
-        if channels and wanted not in (None, mark_of(channels, wanted)) and channels[0].origin:
-            channels = fitted(completing(scenarios), channels)  # as `benchmark` did
-        if wanted != mark_of(channels, wanted):
-            raise ValueError(
-                "this study drew its own channels, so leave out channels="
-                if wanted is None
-                else "this study ran on given channels: pass the same ones again, as channels= (--channels)"
-            )
+        sources = self._sources(channels, scenarios)
         kept = {end for name in self._measures if name not in measures for end in interval_names(name)}
-        added = checked_measures(measures, scenarios, RESERVED | kept)
+        added = checked_measures(measures, scenarios, RESERVED | kept | {*self.swept})
         values = np.full((*self._study.shape, len(added)), np.nan)
-        for place, _, found in self._study.measured(added, channels):
+        for place, _, found in self._study.measured(added, sources):
             values[place] = list(found.values())
         self._measures = self._measures | dict(zip(measures, np.moveaxis(values, -1, 0), strict=True))
         for name in ("rows", "summary"):

@@ -20,17 +20,21 @@ from radcom_baselines.study.designs import DESIGNS_FILE, append_design
 from radcom_baselines.study.edits import Tag, Tags
 from radcom_baselines.study.failures import NOT_RUN, failure, is_final
 from radcom_baselines.study.identity import Identity
-from radcom_baselines.study.plan import Methods, Plan, Sweep
+from radcom_baselines.study.plan import Methods, Plan
 from radcom_baselines.study.results import Results
-from radcom_baselines.study.stored import StoredStudy, found_design
+from radcom_baselines.study.stored import StoredStudy, found_design, require_same_draw
+from radcom_baselines.study.sweeps import Problem, Sweep
 from radcom_baselines.study.tasks import Task, run_task
 from radcom_baselines.study.trial import Row
 from radcom_baselines.study.workers import progress_bars, run_tasks, worker_count
 from radcom_env import Channels, Scenario
 from radcom_env.envs.registry import TRACKING_STEPS
-from radcom_env.files.channel_set import mark_of, usual_scenario
+from radcom_env.files.channel_set import usual_scenario
 from radcom_env.files.storage import PathLike, package_version
 from radcom_env.functions import Function
+from radcom_env.propagation.own_model import ChannelFunction, ChannelModel, Source, as_source
+
+_MOST_REDRAWN = 1000  # stored draws of a channel function that a resumed study compares
 
 
 def _warn(message: str) -> None:
@@ -65,12 +69,12 @@ def _prepare(folder: Path, plan: Plan, scheduler: Any) -> tuple[np.ndarray, dict
     measures, stored = {one.name: one.key for one in plan.measures}, {}
     if (folder / store.SETTINGS_FILE).exists():
         stored = store.read_settings(folder)
-        identity["channels"] = mark_of(plan.channels, stored["identity"]["channels"])
+        identity["channels"] = plan.mark(stored["identity"]["channels"])
         store.require_same(folder, stored["identity"], identity)
         draws, measures = max(draws, stored["draws"]), stored.get("measures", {}) | measures
     elif (folder / store.ROWS_FILE).exists():
         raise ValueError(f"{folder} has rows but no {store.SETTINGS_FILE}: choose another folder")
-    tags = {name: Tags(name, stored) for name in plan.solvers}
+    tags, drawn = {name: Tags(name, stored) for name in plan.solvers}, {}
     for _, row in store.read_rows(folder):
         if (
             row.get("method") in tags
@@ -78,6 +82,10 @@ def _prepare(folder: Path, plan: Plan, scheduler: Any) -> tuple[np.ndarray, dict
             and row.get("point") in range(plan.shape[0])
         ):
             tags[row["method"]].note(row)
+            if "checksum" in row:
+                drawn[row["point"], row["draw"]] = {name: row[name] for name in ("draw", "checksum")}
+    for (point, draw), row in list(drawn.items())[:: 1 + len(drawn) // (_MOST_REDRAWN + 1)]:
+        require_same_draw(folder, plan.models[point], plan.models[point](plan.scenarios[point], draw), row)
     for name, solver in plan.solvers.items():
         if message := tags[name].choose(Identity(solver, plan.scenarios), partial(_replay, plan, scheduler)):
             _warn(f"{folder}: {message.format(name)}")
@@ -93,7 +101,7 @@ def _prepare(folder: Path, plan: Plan, scheduler: Any) -> tuple[np.ndarray, dict
             _warn(f"{name} was trained or tuned on {count} of these {len(plan.draws)} draws; {advice}")
     settings = {"identity": identity, "draws": draws, "unmodelled": plan.unmodelled(), "code": code}
     settings |= {"first_seen": {name: one[0] for name, one in seen.items()}, "seeds": plan.seeds}
-    settings |= {"references": plan.references(), "measures": measures}
+    settings |= {"references": plan.references(), "measures": measures, "labels": plan.labels}
     settings["tags"] = {name: list(one.digests.items()) for name, one in tags.items()}
     store.write_settings(folder, settings | {"package": stored.get("package", package_version())})
     done, unmeasurable = np.zeros((2, *plan.shape), bool)
@@ -110,8 +118,9 @@ def _complete_measures(folder: Path, plan: Plan) -> None:
     lacking = {place: "design" in row for place, row in study.rows() if _lacks_measures(row, plan)}
     if episodes := list(lacking.values()).count(False):
         raise ValueError(f"a measure raised an error in {episodes:,} episodes: try it on signals_of a design")
+    sources: Sequence[Source | None] = [*plan.models] or [plan.channels] * len(plan.points)
     with store.appending(folder / store.ROWS_FILE) as rows:
-        for _, row, values in study.measured(plan.measures, plan.channels, list(lacking)):
+        for _, row, values in study.measured(plan.measures, sources, list(lacking)):
             _write(rows, row | {"measures": row.get("measures", {}) | values})
 
 
@@ -161,13 +170,13 @@ def run_studies(
 
 
 def benchmark(
-    scenario: Scenario | None = None,
+    scenario: Problem | None = None,
     methods: Methods | None = None,
     draws: int | None = None,
     *,
     first_draw: int = 0,
     sweep: Sweep | None = None,
-    channels: Sequence[Channels] | None = None,
+    channels: Sequence[Channels] | ChannelFunction | None = None,
     slots: int = TRACKING_STEPS,
     out: PathLike | None = None,
     workers: int | None = None,
@@ -178,13 +187,15 @@ def benchmark(
     """Run every method on the same draws. The results do not depend on the number of workers.
 
     Args:
+        scenario: the problem; or a function that makes one of the swept values that it has parameters for.
         methods: names, policies and callables `(scenario, channels) -> Result`; a dict names them.
             A list in that dict is one method's training seeds, which share a row.
             By default `descent` or `lagrangian`, `random-phases` and `no-irs`.
         draws: how many. By default 20, or all of `channels`.
         first_draw: the first seed, or the first index into `channels`.
-        sweep: values for `Scenario` fields; several fields make a grid. Or a list of dicts, one a point.
-        channels: given draws, in place of random ones.
+        sweep: values for fields, or for parameters of the scenario's or the channels' function. Several names
+            make a grid. Or a list of dicts, one a point.
+        channels: given draws, or a function `(scenario, rng) -> Channels`, in place of the built-in draws.
         slots: the length of each episode, where the scenario moves.
         out: a folder that keeps each trial as it ends. The same call resumes there, and runs again
             any method that was edited or revised.
@@ -192,14 +203,17 @@ def benchmark(
         scheduler: a Dask client, a Dask cluster or the address of its scheduler, to run on.
         measures: functions of `signals` by name, as for `Results.measure`. The study keeps their values.
     """
-    channels = [channels] if isinstance(channels, Channels) else channels
-    if channels is not None and not (len(channels) and isinstance(channels[0], Channels)):
-        raise ValueError("channels must be a non-empty sequence of Channels; load_channels reads files")
-    if scenario is None:
-        scenario = usual_scenario(channels)
-    if not isinstance(scenario, Scenario):
+    source = as_source(channels)
+    given = None if isinstance(source, ChannelModel) else source
+    if given is not None and not (len(given) and isinstance(given[0], Channels)):
+        raise ValueError(
+            "channels must be a non-empty sequence of Channels, or a function (scenario, rng) -> Channels; "
+            "load_channels reads files"
+        )
+    scenario = usual_scenario(given) if scenario is None else scenario
+    if not (isinstance(scenario, Scenario) or callable(scenario)):
         raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
-    plan = Plan(scenario, methods, draws, first_draw, sweep or {}, channels, slots, measures)
+    plan = Plan(scenario, methods, draws, first_draw, sweep or {}, source, slots, measures)
     count = worker_count(workers)
     if out is not None and Path(out).is_file():
         raise ValueError(f"{out} is a file, and a study needs a folder")

@@ -14,6 +14,7 @@ from radcom_baselines.study.measures import Measure, Values, values_of
 from radcom_baselines.study.trial import Row
 from radcom_env import Channels, Design, Scenario, draw_channels, signals_of
 from radcom_env.files.storage import reading
+from radcom_env.propagation.own_model import ChannelModel, Source, checksum, is_same_draw
 from radcom_env.units import Array
 
 Place = tuple[int, ...]  # a trial's point, draw and method, as indices
@@ -24,9 +25,17 @@ def found_design(row: Row) -> bool:
     return row["status"] in ("solved", "violated") or row["uses_surface"] is not None
 
 
+def require_same_draw(folder: Path, model: ChannelModel, draw: Channels, row: Row) -> None:
+    if not is_same_draw(checksum(draw), row.get("checksum", np.nan)):
+        raise ValueError(
+            f"{model.title} has other code or data than when {folder} was written: "
+            f"it gives other channels for draw {row['draw']}"
+        )
+
+
 class StoredStudy:
     """Attributes:
-    changes: the swept fields at each point.
+    changes, labels: for each point, the fields that differ from `scenario`, and the swept values.
     references: for each `reference`, the fields that it is judged with.
     """
 
@@ -38,6 +47,7 @@ class StoredStudy:
             self.scenario = Scenario().replace(**identity["scenario"])
             self.methods: list[str] = [name for name, _ in identity["methods"]]
             self.changes: list[dict[str, Any]] = identity["points"]
+            self.labels: list[dict[str, Any]] = self.settings.get("labels", self.changes)
             first = identity["first_draw"]
             self.draws = range(first, first + (draws or self.settings["draws"]))
             self.references: dict[str, dict[str, Any]] = dict(self.settings.get("references", {}))
@@ -99,16 +109,24 @@ class StoredStudy:
     def measured(
         self,
         measures: Sequence[Measure],
-        channels: Sequence[Channels] | None,
+        sources: Sequence[Source | None],
         places: Sequence[Place] | None = None,
     ) -> Iterator[tuple[Place, Row, Values]]:
-        """The measures of each design, on the true channels."""
+        """The measures of each design, on the true channels. `sources` has an entry for each point."""
         scenario_at = cache(self.scenario_at)
 
         @lru_cache(maxsize=1)
         def truth(point: int, draw: int) -> Channels:
-            return draw_channels(scenario_at(point), draw) if channels is None else channels[draw]
+            source = sources[point]
+            return (
+                source[draw]
+                if isinstance(source, Sequence)
+                else (source or draw_channels)(scenario_at(point), draw)
+            )
 
         for place, row, design in self.designs(places):
-            signals = signals_of(scenario_at(place[0], row["method"]), truth(place[0], row["draw"]), design)
+            channels = truth(place[0], row["draw"])
+            if isinstance(model := sources[place[0]], ChannelModel):
+                require_same_draw(self.folder, model, channels, row)
+            signals = signals_of(scenario_at(place[0], row["method"]), channels, design)
             yield place, row, values_of(measures, signals)

@@ -16,6 +16,7 @@ from radcom_baselines.study.measures import Measure
 from radcom_baselines.study.origins import is_library, is_ours
 from radcom_baselines.study.trial import Draw, Row, run_trials
 from radcom_env import Channels, Scenario, draw_channels
+from radcom_env.propagation.own_model import ChannelModel
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,8 @@ class Task:
     point: int
     draws: Sequence[int]
     method: int
-    scenario: (
-        Scenario | bytes
-    )  # this, the solver and the measures are pickled once, where they have to travel
-    channels: Sequence[Channels] | Draw
+    scenario: Scenario | bytes  # what may hold a user's code is pickled once, where it has to travel
+    channels: Sequence[Channels] | Draw | bytes
     slots: int
     solver: Solver | bytes
     measures: Sequence[Measure] | bytes
@@ -39,10 +38,12 @@ class Task:
 _unpickled: dict[bytes, Any] = {}
 
 
-def packed(thing: Solver | Scenario | Sequence[Measure]) -> bytes:
-    """Functions of `signals` and their helpers travel as code, since workers may lack the user's modules."""
+def packed(thing: Solver | Scenario | ChannelModel | Sequence[Measure]) -> bytes:
+    """Users' functions and their helpers travel as code, since workers may lack the user's modules."""
     if isinstance(thing, Scenario):
         what, functions = "a function of the scenario", bool(thing.constraints) or callable(thing.objective)
+    elif isinstance(thing, ChannelModel):
+        what, functions = thing.title, True
     else:
         what, functions = ("a method", False) if isinstance(thing, Solver) else ("a measure", bool(thing))
     registered = cloudpickle.list_registry_pickle_by_value()
@@ -87,12 +88,15 @@ def warm_up() -> None:
 def run_task(task: Task) -> list[Row]:
     """A failure becomes a row, and stops nothing. A batch that fails is tried again draw by draw."""
     try:
-        solver, scenario, measures = map(_unpacked, (task.solver, task.scenario, task.measures))
-        return run_trials(solver, scenario, task.draws, task.channels, task.slots, measures, task.histories)
+        solver, scenario, channels, measures = map(
+            _unpacked, (task.solver, task.scenario, task.channels, task.measures)
+        )
+        return run_trials(solver, scenario, task.draws, channels, task.slots, measures, task.histories)
     except Exception as error:
         if len(task.draws) == 1:
             return [failure(error)]
     own = [
-        task.channels if callable(task.channels) else task.channels[i : i + 1] for i in range(len(task.draws))
+        task.channels[i : i + 1] if isinstance(task.channels, list) else task.channels
+        for i in range(len(task.draws))
     ]
     return [run_task(replace(task, draws=[draw], channels=own[i]))[0] for i, draw in enumerate(task.draws)]

@@ -15,6 +15,7 @@ from radcom_env.design import mean_turn
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.files.storage import package_version
 from radcom_env.model.objectives import objective_of
+from radcom_env.propagation.own_model import ChannelModel, checksum
 
 Row = dict[str, Any]
 Draw = Callable[[Scenario, int], Channels]  # from a seed
@@ -39,6 +40,7 @@ BLANK: Row = {
     "shortfall_db": None,
     "package_version": package_version(),
 }
+RADAR_COLUMNS = ("radar_sinr", "correlation")
 _MOST_SHORTFALL_DB = 100.0  # since silence is infinitely short
 
 
@@ -66,8 +68,7 @@ def row_of(scenario: Scenario, result: Result) -> Row:
             "power_dbm": metrics.power_dbm,
             "least_margin_db": min(metrics.margins_db.values(), default=None),
             "objective_value": None if objective_of(scenario).is_power else metrics.objective,
-            "radar_sinr": metrics.radar_sinr,
-            "correlation": metrics.correlation,
+            **{name: getattr(metrics, name) for name in RADAR_COLUMNS if scenario.num_targets},
             "duality_gap_db": result.duality_gap_db,
             "uses_surface": result.design.uses_surface,
             "used_power_dbm": metrics.power_dbm,
@@ -161,7 +162,7 @@ def run_trials(
     measures: Sequence[Measure] = (),
     histories: bool = False,
 ) -> list[Row]:
-    """A row for each of up to `batch_size` seeds, with any "history", "design" and "measures" at its end.
+    """A row for each of up to `batch_size` seeds, with any "history", "checksum", "design" and "measures".
 
     A seed fixes the draw or episode, the estimation errors and the method's own random numbers.
     """
@@ -175,6 +176,8 @@ def run_trials(
     real, rows = solver.judged_scenario(scenario), []
     for truth, result in zip(truths, results, strict=True):
         rows.append(row_of(real, result) | ({"history": result.history} if histories else {}))
+        if isinstance(channels, ChannelModel):
+            rows[-1]["checksum"] = checksum(truth)
         if result.design is not None:
             rows[-1] |= {"design": result.design, "measures": measured(measures, real, truth, result.design)}
     return rows

@@ -14,7 +14,7 @@ import pytest
 import torch
 from support import HERE, SAMPLES, SMALL
 
-from radcom_baselines import Result, Results, Solver, benchmark, solve
+from radcom_baselines import Result, Results, Solver, assuming, benchmark, solve
 from radcom_baselines.methods import METHODS
 from radcom_baselines.study import store
 from radcom_baselines.study.identity import Identity
@@ -62,7 +62,7 @@ def test_an_edited_method_runs_again_and_the_others_do_not(tmp_path):
         ("Solves it.", "Finds a design.", False),
         (
             "    return helper(scenario, channels)",
-            "    # A comment.\n\n    return helper(scenario, channels)  # too",
+            "    # A comment.\n\n    return helper(scenario, channels)  # it's one too",
             False,
         ),
     ],
@@ -109,6 +109,46 @@ def test_a_method_that_does_not_repeat_keeps_its_rows(tmp_path):
     assert benchmark(SMALL, [method], 2, out=tmp_path, **HERE).rows.equals(
         benchmark(SMALL, [method], 2, out=tmp_path, **HERE).rows
     )
+
+
+def test_a_method_that_does_not_repeat_warns_when_its_constants_change(tmp_path):
+    seeds = iter(range(99))
+
+    def made(first):
+        return lambda scenario, channels: solve(scenario, channels, "random-phases", first + next(seeds))
+
+    benchmark(SMALL, [made(0)], 1, out=tmp_path, **HERE)
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="its rows may be stale"):
+            benchmark(SMALL, [made(100)], 1, out=tmp_path, **HERE)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "old", "new"),
+    [
+        ("METHOD if scenario.num_tx == 3 else 'no-irs'", 'METHOD = "no-irs"', 'METHOD = "descent"'),
+        ("METHOD, 0 // (scenario.num_tx - 3)", "- 3)", "- 9)"),
+    ],
+    ids=["at one point", "a mended crash"],
+)
+def test_an_edit_that_one_row_does_not_show_is_noticed(tmp_path, arguments, old, new):
+    source = SOURCE.replace("METHOD, seed", arguments).replace("return helper(", "return METHOD and helper(")
+    study = partial(benchmark, SMALL, draws=1, sweep={"num_tx": [4, 3, 5]}, out=tmp_path, **HERE)
+    study([typed(source)])
+    with pytest.warns(UserWarning, match="of mine changed"):
+        assert (study([typed(source.replace(old, new))]).rows["status"] == "solved").all()
+
+
+def test_a_lambda_is_known_without_the_line_around_it():
+    first = [lambda scenario, channels: solve(scenario, channels), 2]
+    second = [lambda scenario, channels: solve(scenario, channels), 3]
+    assert digest(first[0]) == digest(second[0]) != digest(lambda scenario, channels: None)
+
+
+def test_a_revision_is_that_of_the_problem_that_a_method_plans_on():
+    large = SMALL.replace(num_elements=100)
+    assert Identity(assuming("descent", phase_bits=2), [large]).revision == 2
+    assert Identity(assuming("descent", phase_bits=None), [large.replace(phase_bits=2)]).revision == 1
 
 
 def test_a_method_that_is_known_by_its_name_alone_gets_a_warning(tmp_path):

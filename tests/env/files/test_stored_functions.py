@@ -15,11 +15,12 @@ from radcom_env import (
     save_scenario,
 )
 from radcom_env.functions import parsed
-from radcom_env.probes import is_same
+from radcom_env.probes import is_same, stored_fields
 
 MARK = (
     'each_antenna@{"on": {"num_users": 2}, '
-    '"values": "-12.66764 -2.9813705 33.731619 18.128678 -15.843003 -21.702324"}'
+    '"values": "-39.804904 -30.725464 -4.3544625 -4.0973654 -26.921076 -40.829406 '
+    '-40.856707 -33.962412 27.92399 19.612346 -35.09935 -44.738082"}'
 )
 CHANNELS, DESIGN = draw_channels(SMALL, 0), random_design(SMALL)
 
@@ -67,3 +68,11 @@ def test_a_digest_of_an_earlier_release_gives_only_the_name(tmp_path):
 def test_the_probes_stay_as_they_are():
     stored = parsed(MARK)
     assert is_same(stored, each_antenna) and is_same(stored, partial(each_antenna, watts=1)) is False
+
+
+def test_the_probes_reach_the_rates_of_real_designs():
+    def capped(signals, most):
+        return signals.user_rates.clip(max=most).sum(-1)
+
+    stored = parsed(stored_fields(Scenario(objective=partial(capped, most=8), max_power_dbm=24))["objective"])
+    assert is_same(stored, partial(capped, most=8)) and is_same(stored, partial(capped, most=4)) is False
