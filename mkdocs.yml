@@ -52,6 +52,7 @@ nav:
       - methods.md
       - benchmark.md
   - Channels:
+      - own-channels.md
       - files.md
       - ray-tracing.md
   - Results:

@@ -16,6 +16,7 @@ from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
 _ENTRIES_AT_ONCE = 1_000_000
+_RARE = 1e-8
 
 
 def _pieces(rows: Array, scenario: Scenario) -> list[Array]:
@@ -50,6 +51,27 @@ def surface_beampattern(
     return np.concatenate([beampattern(some, sent) for some in rows]).reshape(directions.shape[:-1])
 
 
+def _unfaded_links(scenario: Scenario, points: Array) -> dict[str, Array]:
+    """`user_links` at these points, if each were its line of sight alone."""
+    geometry = geometry_of(scenario)._replace(sight_share=1.0, direct_sight_share=1.0)
+    nothing = [np.zeros(2 * len(points) * size) for size in (scenario.num_elements, scenario.num_tx)]
+    return user_links(geometry, points, np.zeros((len(points), 2)), nothing)
+
+
+def follows_path_losses(scenario: Scenario, channels: Channels) -> bool:
+    """Whether the users' links could come from the scenario's geometry, as those of a ray tracer do not."""
+    from scipy.special import gammaincinv
+
+    if channels.user_positions_m is None:
+        return False
+    for name, mean in _unfaded_links(scenario, channels.user_positions_m).items():
+        powers, unit = abs2(getattr(channels, name)).sum(1), abs2(mean[:, 0])
+        low, high = gammaincinv(mean.shape[1], [_RARE, 1 - _RARE])  # Rayleigh fading spreads most
+        if unit.all() and not ((low * unit < powers) & (powers < high * unit)).all():
+            return False
+    return True
+
+
 def power_map(
     scenario: Scenario, channels: Channels, design: Design, points_m: Any, path: str = "both"
 ) -> Array:
@@ -68,10 +90,8 @@ def power_map(
     signals, geometry = signals_of(scenario, channels, design), geometry_of(scenario)
     reflected = (signals.reflection * (path != "direct"))[:, None] * channels.bs_irs
     W, direct, powers = signals.beams, float(path != "surface"), []
-    whole = geometry._replace(sight_share=1.0, direct_sight_share=1.0)
     for some in _pieces(points.reshape(-1, 3), scenario):
-        nothing = [np.zeros(2 * len(some) * size) for size in channels.bs_irs.shape]
-        links = user_links(whole, some, np.zeros((len(some), 2)), nothing)
+        links = _unfaded_links(scenario, some)
         rows = (
             direct * geometry.direct_sight_share * links["bs_user"],
             geometry.sight_share * links["irs_user"],

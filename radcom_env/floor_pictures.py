@@ -70,24 +70,27 @@ def _image(axes: Axes, levels_dbm: Array, extent: tuple[float, ...], low: float,
     bar.ax.tick_params(labelsize=8)
 
 
-def floor_plan(axes: Axes, scenario: Scenario, channels: Channels, design: Design, path: str) -> None:
-    """Everyone's place, over a map of the power that arrives along `path`, as in `power_map`."""
+def floor_plan(axes: Axes, scenario: Scenario, channels: Channels, design: Design, path: str | None) -> None:
+    """Everyone's place, over a map of the power that arrives along any `path` of `power_map`."""
     groups = _groups(scenario, channels)
     bs, irs = np.array(scenario.bs_position_m), np.array(scenario.surface_position_m)
     places = np.vstack([bs, irs, *(one.places for one in groups)])[:, :2]
     centre, half = (places.max(0) + places.min(0)) / 2, 0.62 * max(np.ptp(places, axis=0).max(), 1.0)
-    lit = path == "surface" and scenario.sensing != "direct" and scenario.num_targets
-    height = groups[0 if lit or not scenario.num_targets else 1].places[:, 2].mean()
     x, y = np.meshgrid(*(np.linspace(one - half, one + half, _side(scenario)) for one in centre))
-    levels = _dbm(power_map(scenario, channels, design, np.stack([x, y, 0 * x + height], axis=-1), path))
-    _image(axes, levels, (x.min(), x.max(), y.min(), y.max()), *np.percentile(levels, [2, 99.5]))
+    axes.set(title="floor plan", xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+    if path:
+        lit = path == "surface" and scenario.sensing != "direct"
+        height = groups[0 if lit or not scenario.num_targets else 1].places[:, 2].mean()
+        levels = _dbm(power_map(scenario, channels, design, np.stack([x, y, 0 * x + height], axis=-1), path))
+        _image(axes, levels, (*axes.get_xlim(), *axes.get_ylim()), *np.percentile(levels, [2, 99.5]))
+        what = "received power" if path == "both" else "through the surface"
+        axes.set_title(f"{what} (dBm), z = {height:.3g} m")
     along = 0.1 * half * np.array([np.cos(axis := np.deg2rad(scenario.irs_axis_deg)), np.sin(axis)])
     axes.plot(*np.stack([irs[:2] - along, irs[:2] + along]).T, color=GREEN, linewidth=3, label="surface")
     axes.plot(*bs[:2], "^", color="black", markeredgecolor="white", markersize=9, label="base station")
     for group in groups:
         axes.plot(*group.places[:, :2].T, label=group.name, **group.style)
-    what = "received power" if path == "both" else "through the surface"
-    axes.set(title=f"{what} (dBm), z = {height:.3g} m", xlabel="x (m)", ylabel="y (m)")
 
 
 def _directions_deg(scenario: Scenario, places: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from radcom_env.channels import Channels
+from radcom_env.coverage import follows_path_losses
 from radcom_env.design import Design
 from radcom_env.figures import PaperFigure
 from radcom_env.floor_pictures import BLUE, GREEN, ORANGE, RED, floor_plan, surface_pattern
@@ -117,11 +118,12 @@ def design_figure(scenario: Scenario, channels: Channels, design: Design) -> Fig
     metrics = evaluate(scenario, channels, design)
     # Draws from other people's files say nothing of where the elements sit.
     placed, shown = channels.user_positions_m is not None, (scenario, channels, design)
+    mapped = follows_path_losses(scenario, channels)
     panels: list[Callable[[Axes], None] | bool] = [
-        placed and (lambda axes: floor_plan(axes, *shown, "both")),
+        placed and (lambda axes: floor_plan(axes, *shown, "both" if mapped else None)),
         lambda axes: _beampattern(axes, *shown),
         lambda axes: _phases(axes, scenario, design),
-        placed and design.uses_surface and (lambda axes: floor_plan(axes, *shown, "surface")),
+        mapped and design.uses_surface and (lambda axes: floor_plan(axes, *shown, "surface")),
         design.uses_surface
         and (placed or not channels.origin)
         and (lambda axes: surface_pattern(axes, *shown)),

@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 from nbclient import NotebookClient
 from stable_baselines3 import PPO
-from support import ROOT, sionna_or_skip
+from support import ROOT, random_design, sionna_or_skip
 
 import radcom_agents
 import radcom_baselines
@@ -63,12 +63,14 @@ def workplace(tmp_path, monkeypatch):
     return tmp_path
 
 
-def check_secrecy_rate(secret, channels, guarded, rates):
-    """The eavesdropper's rates are those of users who have its channel."""
-    steering = np.exp(-1j * np.pi * np.arange(8) * np.sin(np.radians(secret.target_angles_deg[0])))
-    spy = channels.replace(bs_user=np.tile(1e-7**0.5 * steering, (2, 1)), irs_user=0 * channels.irs_user)
-    own, leaked = (np.log2(1 + evaluate(secret, one, guarded).user_sinr).sum() for one in (channels, spy))
-    assert rates[0] == pytest.approx(own - leaked) and rates[0] > rates[1]
+def check_the_radar_s_own_noise(scenario, plain, folded):
+    """The users keep their SINRs, and the radar gets that of a scenario with its noise."""
+    draw, design = plain(scenario, np.random.default_rng(0)), random_design(scenario)
+    found = evaluate(scenario, folded(scenario, np.random.default_rng(0), -90, (30, 30), (1, 1)), design)
+    assert found.user_sinr == pytest.approx(evaluate(scenario, draw, design).user_sinr)
+    assert found.radar_sinr == pytest.approx(
+        evaluate(scenario.replace(noise_dbm=-90), draw, design).radar_sinr
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -80,7 +82,8 @@ def test_examples_run(page, workplace, monkeypatch):
         exec(code, namespace)
     if page.name == "own-problem.md":
         assert namespace["found_w"] == pytest.approx(namespace["closed_form_w"], rel=2e-3)
-        check_secrecy_rate(**{name: namespace[name] for name in ("secret", "channels", "guarded", "rates")})
+    if page.name == "own-channels.md":
+        check_the_radar_s_own_noise(namespace["two"], namespace["my_channels"], namespace["with_own_radar"])
     if page.name == "libraries.md":
         assert all(episode.infos["is_success"][-1] for episode in namespace["dataset"])
         assert namespace["dataset"].recover_environment().unwrapped.scenario == namespace["base"].scenario

@@ -206,3 +206,4 @@ def test_the_figure_shows_what_applies():
     )
     assert "target" not in words(SMALL.replace(target_angles_deg=()))
     assert "received power" not in words(SMALL, user_positions_m=None)
+    assert "floor plan" in words(SMALL, bs_user=100 * draw_channels(SMALL, 0).bs_user)
