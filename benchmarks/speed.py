@@ -39,11 +39,15 @@ def stepper(env: gym.Env | gym.vector.VectorEnv, episode: int = 16) -> Callable[
 def environments() -> None:
     from radcom_env import db  # releases.py imports this file under releases that lack it
 
+    ready = [draw_channels(Scenario(), seed) for seed in range(256)]
     steppers = {
         "Pendulum-v1": stepper(gym.make("Pendulum-v1")),
         "IRSRadcom-v0, gym.make": stepper(gym.make("IRSRadcom-v0")),
         "IRSRadcom-v0, SyncVectorEnv of 256": stepper(gym.make_vec("IRSRadcom-v0", 256, "sync")),
         "IRSRadcom-v0, gym.make_vec of 256": stepper(gym.make_vec("IRSRadcom-v0", 256)),
+        "the same, with a channel function that costs nothing": stepper(
+            gym.make_vec("IRSRadcom-v0", 256, channels=lambda _, rng: ready[rng.integers(len(ready))])
+        ),
         "the same, with a constraint of one's own": stepper(
             gym.make_vec("IRSRadcom-v0", 256, constraints=[lambda s: db(1e-3 / s.beampattern([60.0]))])
         ),

@@ -85,6 +85,7 @@ def floor_plan(axes: Axes, scenario: Scenario, channels: Channels, design: Desig
         levels = _dbm(power_map(scenario, channels, design, np.stack([x, y, 0 * x + height], axis=-1), path))
         _image(axes, levels, (*axes.get_xlim(), *axes.get_ylim()), *np.percentile(levels, [2, 99.5]))
         what = "received power" if path == "both" else "through the surface"
+        what = f"{'direct and ' * (path == 'both')}reflected" if scenario.surface == "star" else what
         axes.set_title(f"{what} (dBm), z = {height:.3g} m")
     along = 0.1 * half * np.array([np.cos(axis := np.deg2rad(scenario.irs_axis_deg)), np.sin(axis)])
     axes.plot(*np.stack([irs[:2] - along, irs[:2] + along]).T, color=GREEN, linewidth=3, label="surface")

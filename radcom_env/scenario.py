@@ -295,6 +295,10 @@ class Scenario:
         """A copy with some fields changed."""
         changed = copy.copy(self)
         changed._set(changes)
+        if changed.num_targets > 0 == self.num_targets and changes.keys().isdisjoint(RADAR_DEMANDS):
+            warnings.warn(
+                "this scenario had no targets, so it has no radar demand: set radar_sinr_db too", stacklevel=2
+            )
         return changed
 
     def case_i(self) -> Self:

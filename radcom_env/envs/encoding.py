@@ -134,7 +134,7 @@ def encode(batch: Batch, index: int, design: Design) -> Array:
     ):
         raise ValueError("the design's amplitudes exceed surface_gain_db, which no action can")
     beams, unsent = np.split(design.beams, [batch.scenario.num_streams], axis=1)
-    if unsent.any():
+    if np.linalg.norm(unsent) > 1e-3 * np.linalg.norm(beams):  # a conic solver leaves a trace
         raise ValueError("the design has radar beams, and with no targets no action has")
     angles = angles_of(batch.scenario, settings_of(design))
     wanted = np.array([wrap(quantise(angle, levels)) for angle in angles.tolist()])

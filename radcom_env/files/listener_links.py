@@ -57,6 +57,27 @@ def _view(link: str, variable: Variable, loaded: Loaded, stated: str | None, lis
     return first
 
 
+def _is_conjugated(view: View, loaded: Loaded) -> bool:
+    """As the users' link is, unless it is stored the other way round. A lone vector has no way round."""
+    kind = view.link if view.link in loaded.options["axes"] else "irs_user"
+    users = View(kind, view.variable, tuple(loaded.options["axes"][kind].split(",")))
+    return bool(
+        loaded.options["conjugate"][kind] != (not view.squeezed and view.transposed != users.transposed)
+    )
+
+
+def _doubts_about_gains(loaded: Loaded, links: Sequence[str], scaled: bool) -> list[str]:
+    """A path loss that the file keeps apart is applied to the users' links alone."""
+    powers = {name: np.mean(abs(array) ** 2) for name, array in loaded.arrays.items() if array.size}
+    strong = [
+        link for link in links if scaled or powers[link] > 1e3 * (powers.get(_LIKE_A_USER[link]) or np.inf)
+    ]
+    return [
+        f"{link} is read as it is stored, and may lack its path loss: channels.replace can scale it"
+        for link in strong
+    ]
+
+
 def read_with_listeners(
     variables: Sequence[Variable], scenario: Scenario, asked: Options, normalised: bool
 ) -> Loaded:
@@ -80,10 +101,12 @@ def read_with_listeners(
         [one for one in whole_arrays(variables) if (one.path, one.name) not in taken] if named else variables
     )
     loaded, listeners = read_foreign(rest, scenario, others, normalised), 0
+    if named and "cascaded" in loaded.options["axes"]:
+        raise ValueError("cascaded channels do not give G_t, which the listeners' links need: give both hops")
     options = {option: dict(table) for option, table in loaded.options.items()}
     for link in sorted(named, reverse=True):  # the surface's link first: its shape says more
         view = _view(link, named[link], loaded, asked["axes"].get(link), listeners)
-        conjugated, listeners = asked["conjugate"].get(link, view.transposed), view.size("K")
+        conjugated, listeners = asked["conjugate"].get(link, _is_conjugated(view, loaded)), view.size("K")
         loaded.arrays[link] = view.array(conjugated)
         loaded.notes.append(f"{link} = {view.variable} with axes {_axes(view)}" + ", conjugated" * conjugated)
         options["names"][link] = asked["names"].get(link, view.variable.name)
@@ -92,5 +115,6 @@ def read_with_listeners(
         if named and link not in named:
             loaded.arrays[link] = np.zeros((1, listeners, width))
             loaded.notes.append(f"no {link}: that link is blocked")
+    loaded.doubts += _doubts_about_gains(loaded, list(named), bool(asked["path_loss"]))
     loaded.options = options
     return loaded

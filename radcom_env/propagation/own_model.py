@@ -62,20 +62,20 @@ class ChannelModel:
     """
 
     def __init__(self, function: ChannelFunction, arguments: Mapping[str, Any] | None = None) -> None:
-        self._function, self.arguments = function, dict(arguments or {})
+        self.function, self.arguments = function, dict(arguments or {})
         self.title = f"the channel function {describe(name_of(function), function).strip()}"
         self._trials: dict[Scenario, _Trial] = {}
 
     def with_arguments(self, values: Mapping[str, Any]) -> "ChannelModel":
         """The same function, with those of `values` that it has parameters for."""
-        taken = parameters_of(self._function, list(values), skipped=2)
-        return ChannelModel(self._function, {name: values[name] for name in taken})
+        taken = parameters_of(self.function, list(values), skipped=2)
+        return ChannelModel(self.function, self.arguments | {name: values[name] for name in taken})
 
     def __call__(self, scenario: Scenario, seed: Seed) -> Channels:
         """The draw for a seed, or the next one of a generator."""
         rng = generator(seed)
         try:
-            draw = self._function(scenario, rng, **self.arguments)
+            draw = self.function(scenario, rng, **self.arguments)
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
             raise ChannelModelError(
@@ -119,7 +119,7 @@ class ChannelModel:
     def mark(self, checksums: Sequence[float]) -> str:
         """What a file keeps of the function: its name, and those checksums."""
         values = " ".join(f"{one:.9g}" for one in checksums)
-        return str(StoredFunction(name_of(self._function), json.dumps({"on": None, "values": values})))
+        return str(StoredFunction(name_of(self.function), json.dumps({"on": None, "values": values})))
 
 
 # Where draws come from, if not from the scenario.

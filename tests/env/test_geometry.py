@@ -141,6 +141,11 @@ def test_with_no_targets_tables_and_files_have_no_radar(tmp_path):
     assert scenario_of("IRSRadcomSensing-v0", target_angles_deg=None).correlation_limit is None
     with pytest.warns(UserWarning, match="radar_sinr_db acts only with target_angles_deg"):
         NO_RADAR.replace(radar_sinr_db=20)
+    with pytest.warns(UserWarning, match="had no targets"):
+        NO_RADAR.replace(target_angles_deg=0)
+    grid = {"target_angles_deg": [(), (0,)], "radar_sinr_db": [0, 30]}
+    with pytest.warns(UserWarning, match="acts only"):
+        assert benchmark(SMALL, ["no-irs"], 1, sweep=grid, **HERE).rows["power_dbm"].nunique() > 1
     with pytest.raises(ValueError, match="needs a target"):
         NO_RADAR.replace(objective="radar-sinr", max_power_dbm=30)
 

@@ -174,6 +174,25 @@ def test_other_people_s_files_give_listeners_by_name(tmp_path, listeners):
         load_channels(path, {"irs_listener": "He", "bs_listener": "Hre"})
 
 
+def test_a_lone_listener_is_conjugated_and_doubted_as_the_users_links_suggest(tmp_path):
+    draw = draw_channels(ALONE.replace(num_users=2), 0)
+    users = {"G": draw.bs_irs, "Hr": draw.irs_user.conj().T, "Hd": draw.bs_user.conj().T}
+    np.savez(
+        path := tmp_path / "c.npz",
+        **users,
+        irs_listener=draw.irs_listener[0].conj(),
+        bs_listener=np.ones(4) * 1j,
+    )
+    with pytest.warns(UserWarning, match="bs_listener .* may lack its path loss"):
+        assert (load_channels(path)[0].irs_listener == draw.irs_listener).all()
+        assert (
+            load_channels(path, conjugate={"irs_user": False})[0].irs_listener == draw.irs_listener.conj()
+        ).all()
+    np.savez(path, cascaded=draw.irs_user[:, :, None] * draw.bs_irs, irs_listener=draw.irs_listener)
+    with pytest.raises(ValueError, match="do not give G_t"):
+        load_channels(path, axes={"cascaded": "K,M,Nt"})
+
+
 @pytest.mark.parametrize("fields", [{}, {"direct_rician_factor_db": 10, "random_sight_phase": True}], ids=len)
 def test_the_map_is_a_listener_s_mean_power(fields):
     scenario = HEARD.replace(irs_position_m=(48, 1, 2), **fields)

@@ -10,7 +10,7 @@ from radcom_baselines.methods import MethodLike, Seeds, Solver, as_solver, refer
 from radcom_baselines.result import unmodelled_fields
 from radcom_baselines.study.columns import RESERVED
 from radcom_baselines.study.measures import checked_measures
-from radcom_baselines.study.sweeps import Problem, Sweep, changes_from, points_of
+from radcom_baselines.study.sweeps import Problem, Sweep, changes_from, points_of, stored_arguments
 from radcom_baselines.study.tasks import Task, packed, warm_up
 from radcom_baselines.study.trial import Draw, batch_size
 from radcom_env import Scenario, checks, draw_channels
@@ -157,6 +157,8 @@ class Plan:
             "first_draw": self.draws.start,
             "slots": self.slots,
         }
+        if any(model.arguments for model in self.models):
+            settings["arguments"] = list(map(stored_arguments, self.models))
         if len(self.scenarios) > 1 and any(
             map(own_functions, self.scenarios)
         ):  # an edit may act at one point

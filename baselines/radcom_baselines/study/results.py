@@ -19,7 +19,6 @@ from radcom_baselines.study.plan import completing
 from radcom_baselines.study.statistics import Figures, interval_names, summarise
 from radcom_baselines.study.store import SETTINGS_FILE
 from radcom_baselines.study.stored import Place, StoredStudy
-from radcom_baselines.study.sweeps import model_at
 from radcom_baselines.study.trial import BLANK, RADAR_COLUMNS, Row
 from radcom_baselines.variants import in_words
 from radcom_env import Channels, Design, Scenario, checks
@@ -164,7 +163,14 @@ class Results:
                     f"this study ran on the channel function {function.name or '<lambda>'}, and a file holds "
                     "no code: pass it again, as channels= (--channels FILE.py:NAME)"
                 )
-            return [model_at(source, labels) for labels in self._study.labels]
+            passed = [model.arguments for model in getattr(self._owner, "models", ())]
+            passed = passed or self._study.settings["identity"].get("arguments", [{}] * len(scenarios))
+            if None in passed:
+                raise ValueError(
+                    "a file cannot hold the values that this study passed to its channel function: "
+                    "call benchmark again, with measures="
+                )
+            return list(map(source.with_arguments, passed))
         if source is not None and not (
             isinstance(source, Sequence) and source and isinstance(source[0], Channels)
         ):

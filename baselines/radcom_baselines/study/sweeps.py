@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -14,7 +15,7 @@ from radcom_env import Scenario
 from radcom_env.functions import describe, name_of
 from radcom_env.probes import stored_fields
 from radcom_env.propagation.own_model import ChannelModel, checksum, is_same_draw, parameters_of
-from radcom_env.scenario import CSI_ERROR_FIELDS, DRAWING_FIELDS, FIELDS
+from radcom_env.scenario import CSI_ERROR_FIELDS, DRAWING_FIELDS, FIELDS, RADAR_DEMANDS
 
 MAX_POINTS = 10_000
 _SEEDS_FOR_A_CHANGE = 20  # a value may act on some draws only
@@ -88,23 +89,18 @@ def _made_by(function: Callable[..., Scenario], values: Mapping[str, Any]) -> Sc
     return scenario
 
 
-def model_at(model: ChannelModel, values: Mapping[str, Any]) -> ChannelModel:
-    """A channel function reads fields from its scenario, and is passed only the other swept values."""
-    return model.with_arguments({name: values[name] for name in values if name not in (*FIELDS, "csi_error")})
-
-
 def _point(
     problem: Problem, model: ChannelModel | None, values: Mapping[str, Any], names: Sequence[str]
 ) -> Point:
     own = parameters_of(problem, list(values)) if callable(problem) else []
     scenario = _made_by(problem, {name: values[name] for name in own}) if callable(problem) else problem
-    model = model and model_at(model, values)
-    own += model.arguments if model else ()
+    model = model and model.with_arguments(values)
+    own += [name for name in model.arguments if name not in (*FIELDS, "csi_error")] if model else []
     if taken := [name for name in own if name in RESERVED and name not in FIELDS]:
         raise ValueError(f"the study has a column {taken[0]} already: give the parameter another name")
     scenario = scenario.replace(**_as_fields({name: values[name] for name in values if name not in own}))
     shown = {name: getattr(scenario, name, None) for name in names}
-    shown |= {name: values[name] for name in values if name in own or name not in FIELDS}
+    shown |= {name: values[name] for name in values if name in (*own, *RADAR_DEMANDS) or name not in FIELDS}
     return Point(
         model.tried(scenario) if model else scenario, model, {name: _plain(shown[name]) for name in names}
     )
@@ -123,7 +119,7 @@ def _drawing_fields(point: Point, model: ChannelModel) -> list[str]:
     scenario = point.scenario
     placed = scenario.sensing == "surface" or model(scenario, 0).target_angles_deg is not None
     return [
-        *DRAWING_FIELDS,
+        *(name for name in DRAWING_FIELDS if name != "target_gain_db" or not scenario.targets_listen),
         *["target_angles_deg"] * placed,
         *["spacing_wavelengths"] * (not scenario.num_targets),
     ]
@@ -146,18 +142,42 @@ def differs(field: str, first: Scenario, second: Scenario) -> bool:
 
 
 def _neighbours(name: str, points: Sequence[Point]) -> list[tuple[Point, Point]]:
-    """Pairs of points that differ in this name alone. For a field that moves with others, they are made."""
+    """Pairs of points whose labels differ in this name alone."""
     groups: dict[str, list[Point]] = {}
     for point in points:
         groups.setdefault(json.dumps(point.labels | {name: None}), []).append(point)
-    pairs = [(first, other) for first, *others in groups.values() for other in others]
-    for first, other in itertools.pairwise(points) if not pairs and name in DRAWING_FIELDS else ():
-        with suppress(ValueError):  # the value may not fit the first point
-            changed = first.scenario.replace(**{name: getattr(other.scenario, name)})
-            pairs += [(first, first._replace(scenario=changed, labels=other.labels))] * (
-                changed != first.scenario
-            )
+    pairs = ((first, other) for first, *others in groups.values() for other in others)
     return [(first, other) for first, other in pairs if first.labels[name] != other.labels[name]]
+
+
+def _apart(field: str, points: Sequence[Point]) -> list[tuple[Point, Point]]:
+    """Made-up pairs that differ in this field alone, for one that moves together with others."""
+    pairs = []
+    for first, other in itertools.pairwise(points):
+        if (
+            differs(field, first.scenario, other.scenario)
+            and first.model
+            and field not in first.model.arguments
+        ):
+            with suppress(ValueError):  # the value may not fit the first point
+                pairs.append(
+                    (
+                        first,
+                        first._replace(
+                            scenario=first.scenario.replace(**{field: getattr(other.scenario, field)})
+                        ),
+                    )
+                )
+    return pairs
+
+
+def _number_namesakes(name: str, points: Sequence[Point], values: Sequence[Any]) -> None:
+    """Different functions with one name are told apart by a number."""
+    functions = list({id(one): one for one in values if callable(one)}.values())
+    if len(set(map(_plain, functions))) < len(functions):
+        for point, value in zip(points, values, strict=True):
+            if callable(value):
+                point.labels[name] += f" ({list(map(id, functions)).index(id(value)) + 1})"
 
 
 def points_of(problem: Problem, sweep: Sweep, model: ChannelModel | None) -> list[Point]:
@@ -166,12 +186,26 @@ def points_of(problem: Problem, sweep: Sweep, model: ChannelModel | None) -> lis
     names = list(dict.fromkeys(name for one in listed for name in one))
     points = [_point(problem, model, values, names) for values in listed]
     for name in names:
-        if (pairs := _neighbours(name, points)) and not any(_changes_anything(*pair) for pair in pairs):
+        if name not in FIELDS:
+            _number_namesakes(name, points, [one.get(name) for one in listed])
+    for name in dict.fromkeys([*names, *DRAWING_FIELDS]):
+        pairs = _neighbours(name, points) if name in names else []
+        pairs = pairs or (_apart(name, points) if name in DRAWING_FIELDS else [])
+        if pairs and not any(_changes_anything(*pair) for pair in pairs):
             cause = f"{model.title} does not read it" if model else "the scenario stays the same"
-            raise ValueError(f"sweeping {name} changes nothing, since {cause}")
+            if name in names:
+                raise ValueError(f"sweeping {name} changes nothing, since {cause}")
+            warnings.warn(f"{name} changes along the sweep, but {cause}", stacklevel=4)
     if len({(one.scenario, json.dumps(one.labels)) for one in points}) < len(points):
         raise ValueError("the sweep names a value twice")
     return points
+
+
+def stored_arguments(model: ChannelModel) -> dict[str, Any] | None:
+    """The values that a channel function is passed; None if a file would not give them back as they are."""
+    values = model.arguments.values()
+    kept = all(isinstance(one, str | int | float | np.number | None) for one in values)
+    return {name: _plain(value) for name, value in model.arguments.items()} if kept else None
 
 
 def changes_from(base: Scenario, points: Sequence[Point]) -> list[dict[str, Any]]:

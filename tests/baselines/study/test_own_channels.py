@@ -9,8 +9,10 @@ from support import HERE, SMALL
 
 from radcom_agents import RadcomVecEnv, train
 from radcom_baselines import Results, benchmark, calibrate_backoff, solve
+from radcom_baselines.study.sweeps import points_of
 from radcom_cli.main import main
 from radcom_env import Channels, db, draw_channels, rician_fading
+from radcom_env.propagation.own_model import ChannelModel
 
 SETTINGS = {"gain": 1e-8, "blocked_seed": None}
 SOURCE = """
@@ -119,6 +121,43 @@ def test_a_field_that_the_function_ignores_cannot_be_swept(sweep):
         benchmark(SMALL, ["no-irs"], 1, sweep=sweep, channels=one, **HERE) for one in (draw_channels, None)
     )
     assert own.rows["power_dbm"].equals(built_in.rows["power_dbm"])
+
+
+def test_swept_values_reach_the_function_in_every_use(tmp_path):
+    def custom(scenario, rng, loss=np.zeros(1), irs_distance_m=8):  # noqa: B008
+        return rayleigh(scenario, rng, float(loss() if callable(loss) else loss.sum()) + irs_distance_m)
+
+    study = partial(benchmark, SMALL, ["no-irs"], 1, channels=custom, **HERE)
+    sweep = [{"irs_distance_m": 3}, {"loss": np.ones(2)}, {"loss": lambda: 1}, {"loss": lambda: 4}]
+    rows = study(sweep=sweep, out=tmp_path).measure(channels=custom, watts=lambda one: one.power_w).rows
+    expected = [
+        solve(SMALL, partial(rayleigh, loss_db=loss), "no-irs").metrics.power_w for loss in (3, 10, 9, 12)
+    ]
+    assert rows["watts"].tolist() == pytest.approx(expected)
+    assert rows["loss"].tolist()[2:] == ["<lambda> (1)", "<lambda> (2)"]
+    with pytest.raises(ValueError, match="call benchmark again"):
+        Results(tmp_path).measure(channels=custom, watts=lambda one: one.power_w)
+    with pytest.warns(UserWarning, match="bs_irs_exponent changes along the sweep"):
+        benchmark(
+            lambda x: SMALL.replace(user_sinr_db=x, bs_irs_exponent=x),
+            ["no-irs"],
+            1,
+            sweep={"x": [2, 3]},
+            channels=rayleigh,
+            **HERE,
+        )
+
+
+def test_a_calibration_keeps_the_swept_values_of_the_function():
+    seen = set()
+
+    def watched(scenario, rng, loss_db=0):
+        seen.add(loss_db)
+        return rayleigh(scenario, rng)
+
+    [point] = points_of(SMALL, [{"loss_db": 7}], ChannelModel(watched))
+    calibrate_backoff(SMALL, "no-irs", draws=2, channels=point.model)
+    assert seen == {7}
 
 
 def lit(signals, watts):
