@@ -170,7 +170,9 @@ def test_wmmse_refuses_other_problems(scenario):
 
 @pytest.mark.parametrize("name", OTHER_PHYSICS)
 def test_other_physics_is_solved_by_lagrangian_and_refused_by_the_papers_methods(name):
-    scenario = OTHER_PHYSICS[name].replace(phase_bits=2 if name == "star" else None)
+    scenario = OTHER_PHYSICS[name]
+    if name == "star":  # at its own demands the radar sets the power, and any phases tie
+        scenario = scenario.replace(phase_bits=2, user_sinr_db=40)
     if name == "surface":  # its own limit costs 30 dB more, and only a lucky start meets it
         scenario = scenario.replace(correlation_limit=1e-6)
     channels = draw_channels(scenario, 0)

@@ -144,7 +144,7 @@ def test_the_picture_shows_each_constraint_under_its_name():
     many.__name__ = r"$\oops{$"
     figure = design_figure(SMALL.replace(constraints=[quiet_neighbour, many]), CHANNELS, DESIGN)
     pixels(figure)
-    assert [one.get_text() for one in figure.axes[3].get_yticklabels()][-2:] == [
+    assert [one.get_text() for one in figure.axes[-1].get_yticklabels()][-2:] == [
         "quiet_neighbour",
         r"worst $\oops{$",
     ]

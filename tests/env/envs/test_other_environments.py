@@ -16,6 +16,7 @@ from radcom_env.model.objectives import OBJECTIVES
 
 CAPPED = SMALL.replace(max_power_dbm=40, user_sinr_db=None)
 MAXIMISED = {name: CAPPED.replace(objective=name) for name in list(OBJECTIVES)[1:]}
+MAXIMISED["secrecy-rate"] = MAXIMISED["secrecy-rate"].replace(listener_positions_m=[(400, 30, 1)])
 MAXIMISED["weighted, K > Nt"] = CAPPED.replace(
     objective="sum-rate", num_users=5, user_weights=(3, 0, 1, 1, 2)
 )

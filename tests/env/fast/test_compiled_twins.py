@@ -113,6 +113,7 @@ def test_the_step(scenario, fields):
 CAPPED = {"max_power_dbm": 40, "user_sinr_db": None}
 PROBLEMS = {"power": SMALL.replace(radar_sinr_db=25)} | OTHER_PHYSICS
 PROBLEMS |= {name: SMALL.replace(objective=name, **CAPPED) for name in list(OBJECTIVES)[1:]}
+PROBLEMS["secrecy-rate"] = PROBLEMS["secrecy-rate"].replace(num_listeners=2)
 PROBLEMS |= {
     f"rate, {name}": one.replace(objective="sum-rate", **CAPPED) for name, one in OTHER_PHYSICS.items()
 }
