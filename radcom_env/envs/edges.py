@@ -20,9 +20,9 @@ class EdgeWatch:
         self._unseen, self._share = 0, 0.0
 
     def note(self, actions: Array, indices: Array) -> None:
-        """The environments `indices` have played their rows of `actions`."""
+        """The environments `indices` have played their rows of `actions`. A step that resets has none."""
         self._unseen += len(indices)
-        if self._unseen < min(max(_STRIDE, 3 * len(indices)), _MEMORY) or self._warned:
+        if self._unseen < _STRIDE or self._warned or not 0 < min(3 * len(indices), _MEMORY) <= self._unseen:
             return
         at_edge = float(np.mean(abs(actions[indices[:_ROWS]]) >= _EDGE))
         self._share += (at_edge - self._share) * min(self._unseen / _MEMORY, 1)

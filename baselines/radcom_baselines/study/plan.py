@@ -149,7 +149,7 @@ class Plan:
 
     def identity(self) -> dict[str, Any]:
         """What two runs must share for their rows to be one study. The number of draws may grow."""
-        settings = {
+        settings: dict[str, Any] = {
             "scenario": changed_fields(stored_fields(self.scenario)),
             "points": self.points,
             "methods": [[name, solver.fingerprint] for name, solver in self.solvers.items()],

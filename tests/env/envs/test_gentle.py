@@ -118,3 +118,12 @@ def test_an_agent_that_comes_to_the_edge_late_is_warned_too():
     env = gym.make("IRSRadcom-v0", scenario=SMALL)
     assert not warnings_of(env, np.zeros, 3000) and not warnings_of(env, np.ones, 3)
     assert len(warnings_of(env, np.ones, 300)) == 1
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_step_that_only_resets_does_not_blind_the_edge_warning():
+    env = gym.make_vec("IRSRadcom-v0", 64, max_episode_steps=1)
+    env.reset(seed=0)
+    with pytest.warns(UserWarning, match="edge of the action box"):
+        for _ in range(16):
+            env.step(np.ones(env.action_space.shape))
