@@ -99,7 +99,9 @@ def film() -> None:
     channels = draw_channels(SENSING, 0)
     step = load("ppo-sensing").controller(SENSING, 0)
     frames = [
-        Image.fromarray(pixels(design_figure(SENSING, channels, step(channels).design))).quantize(48)
+        Image.fromarray(pixels(design_figure(SENSING, channels, step(channels).design))).quantize(
+            96, Image.Quantize.FASTOCTREE
+        )
         for _ in range(REFINING_STEPS)
     ]
     OUT.mkdir(parents=True, exist_ok=True)
