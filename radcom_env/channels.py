@@ -10,7 +10,8 @@ from radcom_env import checks
 from radcom_env.units import Array
 
 LINK_NAMES = ("bs_irs", "irs_user", "bs_user", "irs_bs")
-LISTENER_LINKS = ("bs_listener", "irs_listener")
+LIKE_A_USER = {"bs_listener": "bs_user", "irs_listener": "irs_user"}  # the users' link of the same kind
+LISTENER_LINKS = tuple(LIKE_A_USER)
 POSITIONS = ("user_positions_m", "listener_positions_m")
 REQUIRED = (*LINK_NAMES, "target_gains")
 

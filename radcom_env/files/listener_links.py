@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from radcom_env.channels import LISTENER_LINKS
+from radcom_env.channels import LIKE_A_USER, LISTENER_LINKS
 from radcom_env.files.formats.variable import Variable
 from radcom_env.files.layouts.candidates import Candidates
 from radcom_env.files.layouts.joining import whole_arrays
@@ -12,8 +12,6 @@ from radcom_env.files.layouts.links import read_foreign
 from radcom_env.files.layouts.views import DRAWS, View, views_of
 from radcom_env.files.loaded import Loaded, Options
 from radcom_env.scenario import Scenario
-
-_LIKE_A_USER = dict(zip(LISTENER_LINKS, ("bs_user", "irs_user"), strict=True))
 
 
 def _named(variables: Sequence[Variable], names: Mapping[str, str | None]) -> dict[str, Variable]:
@@ -35,7 +33,7 @@ def _axes(view: View) -> str:
 
 def _view(link: str, variable: Variable, loaded: Loaded, stated: str | None, listeners: int) -> View:
     """The one that fits the links that were read. `listeners` is their number, or 0 if that is open."""
-    kind, (_, elements, antennas) = _LIKE_A_USER[link], loaded.arrays["bs_irs"].shape
+    kind, (_, elements, antennas) = LIKE_A_USER[link], loaded.arrays["bs_irs"].shape
     axis, length = ("M", elements) if kind == "irs_user" else ("Nt", antennas)
     draws = len(loaded.arrays["irs_user"])
     views = views_of(kind, variable, {kind: stated.replace("E", "K")} if stated else {})
@@ -70,7 +68,7 @@ def _doubts_about_gains(loaded: Loaded, links: Sequence[str], scaled: bool) -> l
     """A path loss that the file keeps apart is applied to the users' links alone."""
     powers = {name: np.mean(abs(array) ** 2) for name, array in loaded.arrays.items() if array.size}
     strong = [
-        link for link in links if scaled or powers[link] > 1e3 * (powers.get(_LIKE_A_USER[link]) or np.inf)
+        link for link in links if scaled or powers[link] > 1e3 * (powers.get(LIKE_A_USER[link]) or np.inf)
     ]
     return [
         f"{link} is read as it is stored, and may lack its path loss: channels.replace can scale it"
@@ -96,12 +94,12 @@ def read_with_listeners(
         option: {key: table[key] for key in table if key not in LISTENER_LINKS}
         for option, table in asked.items()
     }
+    if not named:
+        return read_foreign(variables, scenario, others, normalised)
     taken = {(one.path, one.name) for one in named.values()}
-    rest = (
-        [one for one in whole_arrays(variables) if (one.path, one.name) not in taken] if named else variables
-    )
+    rest = [one for one in whole_arrays(variables) if (one.path, one.name) not in taken]
     loaded, listeners = read_foreign(rest, scenario, others, normalised), 0
-    if named and "cascaded" in loaded.options["axes"]:
+    if "cascaded" in loaded.options["axes"]:
         raise ValueError("cascaded channels do not give G_t, which the listeners' links need: give both hops")
     options = {option: dict(table) for option, table in loaded.options.items()}
     for link in sorted(named, reverse=True):  # the surface's link first: its shape says more
@@ -112,7 +110,7 @@ def read_with_listeners(
         options["names"][link] = asked["names"].get(link, view.variable.name)
         options["axes"][link], options["conjugate"][link] = _axes(view), conjugated
     for link, width in zip(LISTENER_LINKS, loaded.arrays["bs_irs"].shape[:0:-1], strict=True):
-        if named and link not in named:
+        if link not in named:
             loaded.arrays[link] = np.zeros((1, listeners, width))
             loaded.notes.append(f"no {link}: that link is blocked")
     loaded.doubts += _doubts_about_gains(loaded, list(named), bool(asked["path_loss"]))

@@ -4,13 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from radcom_env.channels import LINK_NAMES, Channels
+from radcom_env.channels import LIKE_A_USER, LINK_NAMES, Channels
 from radcom_env.propagation.fading import Seed, generator, side_stream
 from radcom_env.scenario import CSI_ERROR_FIELDS, Scenario
 from radcom_env.units import Array
 
 _ESTIMATE_STREAM, _LISTENER_STREAM = 1, 5
-_LIKE_A_USER = {"bs_listener": "bs_user", "irs_listener": "irs_user"}
 
 
 def estimate_channels(scenario: Scenario, channels: Channels, seed: Seed = None) -> Channels:
@@ -31,13 +30,13 @@ def with_errors(scenario: Scenario, channels: Channels, normals: Array) -> Chann
         return channels
     estimates, errors, names = {}, normals.view(complex), [*LINK_NAMES]
     if channels.num_listeners:
-        names += _LIKE_A_USER
-        count = 2 * sum(getattr(channels, name).size for name in _LIKE_A_USER)
+        names += LIKE_A_USER
+        count = 2 * sum(getattr(channels, name).size for name in LIKE_A_USER)
         errors = np.append(
             errors, side_stream(normals[0], _LISTENER_STREAM).standard_normal(count).view(complex)
         )
     for name in names:
-        link, kind = getattr(channels, name), _LIKE_A_USER.get(name, name)
+        link, kind = getattr(channels, name), LIKE_A_USER.get(name, name)
         power = (np.abs(link) ** 2).mean(axis=1 if kind.endswith("user") else None, keepdims=True)
         error, errors = errors[: link.size].reshape(link.shape), errors[link.size :]
         estimates[name] = link + error * np.sqrt(getattr(scenario, f"csi_error_{kind}") * power / 2)

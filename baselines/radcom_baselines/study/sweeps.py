@@ -155,19 +155,13 @@ def _apart(field: str, points: Sequence[Point]) -> list[tuple[Point, Point]]:
     pairs = []
     for first, other in itertools.pairwise(points):
         if (
-            differs(field, first.scenario, other.scenario)
-            and first.model
+            first.model
             and field not in first.model.arguments
+            and differs(field, first.scenario, other.scenario)
         ):
             with suppress(ValueError):  # the value may not fit the first point
-                pairs.append(
-                    (
-                        first,
-                        first._replace(
-                            scenario=first.scenario.replace(**{field: getattr(other.scenario, field)})
-                        ),
-                    )
-                )
+                changed = first.scenario.replace(**{field: getattr(other.scenario, field)})
+                pairs.append((first, first._replace(scenario=changed)))
     return pairs
 
 
