@@ -100,7 +100,9 @@ def _point(
         raise ValueError(f"the study has a column {taken[0]} already: give the parameter another name")
     scenario = scenario.replace(**_as_fields({name: values[name] for name in values if name not in own}))
     shown = {name: getattr(scenario, name, None) for name in names}
-    shown |= {name: values[name] for name in values if name in (*own, *RADAR_DEMANDS) or name not in FIELDS}
+    for name in (values.keys() & RADAR_DEMANDS) - {*own}:  # a point with no targets has dropped them
+        shown[name] = FIELDS[name].metadata["check"](name, values[name])
+    shown |= {name: values[name] for name in values if name in own or name not in FIELDS}
     return Point(
         model.tried(scenario) if model else scenario, model, {name: _plain(shown[name]) for name in names}
     )

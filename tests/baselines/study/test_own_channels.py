@@ -160,6 +160,11 @@ def test_a_calibration_keeps_the_swept_values_of_the_function():
     assert seen == {7}
 
 
+def test_a_radar_demand_is_labelled_as_its_field_holds_it():
+    with pytest.raises(ValueError, match="names a value twice"):
+        benchmark(SMALL, ["no-irs"], 1, sweep={"radar_sinr_db": [10, 10.0]}, **HERE)
+
+
 def lit(signals, watts):
     return db(signals.beampattern(20) / watts)
 
