@@ -256,6 +256,6 @@ def maximise(dual: Dual, y: Array, guess: Array, accuracy: float) -> tuple[bool,
         if last:
             return done, state, t
         if done:
-            share = max(accuracy, share * 0.1)
+            share = accuracy if share < 11 * accuracy else share * 0.1
         t = share * max(dual.scale, lower_bound(dual, y, state))
     return False, state, t

@@ -217,9 +217,9 @@ def factor_lu(matrix: Array) -> bool:
         if not 0.0 < matrix[j, j] < np.inf:
             return False
         for i in range(j + 1, len(matrix)):
-            matrix[i, j] /= matrix[j, j]
-            for k in range(j + 1, len(matrix)):
-                matrix[i, k] -= matrix[i, j] * matrix[j, k]
+            matrix[i, j] = factor = matrix[i, j] / matrix[j, j]
+            for k in range(len(matrix) - j - 1):  # from zero, so that the loop is vectorised
+                matrix[i, j + 1 + k] -= factor * matrix[j, j + 1 + k]
     return True
 
 

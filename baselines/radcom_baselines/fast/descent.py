@@ -10,6 +10,7 @@ from radcom_env.fast.physics import Links, Setting, cascade, phase_slopes, phaso
 from radcom_env.units import Array
 
 _ACCURACY = 1e-6  # of the beams during the search
+_INFEASIBLE_TOLERANCE = 1e-2  # of the dual's value, where that measures a violation and not a power
 _SWEEPS = 30
 LARGE_SURFACE = 64  # elements
 _PAIRS = 12  # of steps and gradient changes that L-BFGS remembers
@@ -61,6 +62,15 @@ def _direction(gradient: Array, steps: Array, changes: Array, count: int) -> Arr
 
 
 @jit
+def _is_infeasible(log_value: float, memory: Memory) -> bool:
+    """Whether the dual's value is far above tr(R), the power of the last beams."""
+    power = 0.0
+    for n in range(len(memory.covariance)):
+        power += memory.covariance[n, n].real
+    return bool(0 < 1000 * power < np.exp(log_value))
+
+
+@jit
 def descend(
     links: Links, setting: Setting, phases: Array, memory: Memory, budget: int, tolerance: float
 ) -> Array:
@@ -105,7 +115,8 @@ def descend(
             if count == 0:
                 break
             count = 0
-        stalled = stalled + 1 if gained < tolerance else 0
+        enough = max(tolerance, _INFEASIBLE_TOLERANCE) if _is_infeasible(value, memory) else tolerance
+        stalled = stalled + 1 if gained < enough else 0
     return trail[:used]
 
 

@@ -97,15 +97,15 @@ def _solve(
 ) -> list[Result]:
     """Each draw's best design, from its first phases and beams and from `restarts` random phases.
 
-    A draw whose best search has not converged gets more from a high power, and one that is still unsolved
-    a few that seek only feasibility at first.
+    A draw whose best search has not converged gets more from a high power, with and without radar beams.
+    One that is still unsolved gets a few that seek only feasibility at first.
     """
     from radcom_baselines.lagrangian import multipliers
     from radcom_baselines.lagrangian.searches import Start, search
 
-    def anew(i: int) -> Start:
+    def anew(i: int, radar_beams: bool = True) -> Start:
         first = first_angles(scenario, rngs[i]) if moves_phases else firsts[i][0]
-        return Start(draws[i], first, None, rngs[i].spawn(1)[0], objective.sums_rates)
+        return Start(draws[i], first, None, rngs[i].spawn(1)[0], objective.sums_rates, radar_beams)
 
     def run(starts: list[tuple[int, Start]], approach: Any = None) -> None:
         size = _searches_at_once(scenario)
@@ -127,9 +127,10 @@ def _solve(
         + [(i, Start(draws[i], *_first_of(scenario, one), rngs[i])) for i in everyone for one in known[i]]
     )
     if objective.is_power:
+        kinds = [True, False] if scenario.num_targets else [True]
         unsettled = [i for i in everyone if best[i].stopped != "converged"]
         run(
-            [(i, anew(i)) for i in unsettled for _ in range(_STARTS_FROM_ABOVE)],
+            [(i, anew(i, kind)) for i in unsettled for kind in kinds for _ in range(_STARTS_FROM_ABOVE)],
             multipliers.approached_from_above,
         )
     lost = [i for i in everyone if best[i].beams is None or best[i].history[-1]["violation_db"] > _LOST_DB]

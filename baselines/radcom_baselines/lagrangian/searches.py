@@ -36,6 +36,7 @@ class Start(NamedTuple):
 
     Attributes:
         uneven: whether those get random shares of the power.
+        radar_beams: whether it has any. Without them the echo has rank K, so the radar can reject all of it.
     """
 
     channels: Channels
@@ -43,6 +44,7 @@ class Start(NamedTuple):
     beams: Array | None
     rng: np.random.Generator
     uneven: bool = False
+    radar_beams: bool = True
 
 
 def _within_surface_cap(designs: Designs) -> Designs:
@@ -69,7 +71,8 @@ def _first_designs(
     angles = torch.from_numpy(np.stack([one.angles for one in starts]))
     shape = scenario.num_tx, 2 * (scenario.num_users + scenario.num_tx)
     noise = torch.from_numpy(np.stack([one.rng.standard_normal(shape).view(complex) for one in starts]))
-    noise[..., scenario.num_streams :] = 0  # a beam that starts silent stays so
+    for row, one in zip(noise, starts, strict=True):  # a beam that starts silent stays so
+        row[:, scenario.num_streams if one.radar_beams else scenario.num_users :] = 0
     free = torch.from_numpy(moves_phases | ~is_phase(scenario)).double().expand_as(angles)
     designs = Designs(scenario, channels, targets_of(scenario, channels), angles, free, uses_surface, noise)
     if scenario.uses("surface_power_dbm"):
