@@ -39,13 +39,19 @@ Point = tuple[float, float, float]
 
 CASE_I: Mapping[str, Any] = {"irs_interference": False, "correlation_limit": None}
 FUNCTION_FIELDS = ("constraints", "objective")
-RADAR_DEMANDS = ("radar_sinr_db", "correlation_limit", "target_power_dbm")  # off where there is no target
+EACH_TARGET_DEMANDS = ("target_sinr_db", "detection_probability", "angle_error_deg")
+# These are off where there is no target.
+RADAR_DEMANDS = ("radar_sinr_db", "correlation_limit", "target_power_dbm", *EACH_TARGET_DEMANDS)
+SINR_DEMANDS = ("user_sinr_db", "radar_sinr_db", "target_sinr_db", "detection_probability")
 CSI_ERROR_FIELDS = ("csi_error_bs_irs", "csi_error_irs_user", "csi_error_bs_user", "csi_error_irs_bs")
 
 # Features that kernels and methods name.
 NO_USER_DEMAND = "users with no SINR demand"
 THROUGH_SURFACE, CLUTTER = "sensing through the surface", "clutter"
 ACTIVE, STAR, USERS_BEHIND = "an active surface", "a STAR surface", "users behind the surface"
+NO_ANGLES_THROUGH_SURFACE = (
+    "an angle's bound and its estimate need sensing='direct', since irs_target has no derivative in the angle"
+)
 
 # The fields of this topic only judge the signals. Those of any other may change them.
 GOALS = Topic("Objective and constraints")
@@ -116,6 +122,20 @@ class Scenario:
         "power cap of each antenna; none: no cap", "the constraint antennas")
     target_power_dbm: float | None = GOALS(None, optional(real(-300, 300), -math.inf),
         "least power towards each target; none: no floor", "the constraint targets", _TARGETS)
+    target_sinr_db: float | tuple[float, ...] | None = GOALS(None,
+        optional(one_or_each(real(-60, 80), checks.MAX_TARGETS), -math.inf),
+        "least SINR of a target: one number, or one for each; none: no floor",
+        "the constraint target_sinr", _TARGETS)
+    detection_probability: float | tuple[float, ...] | None = GOALS(None,
+        optional(one_or_each(real(0, 1), checks.MAX_TARGETS)),
+        "least probability of detecting a target: one number, or one for each; none: no floor",
+        "the constraint detection", _TARGETS)
+    detection_reserve_db: float = GOALS(0.0, real(-60, 80),
+        "SINR to keep above what that probability needs", PAPER, given("detection_probability"))
+    angle_error_deg: float | tuple[float, ...] | None = GOALS(None,
+        optional(one_or_each(real(1e-9, 180), checks.MAX_TARGETS), math.inf),
+        "cap on the root of an angle's Cramér–Rao bound: one number, or one for each; none: no cap",
+        "the constraint angle_error", _TARGETS)
     surface_power_dbm: float | None = GOALS(None, optional(real(-300, 300), math.inf),
         "cap on what an active surface sends; none: no cap", "the constraint surface_power", _ACTIVE)
     constraints: Sequence[Function] = GOALS((), up_to(functions.checked, checks.MAX_CONSTRAINTS),
@@ -127,6 +147,10 @@ class Scenario:
         "mean power gain of a target's echo", DRAW, _TARGETS)
     target_fading: bool = _radar(True, boolean, "false fixes each target's gain at its RMS value", DRAW)
     irs_interference: bool = _radar(True, boolean, "the surface's echo reaches the radar receiver", PAPER)
+    radar_snapshots: int = _radar(16, count(1, 10**9),
+        "snapshots that the radar integrates, N", PAPER, _TARGETS)
+    false_alarm: float = _radar(1e-6, real(1e-100, 0.999),
+        "probability of a false alarm in the test for one target", PAPER, _TARGETS)
     sensing: str = _radar("direct", choice("direct", "surface", "both"),
         "paths to the targets: direct, surface or both", THROUGH_SURFACE, _TARGETS)
     target_range_m: float = _radar(30.0, real(0.01, 1e6),
@@ -259,6 +283,8 @@ class Scenario:
             raise ValueError(f"{objective.feature} needs a power cap: set max_power_dbm")
         if objective.needs == "targets" and not self.target_angles_deg:
             raise ValueError(f"{objective.feature} needs a target: set target_angles_deg")
+        if self.target_angles_deg:
+            self._check_each_target_demands()
         if self.user_weights is not None and not any(self.user_weights):
             raise ValueError("user_weights are all zero")
         if self.users_behind > self.num_users:
@@ -285,6 +311,24 @@ class Scenario:
             )
         if math.dist(self.bs_position_m, self.surface_position_m) < 0.01:
             raise ValueError("bs_position_m and irs_position_m must be at least 0.01 m apart")
+
+    def _check_each_target_demands(self) -> None:
+        for name in EACH_TARGET_DEMANDS:
+            if isinstance(value := getattr(self, name), tuple) and len(value) != self.num_targets:
+                raise ValueError(
+                    f"{name} has {len(value)} entries, but target_angles_deg has {self.num_targets}"
+                )
+        detects = self.detection_probability is not None
+        if detects and not all(self.false_alarm < one < 1 for one in np.ravel(self.detection_probability)):
+            raise ValueError(
+                f"detection_probability must lie above false_alarm={self.false_alarm:g}, which silence "
+                f"reaches, and below 1, which no power does; got {self.detection_probability}"
+            )
+        locates = self.angle_error_deg is not None or self.objective == "angle-accuracy"
+        if locates and self.sensing != "direct":
+            raise ValueError(NO_ANGLES_THROUGH_SURFACE)
+        if (detects or locates) and (cause := too_few_snapshots(self)):
+            raise ValueError(cause)
 
     def uses(self, name: str) -> bool:
         """Whether that field is set, and the feature that it belongs to is on."""
@@ -373,6 +417,16 @@ class Scenario:
 FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
 FIELD_NAMES = tuple(FIELDS)
 DRAWING_FIELDS = tuple(name for name, field in FIELDS.items() if field.metadata["feature"] == DRAW)
+
+
+def too_few_snapshots(scenario: Scenario) -> str | None:
+    """Why the beams' symbols cannot be orthogonal over the radar's snapshots, if they cannot."""
+    if scenario.radar_snapshots >= scenario.num_streams or not scenario.num_targets:
+        return None
+    return (
+        f"radar_snapshots is {scenario.radar_snapshots}, and orthogonal symbols on all beams need at least "
+        f"num_users + num_tx = {scenario.num_streams}"
+    )
 
 
 def check_fit(scenario: Scenario, channels: Channels) -> None:

@@ -11,6 +11,7 @@ from radcom_baselines.study.run import benchmark
 from radcom_env import Channels, Scenario, checks
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.propagation.own_model import ChannelFunction, as_source
+from radcom_env.scenario import SINR_DEMANDS
 from radcom_env.seeds import TUNING_SEED
 
 _COARSE_DB = (-4.0, -2.0, 0.0, 1.0, 2.0, 4.0, 7.0, 11.0, 16.0)
@@ -34,8 +35,8 @@ def calibrate_backoff(
     Raises a ValueError where the errors leave a floor above `outage`.
     """
     method = reference_method(scenario) if method is None else method
-    if scenario.user_sinr_db is None and scenario.radar_sinr_db is None:
-        raise ValueError("a back-off raises user_sinr_db and radar_sinr_db, and this scenario has neither")
+    if not any(map(scenario.uses, SINR_DEMANDS)):
+        raise ValueError(f"a back-off raises {', '.join(SINR_DEMANDS)}, and this scenario has none of them")
     outage = checks.number("outage", outage, 0, 1)
     source = as_source(channels) or None
     given = isinstance(source, Sequence)

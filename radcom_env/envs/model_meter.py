@@ -57,6 +57,8 @@ def _merit(objective: Objective, signals: Signals) -> tuple[Tensor, Tensor]:
     merit = objective.merit(objective.value(signals))
     if objective.parts is None:
         return merit, objective.merit(objective.smooth(signals)) if objective.smooth else merit
+    if objective.unit == "dB":
+        return merit, _least(objective.parts, signals)[1]
     parts = objective.parts(signals)
     return merit, (parts * (-PART_SHARPNESS * parts.detach().clamp(min=1e-100).log()).softmax(1)).sum(1)
 

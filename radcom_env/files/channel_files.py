@@ -22,8 +22,9 @@ from radcom_env.files.listener_links import read_with_listeners
 from radcom_env.files.loaded import Loaded
 from radcom_env.files.ray_files import ARRAY_FIELDS, read_ray_folder
 from radcom_env.files.storage import PathLike, reading
+from radcom_env.model.objectives import objective_of
 from radcom_env.propagation.fading import BS_IRS_FIELDS
-from radcom_env.scenario import Scenario
+from radcom_env.scenario import EACH_TARGET_DEMANDS, Scenario
 from radcom_env.units import Array, to_dbm
 
 Paths = PathLike | Sequence[PathLike]
@@ -171,7 +172,8 @@ def _doubts_about_gains(draws: ChannelSet) -> list[str]:
 
 def _doubts_about_cascades(scenario: Scenario) -> list[str]:
     """A warning if the scenario depends on how the cascaded channels divide between the two hops."""
-    has_radar = scenario.radar_sinr_db is not None or scenario.objective == "radar-sinr"
+    has_radar = any(map(scenario.uses, ("radar_sinr_db", *EACH_TARGET_DEMANDS)))
+    has_radar |= objective_of(scenario).needs == "targets"
     affected = {
         "the surface's echo": scenario.irs_interference and has_radar,
         "sensing through the surface": scenario.sensing != "direct",

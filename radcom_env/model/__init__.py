@@ -11,5 +11,6 @@
 | (6b) to (6d) the demands | `constraints.user_margins`, `radar_margin` and `correlation_margin` |
 | (6e) unit modulus | `surfaces.reflection` |
 
-`extensions` and `listeners` have the signals that go beyond the paper, and `objectives` the other objectives.
+`extensions`, `listeners` and `targets` have the signals that go beyond the paper, and `objectives` the other
+objectives.
 """

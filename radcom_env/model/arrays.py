@@ -20,6 +20,13 @@ def steering_vectors(angles_deg: Array, antennas: int, spacing_wavelengths: floa
     return xp.exp(1j * (xp.sin(angles_deg * (np.pi / 180))[..., None] * phase_steps))
 
 
+def steering_derivatives(angles_deg: Array, antennas: int, spacing_wavelengths: float) -> Array:
+    """∂a(θ)/∂θ with θ in degrees, shape (..., antennas)."""
+    rates = namespace(angles_deg).cos(angles_deg * (np.pi / 180))[..., None] * (np.pi / 180)
+    phase_steps = like(2 * np.pi * spacing_wavelengths * np.arange(antennas), angles_deg)
+    return 1j * rates * phase_steps * steering_vectors(angles_deg, antennas, spacing_wavelengths)
+
+
 def planar_steering_vectors(
     azimuth_deg: Array, elevation_deg: Array, count: int, rows: int, spacing_wavelengths: float
 ) -> Array:

@@ -16,7 +16,8 @@ from radcom_env.model.algebra import Array, abs2, db, like
 from radcom_env.model.calling import call_checked
 from radcom_env.model.equations import beampattern
 from radcom_env.model.signals import Signals
-from radcom_env.scenario import Scenario
+from radcom_env.model.targets import required_sinr_db
+from radcom_env.scenario import EACH_TARGET_DEMANDS, Scenario
 
 TOLERANCE_DB = 0.01
 # The paper's three and the power cap. They have places in `info` and in `Metrics` even where they are absent.
@@ -95,15 +96,35 @@ def surface_power_margin(signals: Signals) -> Array:
     return signals.scenario.surface_power_dbm - (db(signals.surface_power_w) + 30)
 
 
+@_switched_on_by("target_sinr_db", "target_sinr", "target SINR")
+def target_sinr_margins(signals: Signals) -> Array:
+    """Each target's SINR is at least its floor. Shape (..., L)."""
+    return db(signals.target_sinr) - like(signals.scenario.target_sinr_db, signals.target_sinr)
+
+
+@_switched_on_by("detection_probability", "detection", "detection")
+def detection_margins(signals: Signals) -> Array:
+    """Each target's SINR is at least what its probability of detection needs. Shape (..., L)."""
+    scenario = signals.scenario
+    needed = [required_sinr_db(one, scenario.false_alarm) for one in np.ravel(scenario.detection_probability)]
+    floors = np.add(needed, scenario.detection_reserve_db - db(scenario.radar_snapshots))
+    return db(signals.target_sinr) - like(floors, signals.target_sinr)
+
+
+@_switched_on_by("angle_error_deg", "angle_error", "angle error")
+def angle_error_margins(signals: Signals) -> Array:
+    """The Cramér–Rao bound on each target's angle is at most the square of its cap. Shape (..., L)."""
+    information = signals.angle_information
+    return db(information) + like(2 * db(signals.scenario.angle_error_deg), information)
+
+
 def own_constraints(scenario: Scenario) -> list[Constraint]:
     """The user's functions. A lambda is called by its place, and a name that is taken gets a number."""
-    taken = {
-        "power",
-        "objective",
-        "switching",
-        "outage",
-        *(name for one in BUILT_IN.values() for name in one[:2]),
-    }
+    # A demand on each target takes its name only where it is on, since users' functions have such names.
+    reserved = (
+        one for field, one in BUILT_IN.items() if field not in EACH_TARGET_DEMANDS or scenario.uses(field)
+    )
+    taken = {"power", "objective", "switching", "outage", *(name for one in reserved for name in one[:2])}
     found = []
     for place, function in enumerate(scenario.constraints, 1):
         name = name_of(function) or f"constraint_{place}"

@@ -91,6 +91,24 @@ def radar_sinr_db(signals: Signals) -> Array:
     return db(signals.radar_sinr)
 
 
+def _target_sinrs_db(signals: Signals) -> Array:
+    return db(signals.target_sinr)
+
+
+def min_target_sinr_db(signals: Signals) -> Array:
+    """The weakest target's SINR in dB."""
+    return signals.xp.min(_target_sinrs_db(signals), axis=-1)
+
+
+def _angle_accuracies_db(signals: Signals) -> Array:
+    return db(signals.angle_information)
+
+
+def angle_accuracy_db(signals: Signals) -> Array:
+    """−20 log₁₀ of the largest bound on an angle's error, in degrees."""
+    return signals.xp.min(_angle_accuracies_db(signals), axis=-1)
+
+
 def energy_efficiency(signals: Signals) -> Array:
     """The sum rate over the transmit power and the static power."""
     return sum_rate(signals) / (signals.power_w + float(to_watts(signals.scenario.static_power_dbm)))
@@ -133,6 +151,12 @@ OBJECTIVES = {
         "least rate", "bit/s/Hz", min_rate, parts=attrgetter("user_rates"), worth_of_a_bit=_one_bit
     ),
     "radar-sinr": Objective("radar SINR", "dB", radar_sinr_db, needs="targets"),
+    "min-target-sinr": Objective(
+        "least target SINR", "dB", min_target_sinr_db, parts=_target_sinrs_db, needs="targets"
+    ),
+    "angle-accuracy": Objective(
+        "angle accuracy", "dB", angle_accuracy_db, parts=_angle_accuracies_db, needs="targets"
+    ),
     "energy-efficiency": Objective(
         "energy efficiency",
         "bit/J/Hz",

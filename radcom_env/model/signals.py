@@ -1,6 +1,7 @@
 """`Signals`: designs on their channels, with each figure of `equations` computed when first asked for."""
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import cached_property, wraps
 from typing import Any, NamedTuple
@@ -8,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from radcom_env.model.algebra import Array, abs2, like, namespace, read_only
-from radcom_env.model.arrays import steering_vectors
+from radcom_env.model.arrays import steering_derivatives, steering_vectors
 from radcom_env.model.equations import (
     beampattern,
     cross_correlation,
+    radar_interference,
     radar_sinr,
     surface_echo,
     target_response,
@@ -27,7 +29,8 @@ from radcom_env.model.extensions import (
     through_surface,
 )
 from radcom_env.model.listeners import listener_sinr, secrecy_rates
-from radcom_env.scenario import Scenario
+from radcom_env.model.targets import angle_information, detection_probability, target_sinr
+from radcom_env.scenario import NO_ANGLES_THROUGH_SURFACE, Scenario, too_few_snapshots
 from radcom_env.units import from_db
 
 
@@ -56,20 +59,29 @@ class Targets(NamedTuple):
     response: Array
 
 
-def array_responses(scenario: Scenario, angles_deg: Array) -> tuple[Array, Array]:
-    """The rows a_t(θ)ᴴ, and a_r(θ) in each row."""
-    antennas = max(scenario.num_tx, scenario.num_rx)
-    vectors = steering_vectors(angles_deg, antennas, scenario.spacing_wavelengths)
+def array_responses(
+    scenario: Scenario, angles_deg: Array, steering: Callable[..., Array] = steering_vectors
+) -> tuple[Array, Array]:
+    """The rows a_t(θ)ᴴ, and a_r(θ) in each row; or with `steering_derivatives`, their derivatives."""
+    vectors = steering(angles_deg, max(scenario.num_tx, scenario.num_rx), scenario.spacing_wavelengths)
     return vectors[..., : scenario.num_tx].conj(), vectors[..., : scenario.num_rx]
+
+
+def _target_paths(
+    scenario: Scenario, channels: ChannelArrays, reflection: Array | None
+) -> tuple[Array, Array]:
+    """The rows t_lᴴ and r_l: on the direct path, or, given v, on the scenario's paths."""
+    transmit, receive = array_responses(scenario, channels.target_angles_deg)
+    if reflection is None or scenario.sensing == "direct" or not scenario.num_targets:
+        return transmit, receive
+    rows = channels.irs_target * 10 ** (-scenario.target_gain_db / 40)
+    out, back = through_surface(rows, reflection, channels.bs_irs, channels.irs_bs)
+    return (out, back) if scenario.sensing == "surface" else (transmit + out, receive + back)
 
 
 def targets_of(scenario: Scenario, channels: ChannelArrays, reflection: Array | None = None) -> Targets:
     """On the direct path; or, given v, on the scenario's paths."""
-    transmit, receive = array_responses(scenario, channels.target_angles_deg)
-    if reflection is not None:
-        rows = channels.irs_target * 10 ** (-scenario.target_gain_db / 40)
-        out, back = through_surface(rows, reflection, channels.bs_irs, channels.irs_bs)
-        transmit, receive = (out, back) if scenario.sensing == "surface" else (transmit + out, receive + back)
+    transmit, receive = _target_paths(scenario, channels, reflection)
     response = target_response(channels.target_gains / scenario.noise_w**0.5, receive, transmit)
     return Targets(read_only(transmit), read_only(response))
 
@@ -246,6 +258,7 @@ class Signals:
         """Each user's rate less the best listener's on its stream, and at least 0, shape (..., K)."""
         return secrecy_rates(self.user_rates, self.listener_rates)
 
+    @cached_property
     def _other_interference(self) -> Array | None:
         """Clutter and an active surface's noise at the radar, over σ²."""
         scenario, parts = self.scenario, []
@@ -263,7 +276,53 @@ class Signals:
     def radar_sinr(self) -> Array:
         """Linear, shape (...)."""
         echo = self.echo if self.scenario.irs_interference else None
-        return radar_sinr(self.response, echo, self.beams, self._other_interference())
+        return radar_sinr(self.response, echo, self.beams, self._other_interference)
+
+    @cached_property
+    def _radar_covariance(self) -> Array | None:
+        """C over σ², shape (..., Nr, Nr); None where the radar has only its own noise."""
+        if not self.scenario.irs_interference and self._other_interference is None:
+            return None
+        return radar_interference(self.echo, self.beams, self._other_interference)
+
+    @cached_property
+    def _returns(self) -> tuple[Array, Array, Array]:
+        """Each target's gain over the noise amplitude, its row r_l, and its row t_lᴴ W."""
+        gains = self.channels.target_gains / self.scenario.noise_w**0.5
+        receive = _target_paths(self.scenario, self.channels, self.reflection)[1]
+        return gains, receive, self.target_steering @ self.beams
+
+    @property
+    def _snapshots(self) -> int:
+        if doubt := too_few_snapshots(self.scenario):
+            warnings.warn(f"detection and angle bounds are optimistic: {doubt}", stacklevel=2)
+        return self.scenario.radar_snapshots
+
+    @_figure
+    def target_sinr(self) -> Array:
+        """Each target's SINR in one snapshot, against the other targets too: linear, shape (..., L)."""
+        return target_sinr(*self._returns, self._radar_covariance)
+
+    @_figure
+    def detection(self) -> Array:
+        """Each target's probability of detection, at the scenario's `false_alarm`, shape (..., L)."""
+        return detection_probability(self._snapshots * self.target_sinr, self.scenario.false_alarm)
+
+    @_figure
+    def angle_information(self) -> Array:
+        """One over the square of `angle_bound_deg`, and 0 where that is infinite, shape (..., L)."""
+        scenario, (gains, receive, probes) = self.scenario, self._returns
+        if scenario.sensing != "direct" and scenario.num_targets:
+            raise ValueError(NO_ANGLES_THROUGH_SURFACE)
+        out, back = array_responses(scenario, self.channels.target_angles_deg, steering_derivatives)
+        pairs = (receive, back), (probes, out @ self.beams)
+        return self._snapshots * angle_information(gains, *pairs, self._radar_covariance)
+
+    @_figure
+    def angle_bound_deg(self) -> Array:
+        """The root of the Cramér–Rao bound on each target's angle, in degrees, shape (..., L)."""
+        xp, seen = self.xp, self.angle_information > 0
+        return xp.where(seen, xp.where(seen, self.angle_information, 1.0) ** -0.5, math.inf)
 
     @_figure
     def surface_power_w(self) -> Array:

@@ -1,12 +1,13 @@
 """Imperfect channel knowledge: what a method sees, and the demands that it plans for."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from radcom_env.channels import LIKE_A_USER, LINK_NAMES, Channels
 from radcom_env.propagation.fading import Seed, generator, side_stream
-from radcom_env.scenario import CSI_ERROR_FIELDS, Scenario
+from radcom_env.scenario import CSI_ERROR_FIELDS, SINR_DEMANDS, Scenario
 from radcom_env.units import Array
 
 _ESTIMATE_STREAM, _LISTENER_STREAM = 1, 5
@@ -43,13 +44,14 @@ def with_errors(scenario: Scenario, channels: Channels, normals: Array) -> Chann
     return channels.replace(**estimates)
 
 
+def raised_demands(scenario: Scenario, by_db: float) -> dict[str, Any]:
+    """The fields that raise each of the scenario's `SINR_DEMANDS`. Detection's is its reserve."""
+    fields = (name.replace("probability", "reserve_db") for name in SINR_DEMANDS if scenario.uses(name))
+    return {name: np.add(getattr(scenario, name), by_db).tolist() for name in fields}
+
+
 @lru_cache(maxsize=64)
 def planning_scenario(scenario: Scenario) -> Scenario:
     """The problem that a method solves on its estimate: demands raised by the back-off, and no errors."""
-    backoff, users, radar = scenario.backoff_db, scenario.user_sinr_db, scenario.radar_sinr_db
-    return scenario.replace(
-        user_sinr_db=None if users is None else np.add(users, backoff).tolist(),
-        radar_sinr_db=None if radar is None else radar + backoff,
-        backoff_db=0.0,
-        **dict.fromkeys(CSI_ERROR_FIELDS, 0.0),
-    )
+    demands = raised_demands(scenario, scenario.backoff_db)
+    return scenario.replace(**demands, backoff_db=0.0, **dict.fromkeys(CSI_ERROR_FIELDS, 0.0))

@@ -58,11 +58,12 @@ def parse_field(name: str, word: str) -> Any:
 
 
 def parse_measures(words: list[str]) -> dict[str, Any]:
-    """Each word is FILE.py:NAME, after COLUMN= if the column is to have another name."""
+    """Each word is FILE.py:NAME or a built-in name, after COLUMN= if the column is to have another."""
     measures = {}
     for word in words:
         column, _, place = word.rpartition("=")
-        function, name = function_named("--measure", place), column or place.rpartition(":")[2]
+        function = function_named("--measure", place) if ":" in place or place.endswith(".py") else place
+        name = column or place.rpartition(":")[2]
         if name in measures:
             raise ValueError(f"--measure names {name} twice")
         measures[name] = function

@@ -25,9 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _plot_study(arguments: argparse.Namespace, saves: Saves) -> None:
     """Without --show, the plot has the first --measure, which may also name a stored column."""
     from radcom_baselines import Results
+    from radcom_baselines.study.measures import NAMED
 
     results = as_asked(Results(arguments.folders[0]), arguments)
-    columns = [word for word in arguments.measure if ":" not in word]
+    stored = {*results.summary.columns} if {*arguments.measure} & {*NAMED} else ()
+    new = [word for word in arguments.measure if word.rpartition("=")[2] in NAMED and word not in stored]
+    columns = [word for word in arguments.measure if ":" not in word and word not in new]
     measures = parse_measures([word for word in arguments.measure if word not in columns])
     if len(columns) + bool(arguments.show) > 1:
         raise ValueError("a plot shows one column")

@@ -25,7 +25,13 @@ def add_report_flags(parser: argparse.ArgumentParser, *save_aliases: str) -> Non
         **SEVERAL,
     )
     add("--overwrite", action="store_true", help="let --save replace files")
-    add("--measure", metavar="FILE.py:NAME", help="a function of `signals`, as a further column", **SEVERAL)
+    add(
+        "--measure",
+        metavar="FILE.py:NAME",
+        help="a further column: a function of `signals`, or the worst target's target_sinr, detection "
+        "or angle_bound_deg",
+        **SEVERAL,
+    )
     add("--show", metavar="COLUMN", help="what a saved plot shows (default: the objective)")
     add("--size", metavar="SIZE", help="of a saved plot: column, page, or WIDTH,HEIGHT in inches")
     add("--columns", metavar="COLUMN", help="those of a saved table, such as power gap feasible", **SEVERAL)

@@ -6,6 +6,8 @@ import sys
 from itertools import count
 from pathlib import Path
 
+import numpy as np
+
 from radcom_cli import problem
 from radcom_cli.values import print_json
 from radcom_env import (
@@ -21,6 +23,8 @@ from radcom_env import (
 from radcom_env.files.channel_set import ChannelSet
 from radcom_env.files.formats.arrays import SUFFIXES
 from radcom_env.files.storage import check_target, check_writable, replacing
+from radcom_env.metrics import design_at
+from radcom_env.model import angles
 from radcom_env.model.objectives import objective_of
 
 
@@ -47,6 +51,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--plot", nargs="?", const="design.png", metavar="FILE", help="save the picture (default: design.png)"
     )
+    add(
+        "--plot-radar",
+        nargs="?",
+        const="radar.png",
+        metavar="FILE",
+        help="simulate the radar, and save its spectrum, detections and angle errors (default: radar.png)",
+    )
     add("--plot-history", metavar="FILE", help="save a picture of the method's convergence")
     add("--overwrite", action="store_true", help="replace those files if they exist")
     add("--json", action="store_true", help="print the result row as JSON, and nothing else")
@@ -63,6 +74,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         (arguments.out, SUFFIXES),
         (arguments.save_channels, SUFFIXES),
         (arguments.plot, problem.PICTURES),
+        (arguments.plot_radar, problem.PICTURES),
         (arguments.plot_history, problem.PICTURES),
     ]
     for path, suffixes in outputs:
@@ -72,9 +84,21 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         check_writable("results")
     places = [Path(path).resolve() for path, _ in outputs if path]
     if len(set(places)) < len(places):
-        raise ValueError("two of --out, --save-channels, --plot and --plot-history name the same file")
+        raise ValueError(
+            "two of --out, --save-channels, --plot, --plot-radar and --plot-history name the same file"
+        )
     if arguments.design and arguments.plot_history:
         raise ValueError("--design solves nothing, so there is no history to plot")
+
+
+def _require_a_radar(scenario: Scenario, channels: Channels) -> None:
+    """Refuse, before any solve, a problem whose radar cannot be simulated."""
+    from radcom_env.radar import listen
+
+    if not scenario.num_targets:
+        raise ValueError("--plot-radar needs a target: set --target-angles-deg")
+    silence = np.zeros((scenario.num_tx, scenario.num_users + scenario.num_tx), complex)
+    listen(scenario, channels, design_at(scenario, np.zeros(angles.count(scenario)), silence))
 
 
 def _save(
@@ -83,7 +107,7 @@ def _save(
     if arguments.save_channels:
         save_channels(arguments.save_channels, channels, arguments.overwrite)
     if design is None:
-        if arguments.out or arguments.plot:
+        if arguments.out or arguments.plot or arguments.plot_radar:
             print("radcom: warning: there is no design to save or draw", file=sys.stderr)
         return
     if arguments.out:
@@ -97,6 +121,11 @@ def _save(
 
         with replacing(arguments.plot, arguments.overwrite) as scratch:
             design_figure(scenario, channels, design).savefig(scratch, dpi=128)
+    if arguments.plot_radar:
+        from radcom_env.radar_pictures import radar_figure
+
+        with replacing(arguments.plot_radar, arguments.overwrite) as scratch:
+            radar_figure(scenario, channels, design, seed=arguments.seed).savefig(scratch, dpi=128)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -110,6 +139,8 @@ def run(arguments: argparse.Namespace) -> None:
             checks.integer("--seed", arguments.seed, 0, 2**62),
         )
         channels = (draws or draw_channels)(scenario, seed)
+    if arguments.plot_radar:
+        _require_a_radar(scenario, channels)
 
     from radcom_baselines.methods import reference_method
     from radcom_baselines.result import Result, judge

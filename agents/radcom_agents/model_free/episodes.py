@@ -14,12 +14,29 @@ from radcom_env.model.objectives import objective_of
 _GROUPS = 8
 
 
+def _for_each_target(scenario: Scenario, rng: np.random.Generator, low: float, high: float) -> dict[str, Any]:
+    """Its demands on each target, raised by `low` to `high` dB."""
+    changes = {}
+    for name, used in (
+        ("target_sinr_db", "target_sinr_db"),
+        ("detection_reserve_db", "detection_probability"),
+    ):
+        if scenario.uses(used):
+            changes[name] = np.add(getattr(scenario, name), rng.uniform(low, high)).tolist()
+    if scenario.angle_error_deg is not None:
+        changes["angle_error_deg"] = np.divide(
+            scenario.angle_error_deg, 10 ** (rng.uniform(low, high) / 20)
+        ).tolist()
+    return changes
+
+
 def _under_another_cap(scenario: Scenario, rng: np.random.Generator) -> dict[str, Any]:
     """Demands move with the power cap, and are hardly ever higher, since a cap may leave them unmet."""
     shift = rng.uniform(-20, 4) if rng.random() < 0.5 else 0.0
     changes: dict[str, Any] = {"max_power_dbm": (scenario.max_power_dbm or 0.0) + shift}
     if scenario.user_sinr_db is not None:
         changes["user_sinr_db"] = (np.array(scenario.user_sinr_db) + shift + rng.uniform(-6, 0)).tolist()
+    changes |= _for_each_target(scenario, rng, shift - 3, shift + 0.3)
     if scenario.radar_sinr_db is not None:
         lowered = scenario.radar_sinr_db + shift + rng.uniform(-3, 0.3)
         changes["radar_sinr_db"] = None if rng.random() < 0.4 else lowered
@@ -41,6 +58,7 @@ def neighbour(scenario: Scenario, rng: np.random.Generator, other_surface: bool)
         changes["radar_sinr_db"] = scenario.radar_sinr_db + rng.choice(
             [rng.uniform(-20, 0), rng.uniform(0, 7), rng.uniform(3, 7)]
         )
+    changes |= _for_each_target(scenario, rng, -8, 3)
     if scenario.correlation_limit is not None:
         changes["correlation_limit"] = scenario.correlation_limit * 10 ** rng.uniform(-1.3, 1)
     if scenario.user_sinr_db is not None and rng.random() < 0.08:

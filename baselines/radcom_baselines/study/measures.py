@@ -41,22 +41,56 @@ class Measure(NamedTuple):
         return float(value.item())
 
 
-def checked_measures(
-    given: Mapping[str, Any], scenarios: Sequence[Scenario], taken: Collection[str]
-) -> list[Measure]:
+def _least_target_sinr(signals: Signals) -> Any:
+    return signals.target_sinr.min(-1)
+
+
+def _least_detection(signals: Signals) -> Any:
+    return signals.detection.min(-1)
+
+
+def _largest_angle_bound(signals: Signals) -> Any:
+    return signals.angle_bound_deg.max(-1)
+
+
+# The measures that go by name. Each is that of the worst target.
+NAMED = {
+    "target_sinr": _least_target_sinr,
+    "detection": _least_detection,
+    "angle_bound_deg": _largest_angle_bound,
+}
+Given = Mapping[str, Function | str] | Sequence[str] | str
+
+
+def _function_of(name: str, given: Any, scenarios: Sequence[Scenario]) -> Function:
+    if isinstance(given, str) and given in NAMED:
+        if not all(one.num_targets for one in scenarios):
+            raise ValueError(f"the measure {given} needs a target: set target_angles_deg")
+        return NAMED[given]
+    if not callable(given):
+        raise ValueError(
+            f"the measure {name} must be a function of `signals`, or one of {', '.join(NAMED)}; "
+            f"got {given!r:.80}"
+        )
+    return given
+
+
+def checked_measures(given: Given, scenarios: Sequence[Scenario], taken: Collection[str]) -> list[Measure]:
     """Each function is tried on made-up designs of each scenario. `taken` are the study's other columns."""
+    listed = [given] if isinstance(given, str) else given
+    if isinstance(listed, list | tuple) and all(isinstance(one, str) for one in listed):
+        given = {one: one for one in listed}
     if not isinstance(given, Mapping):
         raise ValueError(f"measures must be a dict from names to functions of `signals`, got {given!r:.80}")
     probes = [sample_signals(one, itemgetter(i)) for one in scenarios for i in range(3)] if given else []
     measures = []
-    for name, function in given.items():
+    for name, one in given.items():
         if not (isinstance(name, str) and name.strip()):
             raise ValueError(f"a measure's name must be a text, got {name!r}")
-        others = {f"{one}{end}" for one in given for end in ("_low", "_high")}
+        others = {f"{other}{end}" for other in given for end in ("_low", "_high")}
         if name in others or any(f"{name}{end}" in taken for end in ("", "_low", "_high")):
             raise ValueError(f"the study has a column {name} already: give the measure another name")
-        if not callable(function):
-            raise ValueError(f"the measure {name} must be a function of `signals`, got {function!r:.80}")
+        function = _function_of(name, one, scenarios)
         values = [f"{Measure(name, function).value(probe):.6g}" for probe in probes]
         measures.append(Measure(name, function, f"{name}@{Identity((function, values)).digest[-8:]}"))
     return measures

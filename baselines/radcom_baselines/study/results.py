@@ -14,7 +14,7 @@ import pandas as pd
 from radcom_baselines.study import tables
 from radcom_baselines.study.columns import RESERVED, Report
 from radcom_baselines.study.failures import NOT_RUN
-from radcom_baselines.study.measures import checked_measures
+from radcom_baselines.study.measures import NAMED, checked_measures
 from radcom_baselines.study.plan import completing
 from radcom_baselines.study.statistics import Figures, interval_names, summarise
 from radcom_baselines.study.store import SETTINGS_FILE
@@ -188,17 +188,23 @@ class Results:
         return [source] * len(scenarios)
 
     def measure(
-        self, *, channels: Sequence[Channels] | ChannelFunction | None = None, **measures: Function
+        self,
+        /,
+        *names: str,
+        channels: Sequence[Channels] | ChannelFunction | None = None,
+        **measures: Function | str,
     ) -> Self:
         """Add a column for each function of `signals` to `rows`, the table and the plots. Nothing is solved.
 
         Args:
+            names: any of "target_sinr", "detection" and "angle_bound_deg". Each is the worst target's.
             channels: the study's draws or its channel function again, if it was given any.
-            measures: each returns one number for a design. Its name is the column's.
+            measures: each returns one number for a design, or is such a name. Its own name is the column's.
 
         Returns:
             These results. The folder is left as it is.
         """
+        measures = {checks.one_of("measure", name, NAMED): name for name in names} | measures
         if not measures:
             raise ValueError(
                 "name a measure, as in measure(first_rate=lambda signals: signals.user_rates[..., 0])"

@@ -20,6 +20,7 @@ from radcom_baselines.study.designs import DESIGNS_FILE, append_design
 from radcom_baselines.study.edits import Tag, Tags
 from radcom_baselines.study.failures import NOT_RUN, failure, is_final
 from radcom_baselines.study.identity import Identity
+from radcom_baselines.study.measures import Given
 from radcom_baselines.study.plan import Methods, Plan
 from radcom_baselines.study.results import Results
 from radcom_baselines.study.stored import StoredStudy, found_design, require_same_draw
@@ -31,7 +32,6 @@ from radcom_env import Channels, Scenario
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.files.channel_set import usual_scenario
 from radcom_env.files.storage import PathLike, package_version
-from radcom_env.functions import Function
 from radcom_env.propagation.own_model import ChannelFunction, ChannelModel, Source, as_source
 
 _MOST_REDRAWN = 1000  # stored draws of a channel function that a resumed study compares
@@ -182,7 +182,7 @@ def benchmark(
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
-    measures: Mapping[str, Function] | None = None,
+    measures: Given | None = None,
 ) -> Results:
     """Run every method on the same draws. The results do not depend on the number of workers.
 
@@ -201,7 +201,7 @@ def benchmark(
             any method that was edited or revised.
         workers: local processes; by default one for each core.
         scheduler: a Dask client, a Dask cluster or the address of its scheduler, to run on.
-        measures: functions of `signals` by name, as for `Results.measure`. The study keeps their values.
+        measures: a dict of functions, or a list of names, as for `Results.measure`. The study keeps them.
     """
     source = as_source(channels)
     given = None if isinstance(source, ChannelModel) else source
