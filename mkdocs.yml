@@ -41,6 +41,7 @@ nav:
   - The problem:
       - model.md
       - other-problems.md
+      - detection.md
       - own-problem.md
   - Learning:
       - environments.md

@@ -74,12 +74,11 @@ def _least_power_dbm(scenario: Scenario, channels: Channels, design: Design) -> 
         demands.append(
             cp.real(inner(D, D)) / unit - cp.quad_over_lin(cross, cp.real(inner(A, A)) / unit) >= 1
         )
-    return (
-        float(
-            db(cp.Problem(cp.Minimize(cp.real(inner(np.eye(size), np.eye(size)))), demands).solve("CLARABEL"))
-        )
-        + 30
-    )
+    program = cp.Problem(cp.Minimize(cp.real(inner(np.eye(size), np.eye(size)))), demands)
+    try:
+        return float(db(program.solve("CLARABEL"))) + 30
+    except cp.SolverError:
+        return float(db(program.solve("SCS", eps=1e-7))) + 30
 
 
 def convex() -> None:
@@ -102,7 +101,15 @@ def convex() -> None:
 def ppo() -> None:
     """The schedule is tuned for as many steps as the longest run had."""
     runs = train(
-        "runs/detection", "ppo", BOTH, action_mode="mix", minutes=MINUTES, seeds=[0, 1, 2], workers=1
+        "runs/detection",
+        "ppo",
+        BOTH,
+        action_mode="mix",
+        minutes=MINUTES,
+        steps=10**8,
+        evaluations=4,
+        seeds=[0, 1, 2],
+        workers=1,
     )
     steps = max(int(np.genfromtxt(one / "curve.csv", delimiter=",", names=True)["steps"][-1]) for one in runs)
     tuned = controls.tuned(BOTH, len(controls.KNOTS), steps, FOLDER / "schedule.json")

@@ -32,7 +32,7 @@ def _public_names(match: re.Match[str]) -> str:
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    return re.sub(r"<!-- public names of (\w+) -->", _public_names, markdown)
+    return re.sub(r"<!-- public names of ([\w.]+) -->", _public_names, markdown)
 
 
 def on_page_content(content: str, **_: Any) -> str:

@@ -34,11 +34,11 @@ def _spectra(axes: Axes, recording: radar.Recording, targets_deg: Array) -> None
     if recording.snapshots.shape[1] >= len(recording.snapshots) and recording.surface is None:
         curves["Capon"] = "capon", "grey", "--"
     for name, (method, colour, dashes) in curves.items():
-        levels = to_db(np.maximum(radar.spectrum(recording, angles, method), 0.1))
+        levels = to_db(np.maximum(radar.spectrum(recording, angles, method), 1e-3))
         axes.plot(angles, levels, color=colour, linestyle=dashes, linewidth=1, label=name)
     for i, angle in enumerate(targets_deg):
         axes.axvline(angle, color=_look(i)["color"], linestyle=":", linewidth=1.2)
-    axes.margins(y=0.15)
+    axes.set_ylim(-10, 1.15 * max(axes.get_ylim()[1], 0) + 2)
     axes.set(title="angle spectrum of one recording", xlim=(-90, 90), xticks=range(-90, 91, 30))
     axes.set(xlabel="angle (degrees)", ylabel="power over interference (dB)")
     axes.legend(fontsize=8, loc="upper center", ncols=2, framealpha=1, edgecolor="none")
@@ -55,7 +55,12 @@ def _detections(axes: Axes, signals: Signals, recordings: Iterable[radar.Recordi
     for i, angle in enumerate(angles):
         axes.plot(rates, curves[:, i], color=_look(i)["color"], linewidth=1.2)
         axes.plot(
-            marked, shares[:, i], linestyle="", fillstyle="none", **_look(i), label=f"target at {angle:.4g}°"
+            marked,
+            shares[:, i],
+            linestyle="",
+            fillstyle="none",
+            **_look(i),
+            label=f"target at {angle:.4g}°".replace("-", "−"),
         )
     axes.axvline(scenario.false_alarm, color="black", linestyle=":", linewidth=0.8)
     axes.set(

@@ -4,6 +4,7 @@ import dataclasses
 import re
 import runpy
 import shlex
+from functools import partial
 
 import nbformat
 import numpy as np
@@ -16,7 +17,7 @@ from support import ROOT, random_design, sionna_or_skip
 import radcom_agents
 import radcom_baselines
 from radcom_cli.main import main
-from radcom_env import Scenario, draw_channels, evaluate, load_scenario
+from radcom_env import Scenario, draw_channels, evaluate, load_scenario, radar_pictures
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHORTER = {
@@ -81,13 +82,14 @@ def test_examples_run(page, workplace, monkeypatch):
     for code in blocks(page, "python"):
         exec(code, namespace)
     if page.name == "own-problem.md":
-        assert namespace["found_w"] == pytest.approx(namespace["closed_form_w"], rel=2e-3)
+        assert namespace["result"].metrics.objective == pytest.approx(namespace["closed_form"], rel=2e-4)
     if page.name == "own-channels.md":
         check_the_radar_s_own_noise(namespace["two"], namespace["my_channels"], namespace["with_own_radar"])
     if page.name == "libraries.md":
         assert all(episode.infos["is_success"][-1] for episode in namespace["dataset"])
         assert namespace["dataset"].recover_environment().unwrapped.scenario == namespace["base"].scenario
     monkeypatch.undo()
+    monkeypatch.setattr(radar_pictures, "radar_figure", partial(radar_pictures.radar_figure, trials=1))
     monkeypatch.chdir(workplace)
     for line in "".join(blocks(page, "bash")).replace("\\\n", " ").splitlines():
         program, *words = shlex.split(line, comments=True)

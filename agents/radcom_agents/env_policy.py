@@ -1,16 +1,21 @@
 """Any agent that acts in the environment, as a solver that the benchmark takes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from radcom_baselines import Result, Solver
+from radcom_baselines.lagrangian.method import draws_at_once
 from radcom_baselines.methods import Controller
+from radcom_baselines.result import History
 from radcom_env import Channels, Scenario, checks
 from radcom_env.envs.batch import Batch
+from radcom_env.envs.model_meter import ModelMeter
 from radcom_env.envs.options import OBSERVATION_FOR, Options
 from radcom_env.envs.registry import EPISODE_STEPS, REFINING_STEPS
-from radcom_env.envs.spaces import row_of
+from radcom_env.envs.spaces import checked_actions, row_of
 
 Act = Callable[[Any], Any]
 _RECORDED = ("power_w", "objective")  # of `info`, in a result's history
@@ -32,6 +37,8 @@ class EnvPolicy(Solver):
     An episode has 16 steps by default, or 32 of "refine" or "mix". In a moving scenario it takes one
     action in each slot.
     """
+
+    _memoryless = False  # whether one actor can play several episodes in turns
 
     def __init__(
         self,
@@ -70,7 +77,20 @@ class EnvPolicy(Solver):
         self.actor(self._options(scenario))
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
-        return self._player(scenario, self.episode_steps)(channels)
+        return self._player(scenario, self._length(scenario))(channels)
+
+    def batch_size(self, scenario: Scenario) -> int:
+        """Where PyTorch finds the gradients, a step of many draws costs little more than a step of one."""
+        together = self._memoryless and type(self).plan is EnvPolicy.plan
+        return draws_at_once(scenario) if together and ModelMeter(self._options(scenario)).needed else 1
+
+    def plan_many(self, scenario: Scenario, draws: Sequence[Channels], seeds: Sequence[int]) -> list[Result]:
+        if self.batch_size(scenario) == 1:
+            return super().plan_many(scenario, draws, seeds)
+        return self._players(scenario, self._length(scenario), len(draws))(draws)
+
+    def _length(self, scenario: Scenario) -> int:
+        return self.episode_steps
 
     def controller(self, scenario: Scenario, seed: int) -> Controller:
         return self._player(scenario, 1)
@@ -79,18 +99,29 @@ class EnvPolicy(Solver):
         return options_of(scenario, self.action_mode, self.obs_mode)
 
     def _player(self, scenario: Scenario, steps: int) -> Controller:
-        batch = Batch(self._options(scenario), 1)
+        play = self._players(scenario, steps, 1)
+        return lambda channels: play([channels])[0]
+
+    def _players(
+        self, scenario: Scenario, steps: int, count: int
+    ) -> Callable[[Sequence[Channels]], list[Result]]:
+        batch = Batch(self._options(scenario), count)
         act, shape = self.actor(batch.options), batch.action_space.shape or ()
 
-        def play(channels: Channels) -> Result:
-            batch.stacks.load(0, channels, channels)
+        def play(draws: Sequence[Channels]) -> list[Result]:
+            histories: list[History] = [[] for _ in draws]
+            for i, channels in enumerate(draws):
+                batch.stacks.load(i, channels, channels)
             (batch.look if batch.started else batch.start)(batch.everyone)
-            history = []
             for step in range(1, steps + 1):
-                batch.step(batch.everyone, batch.check_actions(act(row_of(batch.observations(), 0)), shape))
-                info = batch.info(0)
-                history.append({"iteration": step} | {key: info[key] for key in _RECORDED if key in info})
-            return Result(batch.design(0), history=history, stopped="fixed-steps")
+                seen = batch.observations()
+                actions = [checked_actions(batch.options, act(row_of(seen, i)), shape) for i in range(count)]
+                batch.step(batch.everyone, np.array(actions))
+                for history, info in zip(histories, map(batch.info, range(count)), strict=True):
+                    history.append({"iteration": step} | {key: info[key] for key in _RECORDED if key in info})
+            return [
+                Result(batch.design(i), history=one, stopped="fixed-steps") for i, one in enumerate(histories)
+            ]
 
         return play
 

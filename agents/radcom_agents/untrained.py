@@ -92,6 +92,8 @@ class ZeroAction(GradientSteps):
         action_mode: by default "joint", or "mix" under an objective that is maximised, as on the rate id.
     """
 
+    _memoryless = True
+
     def __init__(self, action_mode: str | None = None, episode_steps: int | None = None) -> None:
         self._mode = action_mode and checks.one_of("action_mode", action_mode, ACTION_MODES)
         self._steps, self.step_size, self.exact_beams, self.gain_db = episode_steps, 0.0, False, 0.0
@@ -109,9 +111,8 @@ class ZeroAction(GradientSteps):
         mode = self._mode or ("mix" if objective_of(scenario).needs_cap else "joint")
         return options_of(scenario, mode, OBSERVATION_FOR.get(mode, "features"))
 
-    def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
-        steps = self._steps or usual_steps(self._options(scenario).action_mode)
-        return self._player(scenario, steps)(channels)
+    def _length(self, scenario: Scenario) -> int:
+        return self._steps or usual_steps(self._options(scenario).action_mode)
 
     def actor(self, options: Options) -> Act:
         zeros = np.zeros(action_space(options).shape or (), np.float32)

@@ -108,11 +108,13 @@ class Capon:
     def _at(self, sines: Array) -> Array:
         return self.spectrum(self._recording.direct_responses(sines)[0])
 
-    def _summit(self, sine: float, width: float) -> float:
-        for _ in range(6):
-            near = sine + width * _ZOOM
-            sine, width = near[self._at(near).argmax()], width / 10
-        return sine
+    def _summits(self, sines: Array, width: float) -> Array:
+        """The top of each peak, by ever finer grids."""
+        for _ in range(5):
+            near = sines[:, None] + width * _ZOOM
+            best = self._at(near.ravel()).reshape(near.shape).argmax(1)
+            sines, width = near[np.arange(len(near)), best], width / 10
+        return sines
 
     def sines(self, count: int) -> Array:
         """The highest peaks. Where targets merge and there are too few, the highest ones repeat."""
@@ -125,7 +127,7 @@ class Capon:
         values = self._at(grid)
         padded = np.pad(values, 1, "wrap" if spacing == 0.5 else "constant")
         peaks = grid[(values >= padded[:-2]) & (values >= padded[2:])]
-        summits = np.array([self._summit(one, grid[1] - grid[0]) for one in peaks])
+        summits = self._summits(peaks, grid[1] - grid[0])
         return _visible(np.resize(summits[np.argsort(-self._at(summits))], count), spacing)
 
 

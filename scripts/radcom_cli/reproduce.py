@@ -6,7 +6,10 @@ import sys
 from radcom_cli import problem
 from radcom_cli.values import print_json
 
-_NAMES = "algorithm-1 algorithm-2 elements users radar-sinr distance correlation outage open-choices theorems"
+_NAMES = (
+    "algorithm-1 algorithm-2 elements users radar-sinr distance correlation capon outage "
+    "open-choices theorems"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

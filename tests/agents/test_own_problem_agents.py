@@ -1,10 +1,10 @@
 import pytest
 from support import HERE, SMALL, quiet_neighbour, sum_rate
 
-from radcom_agents import load, train
+from radcom_agents import ZeroAction, load, train
 from radcom_agents.loading import SHIPPED, UNTRAINED
 from radcom_baselines import benchmark
-from radcom_env import db
+from radcom_env import db, draw_channels
 
 QUIET = SMALL.replace(constraints=[quiet_neighbour])
 BRIEF = {"steps": 1, "evaluations": 1, "evaluation_draws": 2, "progress": False}
@@ -37,3 +37,15 @@ def test_a_run_opens_without_its_functions_and_serves_only_their_problem(tmp_pat
     edited.__name__ = "quiet_neighbour"
     with pytest.warns(UserWarning, match="quiet_neighbour has other code"):
         benchmark(scenario.replace(constraints=[edited]), [policy], 1, **HERE)
+
+
+def test_a_policy_plays_draws_together_as_it_does_alone():
+    scenario, policy = SMALL.replace(target_sinr_db=15, angle_error_deg=0.5), ZeroAction("mix", 4)
+    draws = [draw_channels(scenario, seed) for seed in range(3)]
+    assert policy.batch_size(scenario) > 1 == policy.batch_size(SMALL)
+    for draw, together in zip(draws, policy.plan_many(scenario, draws, range(3)), strict=True):
+        alone = policy.plan(scenario, draw, 0)
+        assert (
+            together.design.beams == pytest.approx(alone.design.beams, rel=1e-5)
+            and len(together.history) == 4
+        )

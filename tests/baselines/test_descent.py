@@ -157,6 +157,15 @@ def test_a_large_surface_tries_few_levels_and_no_single_move_is_left():
     assert min(fixed_power(scenario, channels, phases) for phases in moved) > result.metrics.power_dbm - 0.01
 
 
+def test_searches_that_stay_infeasible_end_early():
+    scenario = Scenario(
+        num_tx=5, num_users=3, target_angles_deg=np.linspace(-60, 60, 10), correlation_limit=0.01
+    )
+    problem = problem_of(scenario, draw_channels(scenario, 0))
+    trail = descend(*problem, np.zeros(50), new_memory(*problem), 2000, 1e-6)
+    assert trail[-1] > 10 and 1e-4 < trail[-5] - trail[-1] < 0.1
+
+
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="it needs a timer's signal")
 def test_a_signal_s_exception_ends_a_compiled_search():
     def ring(*_):

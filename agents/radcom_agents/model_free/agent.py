@@ -138,6 +138,8 @@ def _beyond_reach(run: Run, scenario: Scenario) -> str | None:
 class ModelFreePolicy(EnvPolicy, Trained):
     """A trained Stable-Baselines3 policy, acting deterministically."""
 
+    _memoryless = True
+
     def __init__(self, run: Run, weights: Weights, name: str) -> None:
         super().__init__(None, name, run.action_mode, run.obs_mode, run.episode_steps)
         self.run, self.weights = run, weights

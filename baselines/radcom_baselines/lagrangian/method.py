@@ -18,6 +18,7 @@ from radcom_env.model.objectives import objective_of
 from radcom_env.units import Array
 
 _STARTS_FROM_ABOVE, _RESCUE_STARTS = 2, 8
+_PLAIN_STARTS = 2  # with no radar beams
 _LOST_DB = 1.0  # a search that ends this far outside has left the feasible set for good
 _RESTARTS_FOR_SUMS = 3  # of rates, which have many local optima; their starts are uneven too
 _INSET = 0.03  # of a given amplitude from the largest, where it would have no slope
@@ -97,8 +98,8 @@ def _solve(
 ) -> list[Result]:
     """Each draw's best design, from its first phases and beams and from `restarts` random phases.
 
-    A draw whose best search has not converged gets more from a high power, with and without radar beams.
-    One that is still unsolved gets a few that seek only feasibility at first.
+    A draw whose best search has not converged gets more from a high power, and one that is still unsolved
+    a few that seek only feasibility at first.
     """
     from radcom_baselines.lagrangian import multipliers
     from radcom_baselines.lagrangian.searches import Start, search
@@ -121,16 +122,23 @@ def _solve(
     known: list[list[Design]] = [[] for _ in draws]
     if objective.needs == "listeners":
         known = _secrecy_starts(scenario, draws, rngs, firsts, moves_phases, uses_surface)
+    # Targets seen through the surface are far weaker than its echo, and radar beams raise that echo's rank.
+    drowned = scenario.sensing != "direct" and scenario.irs_interference and scenario.num_targets
     run(
         [(i, Start(draws[i], *firsts[i], rngs[i])) for i in everyone]
         + [(i, anew(i)) for i in everyone for _ in range(restarts)]
         + [(i, Start(draws[i], *_first_of(scenario, one), rngs[i])) for i in everyone for one in known[i]]
+        + [
+            (i, anew(i, False))
+            for i in everyone
+            if drowned and firsts[i][1] is None
+            for _ in range(_PLAIN_STARTS)
+        ]
     )
     if objective.is_power:
-        kinds = [True, False] if scenario.num_targets else [True]
         unsettled = [i for i in everyone if best[i].stopped != "converged"]
         run(
-            [(i, anew(i, kind)) for i in unsettled for kind in kinds for _ in range(_STARTS_FROM_ABOVE)],
+            [(i, anew(i)) for i in unsettled for _ in range(_STARTS_FROM_ABOVE)],
             multipliers.approached_from_above,
         )
     lost = [i for i in everyone if best[i].beams is None or best[i].history[-1]["violation_db"] > _LOST_DB]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from radcom_baselines.paper import outage, sweep_claims
+from radcom_baselines.paper import capon, outage, sweep_claims
 from radcom_baselines.paper.correlation import PAPER_LIMITS
 from radcom_baselines.paper.sweep_claims import ABOUT, CROSSING
 from radcom_baselines.paper.verdicts import Claim, Estimate, Verdict, always_below, every, mean_of, share_of
@@ -179,6 +179,7 @@ _CHECKS: Mapping[str, Callable[[pd.DataFrame], Claims]] = {
     "radar-sinr": sweep_claims.radar_sinr,
     "distance": sweep_claims.distance,
     "correlation": _correlation,
+    "capon": capon.claims,
     "outage": _outage,
     "theorems": _theorems,
 }

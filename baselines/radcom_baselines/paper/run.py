@@ -11,7 +11,7 @@ import matplotlib
 import pandas as pd
 
 from radcom_baselines.methods import Solver
-from radcom_baselines.paper import convergence, correlation, outage, sweeps, theorems
+from radcom_baselines.paper import capon, convergence, correlation, outage, sweeps, theorems
 from radcom_baselines.paper.claims import claims_of
 from radcom_baselines.paper.lab import Lab
 from radcom_baselines.paper.readings import READINGS, read_as
@@ -30,6 +30,7 @@ EXPERIMENTS: Mapping[str, Callable[[Lab], pd.DataFrame]] = {
     "algorithm-2": convergence.algorithm_2,
     **{name: partial(sweeps.power_sweep, name) for name in sweeps.SWEEPS},
     "correlation": correlation.correlation,
+    "capon": capon.capon,
     "outage": outage.outage,
     "open-choices": sweeps.open_choices,
     "theorems": theorems.theorems,
