@@ -125,9 +125,7 @@ def designs() -> None:
     fast = {"descent": "descent", "ppo-sensing": load("ppo-sensing")}
     for methods, draws in ((fast, DRAWS), (fast | {"sdr-ao": "sdr-ao"}, 16)):
         results = benchmark(sensing, methods, draws, out=FOLDER / f"designs-{draws}", workers=1)
-        results.measure(
-            "detection", "angle_bound_deg", weakest_db=lambda signals: db(signals.target_sinr.min())
-        )
+        results.measure("detection", "angle_bound_deg", weakest_db="weakest_sinr_db")
         print(results.markdown(["power", "feasible", "weakest_db", "detection"]))
         rows = results.rows.query("feasible == 1").assign(missed=lambda one: one["detection"] < 0.9)
         print(

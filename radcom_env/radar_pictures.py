@@ -15,11 +15,12 @@ from radcom_env.metrics import signals_of
 from radcom_env.model.signals import Signals
 from radcom_env.model.targets import detection_probability
 from radcom_env.propagation.fading import Seed, generator
-from radcom_env.radar.estimation import angle_errors_deg
+from radcom_env.radar.estimation import angle_errors_deg, most_targets
 from radcom_env.radar.matching import log_likelihood_ratios
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array, from_db, to_db, to_dbm
 
+_PICTURE_STREAM = 7
 _GAINS_DB = np.arange(-20.0, 11, 5)
 _COLOURS, _MARKERS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255"), "os^vDPX*"
 
@@ -96,7 +97,7 @@ def radar_figure(
 ) -> Figure:
     """The radar's figure, which `radcom solve --plot-radar` saves. Lines are formulas, and marks simulations.
 
-    It has no panel of angle errors where the targets are seen through the surface, or nothing is sent.
+    It has no panel of angle errors where angles cannot be estimated, as through the surface.
 
     Args:
         trials: recordings for each mark of an angle error. Each mark of a detection has ten times as many.
@@ -104,10 +105,11 @@ def radar_figure(
     signals, trials = signals_of(scenario, channels, design), checks.integer("trials", trials, 1, 10_000)
     if not scenario.num_targets:
         raise ValueError("the radar's picture needs a target: set target_angles_deg")
-    rng, locates = generator(seed, 7), scenario.sensing == "direct" and design.beams.any()
+    first = radar.listen(scenario, channels, design, rng := generator(seed, _PICTURE_STREAM))
+    locates = first.surface is None and design.beams.any() and scenario.num_targets <= most_targets(first)
     figure = PaperFigure((8 + 4 * locates, 3.8), layout="constrained")
     panels = figure.subplots(1, 2 + int(locates))
-    _spectra(panels[0], radar.listen(scenario, channels, design, rng), signals.channels.target_angles_deg)
+    _spectra(panels[0], first, signals.channels.target_angles_deg)
     _detections(
         panels[1], signals, (radar.listen(scenario, channels, design, rng) for _ in range(10 * trials))
     )

@@ -25,6 +25,7 @@ _TITLES = {
     "angle_error_deg": "allowed angle error (degrees)",
     "radar_snapshots": "number of radar snapshots, N",
     "false_alarm": "probability of false alarm",
+    "target_sinr": "target SINR (linear)",
     "angle_bound_deg": "largest bound on an angle's error (degrees)",
     "max_power_dbm": "transmit power budget (dBm)",
     "max_antenna_power_dbm": "power budget of each antenna (dBm)",

@@ -1,5 +1,6 @@
 """Angle spectra, and the targets' angles by maximum likelihood or by Capon's method."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,24 @@ _ZOOM = np.linspace(-1, 1, 21)
 _MOST_SWEEPS, _LEAST_GAIN = 10, 1e-3
 
 
-def _grid(recording: Recording) -> Array:
-    aperture = recording.spacing_wavelengths * (len(recording.snapshots) + len(recording.beams))
-    return np.linspace(-1, 1, max(int(2 * _POINTS_PER_BEAM * aperture), 64) + 1)
+def _grid(recording: Recording, refinement: int = 1) -> Array:
+    """Sines of angles. Beyond half a wavelength of spacing, only those within ±1 / 2d have no aliases."""
+    spacing, antennas = recording.spacing_wavelengths, len(recording.snapshots) + len(recording.beams)
+    edge = min(1, 0.5 / spacing)
+    return np.linspace(
+        -edge, edge, refinement * max(int(2 * edge * _POINTS_PER_BEAM * spacing * antennas), 64) + 1
+    )
 
 
 def _visible(sines: Array, spacing: float) -> Array:
-    """The sines from −1 to 1 with the same responses, or else the nearest ones."""
+    """The sines within the grid that have the same responses, or else the nearest ones."""
     period = 1 / spacing
-    return np.where(abs(sines) > 1, (sines + period / 2) % period - period / 2, sines).clip(-1, 1)
+    return ((sines + period / 2) % period - period / 2).clip(-1, 1)
+
+
+def most_targets(recording: Recording) -> int:
+    """How many maximum likelihood can locate: each takes three of the matched filter's real numbers."""
+    return 2 * len(recording.snapshots) * min(recording.beams.shape) // 3
 
 
 class MaximumLikelihood:
@@ -66,7 +76,7 @@ class MaximumLikelihood:
 
     def sines(self, count: int) -> Array:
         """Add one target at a time. Then seek each anew beside the others, until none moves."""
-        if 3 * count > 2 * len(self._matched.output):
+        if count > most_targets(self._recording):
             raise ValueError(f"these arrays give too few numbers for the angles and gains of {count} targets")
         sines = np.empty(0)
         for _ in range(count):
@@ -84,10 +94,10 @@ class MaximumLikelihood:
 
 
 class Capon:
-    """The minimum-variance spectrum, rᴴ C⁻¹ r / rᴴ R̂⁻¹ r, with the sample covariance R̂ = Y Yᴴ / N.
+    """The minimum-variance spectrum, rᴴ C⁻¹ r / rᴴ R̂⁻¹ r, with R̂ = Y Yᴴ / (N − Nr + 1).
 
-    The numerator makes it 1 where there is only interference. It does not use the symbols, and echoes that
-    are correlated cancel each other in it.
+    That scale and the numerator make its mean 1 where there is only interference. It does not use the
+    symbols, and echoes that are correlated cancel each other in it.
     """
 
     def __init__(self, recording: Recording) -> None:
@@ -98,7 +108,9 @@ class Capon:
                 f"Capon's method needs radar_snapshots of at least num_rx={antennas}, got {count}"
             )
         directions, strengths, _ = np.linalg.svd(self._whitener @ recording.snapshots, full_matrices=False)
-        self._inverse_root = directions.conj() * (np.sqrt(count) / np.maximum(strengths, 1e-100))
+        self._inverse_root = directions.conj() * (
+            np.sqrt(count - antennas + 1) / np.maximum(strengths, 1e-100)
+        )
 
     def spectrum(self, receive: Array) -> Array:
         """At each row r."""
@@ -122,10 +134,11 @@ class Capon:
             raise ValueError(
                 f"Capon's method finds fewer targets than num_rx={antennas}, and count is {count}"
             )
-        grid, spacing = _grid(self._recording), self._recording.spacing_wavelengths
-        grid = np.linspace(-1, 1, 4 * len(grid))[: -1 if spacing == 0.5 else None]  # there, ±90° are one
+        spacing = self._recording.spacing_wavelengths
+        circular = spacing >= 0.5  # then both ends of the grid have one response
+        grid = _grid(self._recording, 4)[: -1 if circular else None]
         values = self._at(grid)
-        padded = np.pad(values, 1, "wrap" if spacing == 0.5 else "constant")
+        padded = np.pad(values, 1, "wrap" if circular else "constant")
         peaks = grid[(values >= padded[:-2]) & (values >= padded[2:])]
         summits = self._summits(peaks, grid[1] - grid[0])
         return _visible(np.resize(summits[np.argsort(-self._at(summits))], count), spacing)
@@ -158,6 +171,12 @@ def estimate_angles(recording: Recording, count: int, method: str = "ml") -> Arr
         raise ValueError(NO_ANGLES_THROUGH_SURFACE)
     if not recording.beams.any():
         raise ValueError("the design sends nothing, so there is no echo to locate")
+    if (spacing := recording.spacing_wavelengths) > 0.5:
+        warnings.warn(
+            f"with spacing_wavelengths={spacing:g} angles have aliases, so each is reported within "
+            f"±{np.rad2deg(np.arcsin(0.5 / spacing)):.1f}°",
+            stacklevel=2,
+        )
     return np.sort(np.rad2deg(np.arcsin(estimator.sines(count))))
 
 

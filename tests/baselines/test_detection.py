@@ -42,6 +42,12 @@ def test_through_the_surface_an_echo_of_low_rank_is_rejected():
     assert result.metrics.objective > cancelled.objective - 3
 
 
+@pytest.mark.parametrize("changes", [{"target_gains": [0, 1e-5, 1e-5]}, {"target_angles_deg": [5, 5, 30]}])
+def test_a_demand_on_a_target_that_cannot_be_seen_is_infeasible_at_once(changes):
+    result = solve(SMALL.replace(detection_probability=0.5), draw_channels(SMALL, 0).replace(**changes))
+    assert (result.status, result.history) == ("infeasible", [])
+
+
 def test_measures_by_name_report_the_worst_target(tmp_path):
     sweep = {"radar_snapshots": [8, 32]}
     benchmark(SMALL, ["descent"], 2, sweep=sweep, measures=["detection"], out=tmp_path / "study", **HERE)
@@ -51,6 +57,7 @@ def test_measures_by_name_report_the_worst_target(tmp_path):
     )
     expected = signals.detection.min(), signals.target_sinr.min(), signals.angle_bound_deg.max()
     assert results.rows.iloc[-1][["detection", "target_sinr", "worst"]].tolist() == pytest.approx(expected)
+    assert results.summary["detection_low"].min() >= 0 and results.summary["detection_high"].max() <= 1
     for name in ("detection", "angle_bound_deg"):
         main(["plot", str(tmp_path / "study"), "--measure", name, "--save", str(tmp_path / f"{name}.png")])
         assert (tmp_path / f"{name}.png").exists()

@@ -82,6 +82,23 @@ def test_both_methods_find_strong_targets_and_not_the_interference(method, spaci
     assert min(first, second) > 10 * clutter
 
 
+@pytest.mark.parametrize("method", ["ml", "capon"])
+def test_a_wide_spacing_warns_of_aliases_and_gives_the_one_nearest_broadside(method):
+    given = scaled_to(Scenario(target_angles_deg=(20, 70), spacing_wavelengths=1, radar_snapshots=100), 1e5)
+    with pytest.warns(UserWarning, match="within ±30.0°"):
+        found = radar.estimate_angles(radar.listen(*given, 0), 2, method)
+    assert found == pytest.approx([np.degrees(np.arcsin(np.sin(np.radians(70)) - 1)), 20], abs=0.1)
+
+
+def test_both_spectra_have_the_mean_1_without_targets():
+    given = ECHO, draw_channels(ECHO, 0).replace(target_gains=np.zeros(3)), random_design(ECHO)
+    recordings = [radar.listen(*given, seed) for seed in range(400)]
+    for method in ("ml", "capon"):
+        assert np.mean([radar.spectrum(one, [-50, 0, 40], method) for one in recordings]) == pytest.approx(
+            1, abs=0.1
+        )
+
+
 @pytest.mark.parametrize("sensing", ["direct", "both"])
 def test_a_recording_knows_nothing_of_the_targets_but_its_snapshots(sensing):
     def known(angles, gain):

@@ -12,9 +12,10 @@ from radcom_baselines.result import Result
 from radcom_env import Channels, Design, Scenario, checks, evaluate
 from radcom_env.design import check_design, check_phases
 from radcom_env.dry_run import check_functions, silence_is_feasible
-from radcom_env.metrics import settings_of
+from radcom_env.metrics import arrays_of, settings_of
 from radcom_env.model import angles
 from radcom_env.model.objectives import objective_of
+from radcom_env.scenario import EACH_TARGET_DEMANDS
 from radcom_env.units import Array
 
 _STARTS_FROM_ABOVE, _RESCUE_STARTS = 2, 8
@@ -62,6 +63,15 @@ def _first_of(scenario: Scenario, design: Design) -> First:
     return angles.angles_of(
         scenario, settings_of(design), _INSET
     ), design.beams if design.beams.any() else None
+
+
+def _has_an_unseen_target(scenario: Scenario, channels: Channels) -> bool:
+    """Whether a demand is on a target that no design can show: one with no gain, or with another's rows."""
+    if not any(map(scenario.uses, EACH_TARGET_DEMANDS)):
+        return False
+    arrays = arrays_of(scenario, channels)
+    places = np.column_stack([arrays.target_angles_deg, arrays.irs_target])
+    return not channels.target_gains.all() or len(np.unique(places, axis=0)) < len(places)
 
 
 def _secrecy_starts(
@@ -118,7 +128,8 @@ def _solve(
                     best[i] = outcome
 
     best: dict[int, multipliers.Outcome] = {}
-    everyone, objective = range(len(draws)), objective_of(scenario)
+    objective = objective_of(scenario)
+    everyone = [i for i, draw in enumerate(draws) if not _has_an_unseen_target(scenario, draw)]
     known: list[list[Design]] = [[] for _ in draws]
     if objective.needs == "listeners":
         known = _secrecy_starts(scenario, draws, rngs, firsts, moves_phases, uses_surface)
@@ -146,7 +157,8 @@ def _solve(
         [(i, anew(i)) for i in lost for _ in range(_RESCUE_STARTS if moves_phases else 1)],
         multipliers.approached_from_inside,
     )
-    results = [best[i].result(scenario, uses_surface) for i in everyone]
+    hopeless = Result(None, None, "infeasible")
+    results = [best[i].result(scenario, uses_surface) if i in best else hopeless for i in range(len(draws))]
     for i, starts in enumerate(known):
         for start in starts:
             results[i] = _no_worse_than(start, scenario, draws[i], results[i])

@@ -19,11 +19,13 @@ from radcom_env.radar.estimation import angle_errors_deg
 LIMITS = (1e-4, 1e-3, 0.01, 0.1, np.inf)
 # The radar's demand over the targets' gain. Where it does not bind, the echoes are hardly correlated.
 _DEMAND_OVER_GAIN_DB = 125.0
-RECORDINGS, GROSS_DEG = 20, 2.0  # of each design; and the error from which a target counts as lost
+RECORDINGS = 20  # of each design
+GROSS_DEG, CAP_DEG = 2.0, 5.0  # the error from which a target is lost, and the most that one counts in a mean
 _STREAM = 8
-_LOST = {"capon": "descent", "decorrelated": "the same powers, with the echoes decorrelated"}
+_TWIN = "the same power on each target, decorrelated"
 _PANELS = (
-    (f"Capon's angles off by over {GROSS_DEG:g}°", _LOST),
+    ("Capon's mean error (degrees)", {"error_deg": "descent", "twin_error_deg": _TWIN}),
+    (f"share of its errors above {GROSS_DEG:g}°", {"lost": "descent", "twin_lost": _TWIN}),
     ("mean correlation coefficient", {"coefficient": ""}),
     ("weakest target's SINR (dB)", {"weakest_db": ""}),
 )
@@ -39,23 +41,25 @@ def decorrelated(design: Design, transmit: np.ndarray) -> Design:
     return replace(design, comm_beams=beams[:, :users], radar_beams=beams[:, users:])
 
 
-def lost_targets(scenario: Scenario, channels: Channels, seed: int) -> Row:
-    """The share of Capon's gross errors under `descent`'s design and its twin, with the same noise."""
+def capon_errors(scenario: Scenario, channels: Channels, seed: int) -> Row:
+    """Capon's errors under `descent`'s design and its twin, with the same noise."""
     if not (result := solve(scenario, channels, "descent", seed)).feasible or result.design is None:
         return {"solved": 0.0}
     design, signals = result.design, signals_of(scenario, channels, result.design)
     angles, pairs = signals.channels.target_angles_deg, np.triu_indices(scenario.num_targets, 1)
 
-    def lost(sent: Design) -> float:
+    def errors(sent: Design, prefix: str) -> Row:
         rng = generator(seed, _STREAM)
         recordings = (radar.listen(scenario, channels, sent, rng) for _ in range(RECORDINGS))
         found = (radar.estimate_angles(one, len(angles), "capon") for one in recordings)
-        return float(np.mean([abs(angle_errors_deg(one, angles)) > GROSS_DEG for one in found]))
+        sizes = np.abs([angle_errors_deg(one, angles) for one in found])
+        figures = {"error_deg": np.minimum(sizes, CAP_DEG).mean(), "lost": (sizes > GROSS_DEG).mean()}
+        return {prefix + name: float(value) for name, value in figures.items()}
 
     return {
         "solved": 1.0,
-        "capon": lost(design),
-        "decorrelated": lost(decorrelated(design, signals.target_steering)),
+        **errors(design, ""),
+        **errors(decorrelated(design, signals.target_steering), "twin_"),
         "coefficient": float(correlation_coefficients(scenario, design)[pairs].mean()),
         "weakest_db": float(db(signals.target_sinr.min())),
     }
@@ -69,7 +73,7 @@ def capon(lab: Lab) -> pd.DataFrame:
     demand, limits = scenario.target_gain_db + _DEMAND_OVER_GAIN_DB, LIMITS[:: 1 + lab.quick]
     scenario = scenario.replace(target_fading=False, radar_snapshots=snapshots, radar_sinr_db=demand)
     series = [
-        ({"correlation_limit": one}, lab.examining(lost_targets, scenario.replace(correlation_limit=one)))
+        ({"correlation_limit": one}, lab.examining(capon_errors, scenario.replace(correlation_limit=one)))
         for one in limits
     ]
     trials = lab.table("capon", series).reindex(columns=["correlation_limit", "draw", "solved", *names])
@@ -81,7 +85,7 @@ def capon(lab: Lab) -> pd.DataFrame:
         ],
         columns=["correlation_limit", "quantity", "mean", "low", "high"],
     )
-    figure = PaperFigure((10, 3.3), layout="constrained")
+    figure = PaperFigure((12, 3.3), layout="constrained")
     panels = figure.subplots(1, len(_PANELS))
     for axes, (title, curves) in zip(panels, _PANELS, strict=True):
         for (name, label), style in zip(curves.items(), styles(), strict=False):
@@ -105,10 +109,15 @@ def capon(lab: Lab) -> pd.DataFrame:
 def claims(trials: pd.DataFrame) -> Iterator[Claim]:
     """The first changes only the correlation. The second lets the optimiser answer the limit as it likes."""
     table = trials.pivot(index="draw", columns="correlation_limit")
-    free = table["capon"][np.inf]
-    others = {"Correlated echoes harm Capon's estimator, at equal powers": table["decorrelated"][np.inf]}
-    others |= {f"A limit of ε = {one:g} helps it": table["capon"][one] for one in (0.01, 1e-4)}
-    for claim, other in others.items():
-        gain = mean_of(free - other)
-        shares = f"{free.mean():.1%} of its angles are off by over {GROSS_DEG:g}°, against {other.mean():.1%}"
-        yield Claim(claim, f"{shares}: {gain:+.1%}", gain.above(0))
+    rivals = {"Correlated echoes harm Capon's estimator, at equal power on each target": ("twin_", np.inf)}
+    rivals |= {f"A limit of ε = {one:g} helps it": ("", one) for one in (0.01, 1e-4)}
+    for claim, (prefix, limit) in rivals.items():
+        free, other = table["error_deg"][np.inf], table[prefix + "error_deg"][limit]
+        gain, lost = (
+            mean_of(free - other),
+            (table["lost"][np.inf].mean(), table[prefix + "lost"][limit].mean()),
+        )
+        measured = f"its mean error falls by {gain:+.3f}° from {free.mean():.2f}°, and the share above "
+        yield Claim(
+            claim, f"{measured}{GROSS_DEG:g}° goes from {lost[0]:.1%} to {lost[1]:.1%}", gain.above(0)
+        )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from radcom_baselines.study.identity import Identity
-from radcom_env import Channels, Design, Scenario, Signals, signals_of
+from radcom_env import Channels, Design, Scenario, Signals, db, signals_of
 from radcom_env.dry_run import sample_signals
 from radcom_env.functions import Function, describe
 
@@ -45,6 +45,10 @@ def _least_target_sinr(signals: Signals) -> Any:
     return signals.target_sinr.min(-1)
 
 
+def _least_target_sinr_db(signals: Signals) -> Any:
+    return db(signals.target_sinr.min(-1))
+
+
 def _least_detection(signals: Signals) -> Any:
     return signals.detection.min(-1)
 
@@ -56,6 +60,7 @@ def _largest_angle_bound(signals: Signals) -> Any:
 # The measures that go by name. Each is that of the worst target.
 NAMED = {
     "target_sinr": _least_target_sinr,
+    "weakest_sinr_db": _least_target_sinr_db,
     "detection": _least_detection,
     "angle_bound_deg": _largest_angle_bound,
 }

@@ -197,7 +197,8 @@ class Results:
         """Add a column for each function of `signals` to `rows`, the table and the plots. Nothing is solved.
 
         Args:
-            names: any of "target_sinr", "detection" and "angle_bound_deg". Each is the worst target's.
+            names: the worst target's "target_sinr" (linear; "weakest_sinr_db" in dB), "detection" or
+                "angle_bound_deg".
             channels: the study's draws or its channel function again, if it was given any.
             measures: each returns one number for a design, or is such a name. Its own name is the column's.
 

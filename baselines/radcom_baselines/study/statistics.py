@@ -129,6 +129,9 @@ def _row(
     if trials.objective is not None:
         figures |= {OBJECTIVE: level(trials.objective), OBJECTIVE_GAP: gap(trials.objective)}
     figures |= {interval_names(measure): level(values) for measure, values in trials.measures.items()}
+    if "detection" in trials.measures and not (abs(trials.measures["detection"] - 0.5) > 0.5).any():
+        key = interval_names("detection")  # a probability's interval ends at 0 and at 1
+        figures[key] = tuple(np.clip(figures[key], 0, 1).tolist())
     seconds, missed = trials.seconds[:, members], trials.feasible[:, members] < 1
     used = np.full(seconds.shape, np.nan) if trials.used_power is None else trials.used_power[:, members]
     lacking = {
