@@ -46,7 +46,7 @@ SINR_DEMANDS = ("user_sinr_db", "radar_sinr_db", "target_sinr_db", "detection_pr
 CSI_ERROR_FIELDS = ("csi_error_bs_irs", "csi_error_irs_user", "csi_error_bs_user", "csi_error_irs_bs")
 
 # Features that kernels and methods name.
-NO_USER_DEMAND = "users with no SINR demand"
+NO_USER_DEMAND, SOUNDINGS = "users with no SINR demand", "soundings"
 THROUGH_SURFACE, CLUTTER = "sensing through the surface", "clutter"
 ACTIVE, STAR, USERS_BEHIND = "an active surface", "a STAR surface", "users behind the surface"
 NO_ANGLES_THROUGH_SURFACE = (
@@ -57,13 +57,14 @@ NO_ANGLES_THROUGH_SURFACE = (
 GOALS = Topic("Objective and constraints")
 _sizes, _radar, _surface = Topic("Sizes"), Topic("What the radar sees"), Topic("The surface")
 _propagation, _geometry = Topic("Propagation"), Topic("Geometry")
-_knowledge, _motion = Topic("Channel knowledge"), Topic("Motion")
+_knowledge, _loop, _motion = Topic("Channel knowledge"), Topic("The closed loop"), Topic("Motion")
 
 _ACTIVE = where("surface", "active")
 _LOSSY = Condition("where amplitude_min is below 1", lambda one: one.amplitude_min < 1)
 _MOVING = Condition("with user_speed_mps or target_speed_dps", lambda one: one.is_moving)
 _WALKING = Condition("with user_speed_mps, or in channels that read it", lambda one: one.user_speed_mps > 0)
 _TARGETS = given("target_angles_deg")
+_SOUNDED = given("soundings")
 _DRAWN_USERS = Condition("without user_positions_m", lambda one: one.user_positions_m is None)
 _IN_DISC = Condition(
     "without user_positions_m and user_box_m", lambda one: not (one.user_positions_m or one.user_box_m)
@@ -231,6 +232,13 @@ class Scenario:
     csi_error_irs_bs: float = _knowledge(0.0, real(0, 10), "the same, for G_r", PAPER)
     backoff_db: float = _knowledge(0.0, real(-20, 40), "methods aim this far above every SINR demand", PAPER)
 
+    soundings: int | None = _loop(None, optional(count(1, 1000)),
+        "times that a method may try the surface, T; none: it is told the channels", SOUNDINGS)
+    pilot_power_dbm: float = _loop(15.0, real(-300, 300), "power of each user's pilots", PAPER, _SOUNDED)
+    pilot_noise_dbm: float = _loop(-100.0, real(-300, 200), "noise power on the uplink", PAPER, _SOUNDED)
+    coherence_symbols: int | None = _loop(None, optional(count(2, 10**12)),
+        "symbols that pilots and data share; none: pilots cost no rate", PAPER, _SOUNDED)
+
     user_speed_mps: float = _motion(0.0, real(0, 1000), "speed of each user", PAPER)
     target_speed_dps: float = _motion(0.0, real(0, 1e4),
         "angular speed of each target, degrees a second", PAPER)
@@ -285,6 +293,8 @@ class Scenario:
             raise ValueError(f"{objective.feature} needs a target: set target_angles_deg")
         if self.target_angles_deg:
             self._check_each_target_demands()
+        if self.soundings:
+            self._check_loop()
         if self.user_weights is not None and not any(self.user_weights):
             raise ValueError("user_weights are all zero")
         if self.users_behind > self.num_users:
@@ -329,6 +339,23 @@ class Scenario:
             raise ValueError(NO_ANGLES_THROUGH_SURFACE)
         if (detects or locates) and (cause := too_few_snapshots(self)):
             raise ValueError(cause)
+
+    def _check_loop(self) -> None:
+        if self.max_power_dbm is None:
+            raise ValueError("soundings need a power cap: set max_power_dbm")
+        refused = {
+            f"surface={self.surface!r}": self.surface != "passive",
+            "users or targets that move": self.is_moving,
+            "csi_error_*, since no method is given an estimate": self.has_csi_error,
+            CLUTTER: self.uses("clutter_angles_deg") and self.clutter_angles_deg,
+        }
+        if found := [words for words, present in refused.items() if present]:
+            raise ValueError(f"soundings do not go with {found[0]}")
+        if self.data_share <= 0:
+            raise ValueError(
+                f"{self.soundings} soundings of {self.num_users} users leave nothing of "
+                f"coherence_symbols={self.coherence_symbols} for data"
+            )
 
     def uses(self, name: str) -> bool:
         """Whether that field is set, and the feature that it belongs to is on."""
@@ -387,6 +414,11 @@ class Scenario:
     def radar_threshold(self) -> float:
         """The radar's linear SINR demand; 0 where there is none."""
         return 0.0 if self.radar_sinr_db is None else float(10 ** (self.radar_sinr_db / 10))
+
+    @property
+    def data_share(self) -> float:
+        """The share of the symbols that the pilots leave, 1 − K T / `coherence_symbols`."""
+        return 1 - self.num_users * (self.soundings or 0) / (self.coherence_symbols or math.inf)
 
     @property
     def num_targets(self) -> int:

@@ -9,6 +9,8 @@ from typing import Any
 from radcom_baselines.descent import descent
 from radcom_baselines.fast.descent import LARGE_SURFACE
 from radcom_baselines.lagrangian.method import draws_at_once, lagrangian, lagrangian_many, require_solvable
+from radcom_baselines.loop.lmmse import lmmse, lmmse_many
+from radcom_baselines.loop.sounder import Sounder, require_soundings, run_soundings
 from radcom_baselines.penalty import penalty, penalty_case_i, require_case_i
 from radcom_baselines.result import (
     IDEAL_HARDWARE,
@@ -42,6 +44,7 @@ class Solver:
     name: str
     ignores: tuple[str, ...] = ()
     reference_fields: Mapping[str, Any] | None = None
+    _closed_loop = False  # whether it may be run where nobody is told the channels
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
         """Find a design, taking the channels as exact. `evaluate` sets its metrics and status."""
@@ -84,6 +87,11 @@ class Solver:
 
     def planned_scenario(self, scenario: Scenario) -> Scenario:
         """The problem that `plan` is handed: raised demands, and none of the hardware that it `ignores`."""
+        if scenario.soundings and not self._closed_loop:
+            raise ValueError(
+                f"{self.name} must be told the channels, and with soundings nobody is: use a Sounder, "
+                f"{', '.join(map(repr, CONTROLS))}, or set soundings=None"
+            )
         return method_scenario(scenario, self.ignores)
 
     def judged_scenario(self, scenario: Scenario) -> Scenario:
@@ -93,14 +101,13 @@ class Solver:
     def __call__(self, scenario: Scenario, channels: Channels, seed: int = 0) -> Result:
         """Plan on the estimate of `channels`, and be judged on `channels` themselves."""
         check_fit(scenario, channels)
-        self.check(scenario := scenario.with_listeners_of(channels))
+        planned = self.planned_scenario(scenario := scenario.with_listeners_of(channels))
+        self.check(scenario)
         plan = partial(self.plan, seed=self.own_seed(seed))
-        return run_judged(
-            plan, self.judged_scenario(scenario), channels, seed, self.planned_scenario(scenario)
-        )
+        return run_judged(plan, self.judged_scenario(scenario), channels, seed, planned)
 
 
-MethodLike = str | Solver | Callable[[Scenario, Channels], Result]
+MethodLike = str | Solver | Sounder | Callable[[Scenario, Channels], Result]
 
 
 class Seeds(Solver):
@@ -135,6 +142,11 @@ class _Entry:
     revision: Callable[[Scenario], int] = lambda _: 1
 
 
+def _require_loop(scenario: Scenario) -> None:
+    require_soundings(scenario)
+    require_solvable(scenario)
+
+
 _IDEAL = tuple(IDEAL_HARDWARE)
 METHODS: Mapping[str, _Entry] = {
     "descent": _Entry(
@@ -166,18 +178,29 @@ METHODS: Mapping[str, _Entry] = {
         )
     },
 }
+# The methods for a scenario with soundings.
+CONTROLS: Mapping[str, _Entry] = {
+    "oracle": METHODS["lagrangian"],
+    "lmmse": _Entry(lmmse, check=_require_loop, many=lmmse_many, covers=None),
+}
 
 
 def reference_method(scenario: Scenario) -> str:
-    """The optimiser that others are compared with: `descent` where it applies, and else `lagrangian`."""
-    return "lagrangian" if features_of(scenario) else "descent"
+    """The optimiser that others are compared with: `descent` where it applies, and else `lagrangian`.
+
+    Where nobody is told the channels it is `oracle`, which is.
+    """
+    return "oracle" if scenario.soundings else "lagrangian" if features_of(scenario) else "descent"
 
 
 class Method(Solver):
     """A named method with options, such as `Method("descent", restarts=7)`."""
 
     def __init__(self, method: str, **options: Any) -> None:
-        self._entry = METHODS[checks.one_of("method", method, METHODS)]
+        entries = {**METHODS, **CONTROLS}
+        self._entry, self._closed_loop = entries[checks.one_of("method", method, entries)], method in CONTROLS
+        if method == "oracle":
+            self.reference_fields = {}
         for option in options:
             known = list(inspect.signature(self._entry.function).parameters)[3:]
             if not known:
@@ -252,7 +275,31 @@ class _Function(Solver):
         return self._function(scenario, channels)
 
 
+class _Sounded(Solver):
+    """A `Sounder`. Only the loop gets the draw's channels and its seed."""
+
+    _closed_loop = True
+
+    def __init__(self, sounder: Sounder) -> None:
+        self._sounder, self.name = sounder, sounder.name or type(sounder).__name__
+
+    def ingredients(self) -> object:
+        return self._sounder
+
+    def own_seed(self, draw_seed: int) -> int:
+        return draw_seed
+
+    def check(self, scenario: Scenario) -> None:
+        require_soundings(scenario)
+
+    def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
+        heard = run_soundings(self._sounder, scenario, channels, method_generator(seed))
+        return Result(self._sounder.design(heard))
+
+
 def as_solver(method: MethodLike) -> Solver:
+    if isinstance(method, Sounder):
+        return _Sounded(method)
     if isinstance(method, str):
         try:
             return Method(method)

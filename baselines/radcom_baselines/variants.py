@@ -11,7 +11,7 @@ from radcom_baselines.words import label
 from radcom_env import Channels, Scenario, checks, draw_channels, trajectory
 from radcom_env.dry_run import check_functions
 from radcom_env.functions import name_of
-from radcom_env.scenario import CSI_ERROR_FIELDS, DRAWING_FIELDS, FIELDS
+from radcom_env.scenario import CSI_ERROR_FIELDS, DRAWING_FIELDS, FIELDS, GOALS
 
 # Other fields change the draw only in some scenarios, and are tried there.
 _CHANGE_EVERY_DRAW = (
@@ -24,6 +24,10 @@ def _refusal(name: str) -> ValueError:
     return ValueError(
         f"{name} changes the draw, and all methods of a table share their channels: sweep {name} instead"
     )
+
+
+def _acts_in_the_loop(name: str) -> bool:
+    return name == "max_power_dbm" or (name != "backoff_db" and FIELDS[name].metadata["topic"] != GOALS)
 
 
 def _first_channels(scenario: Scenario) -> list[Channels]:
@@ -62,6 +66,12 @@ class _Variant(Solver):
         changed = scenario.replace(**self._fields)
         if not _draw_alike(scenario, changed):
             raise _refusal(" or ".join(self._fields))
+        if (
+            scenario.soundings
+            and self.reference_fields is None
+            and (real := [*filter(_acts_in_the_loop, self._fields)])
+        ):
+            raise ValueError(f"assuming {real[0]} would change what the soundings return: use reference")
         if self.judged_scenario(scenario).objective != scenario.objective:
             raise ValueError(f"{self.name} would be judged by another objective than its table: use assuming")
         if changed.constraints != scenario.constraints or changed.objective != scenario.objective:

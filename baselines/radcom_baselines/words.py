@@ -31,6 +31,7 @@ _TITLES = {
     "surface_power_dbm": "power budget of the surface (dBm)",
     "amplitude_min": "least reflection amplitude",
     "backoff_db": "SINR back-off (dB)",
+    "soundings": "number of soundings, T",
     "phase_bits": "phase resolution (bits)",
     "users_behind": "number of users behind the surface",
     **{

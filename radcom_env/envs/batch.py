@@ -45,6 +45,8 @@ class Batch:
     """
 
     def __init__(self, options: Options, size: int) -> None:
+        if options.scenario.soundings:
+            raise ValueError("this environment shows the agent the channels, so it cannot have soundings")
         allocation.require_room(options.scenario, size)
         self.options, self.scenario, self.size = options, options.scenario, size
         self.action_space = spaces.action_space(options)

@@ -203,10 +203,13 @@ class Signals:
         """Linear, shape (..., K)."""
         return user_sinr(self.whitened_channels, self.beams)
 
+    def _rates(self, sinr: Array) -> Array:
+        return self.xp.log1p(sinr) / (math.log(2) / self.scenario.data_share)
+
     @_figure
     def user_rates(self) -> Array:
-        """log₂(1 + SINR) in bit/s/Hz, shape (..., K)."""
-        return self.xp.log1p(self.user_sinr) / math.log(2)
+        """log₂(1 + SINR) in bit/s/Hz, times the share of the symbols that pilots leave, shape (..., K)."""
+        return self._rates(self.user_sinr)
 
     @_figure
     def listener_channels(self) -> Array:
@@ -251,7 +254,7 @@ class Signals:
                 "a secrecy rate needs a listener: set listener_positions_m or targets_listen, "
                 "or give channels with bs_listener and irs_listener"
             )
-        return self.xp.log1p(self.listener_sinr) / math.log(2)
+        return self._rates(self.listener_sinr)
 
     @_figure
     def secrecy_rates(self) -> Array:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from radcom_baselines import METHODS, Method, Solver, assuming, reference
-from radcom_baselines.methods import Seeds
+from radcom_baselines.methods import CONTROLS, Seeds
 from radcom_cli.functions import parse_field
 from radcom_cli.values import parse_pairs, split_list
 from radcom_env import checks
@@ -37,7 +37,7 @@ def solver_named(word: str) -> Solver:
     as in `reference:descent:radar_sinr_db=none,name=bound`.
     """
     name, _, rest = word.partition(":")
-    if name in METHODS:
+    if name in METHODS or (name in CONTROLS and not Path(word).exists()):
         return Method(name, **_values(name, rest))
     if name in _VARIANTS and not Path(word).exists():
         if not (match := re.fullmatch(r"(.+):([\w-]+=.*)", rest)):
@@ -51,7 +51,7 @@ def solver_named(word: str) -> Solver:
             checks.one_of("zero-action option", option, ("action_mode", "episode_steps"))
         return ZeroAction(**options)
     if word not in POLICIES and not Path(word).exists():
-        checks.one_of("method, policy or run folder", word, (*METHODS, *POLICIES))
+        checks.one_of("method, policy or run folder", word, (*METHODS, *CONTROLS, *POLICIES))
     from radcom_agents import load
 
     return load(word)

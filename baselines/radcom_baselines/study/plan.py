@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from radcom_baselines.methods import MethodLike, Seeds, Solver, as_solver, reference_method
+from radcom_baselines.loop.sounder import Sounder
+from radcom_baselines.methods import CONTROLS, MethodLike, Seeds, Solver, as_solver, reference_method
 from radcom_baselines.result import unmodelled_fields
 from radcom_baselines.study.columns import RESERVED
 from radcom_baselines.study.measures import checked_measures
@@ -47,7 +48,7 @@ def _named(methods: Methods) -> tuple[dict[str, Solver], dict[str, list[str]]]:
             for name, one in methods.items()
         ]
     else:
-        given = [methods] if isinstance(methods, str) or callable(methods) else methods
+        given = [methods] if isinstance(methods, str | Sounder) or callable(methods) else methods
         listed = [(solver.name, solver) for solver in map(as_solver, given)]
     pairs, seeds = list[tuple[str, Solver]](), {}
     for name, solver in listed:
@@ -109,6 +110,7 @@ class Plan:
         if methods is None:
             everywhere = all(reference_method(one) == "descent" for one in self.scenarios)
             methods = ("descent" if everywhere else "lagrangian", "random-phases", "no-irs")
+            methods = tuple(CONTROLS) if any(one.soundings for one in self.scenarios) else methods
         self.solvers, self.seeds = _named(methods)
         self.slots = checks.integer("slots", slots, 1, 1_000_000)
         first = checks.integer("first_draw", first_draw, 0, 2**62 if channels is None else len(channels) - 1)
@@ -135,6 +137,7 @@ class Plan:
                 check_fit(one, channels[first])
             check_functions(one)
             for solver in self.solvers.values():
+                solver.planned_scenario(one)  # which refuses to tell a method what nobody is told
                 solver.check(one)
         self.measures = checked_measures(
             {} if measures is None else measures, self.scenarios, RESERVED | {*self.labels[0]}

@@ -1,0 +1,1 @@
+"""Methods for the closed loop, in which nobody is told the channels."""

@@ -1,0 +1,61 @@
+"""The closed loop: what the base station hears when it tries a setting of the surface.
+
+`sound` is one pure function, for NumPy arrays or PyTorch tensors with any batch axes.
+"""
+
+from typing import NamedTuple
+
+from radcom_env.model.algebra import Array
+from radcom_env.model.signals import ChannelArrays, Signals
+from radcom_env.model.surfaces import reflection
+from radcom_env.scenario import Scenario
+from radcom_env.units import from_db
+
+
+class Sounding(NamedTuple):
+    """One trial of the surface.
+
+    Attributes:
+        phases: θ in radians, shape (M,).
+        probe: a beam for the radar in √W, within the power cap, shape (Nt,); None sends nothing.
+    """
+
+    phases: Array
+    probe: Array | None = None
+
+
+class Heard(NamedTuple):
+    """What one sounding returns.
+
+    Attributes:
+        pilots: the users' rows hᴴ under its phases, as physical gains, plus noise. Shape (K, Nt).
+        echo: √N (A + B) probe plus noise of unit power, shape (Nr,); None where no probe was sent.
+    """
+
+    pilots: Array
+    echo: Array | None = None
+
+
+class LoopState(NamedTuple):
+    """The true channels, which no method sees, and the number of soundings so far."""
+
+    scenario: Scenario
+    channels: ChannelArrays
+    soundings: int = 0
+
+
+def pilot_variance(scenario: Scenario) -> float:
+    """That of the noise on each entry of the pilots, σ_u² / (K P_u): each user sends K orthogonal symbols."""
+    return float(from_db(scenario.pilot_noise_dbm - scenario.pilot_power_dbm)) / scenario.num_users
+
+
+def sound(state: LoopState, action: Sounding, noise: Heard) -> tuple[LoopState, Heard]:
+    """Make one sounding. `noise` holds complex Gaussians of unit power, in the shapes of what is heard."""
+    scenario = state.scenario
+    signals = Signals(scenario, state.channels, reflection(scenario, action.phases), None)
+    pilots = signals.user_channels * scenario.noise_w**0.5 + noise.pilots * pilot_variance(scenario) ** 0.5
+    echo = None
+    if action.probe is not None:
+        returned = (signals.response + signals.echo) @ action.probe[..., None]
+        echo = scenario.radar_snapshots**0.5 * returned[..., 0] + noise.echo
+    return state._replace(soundings=state.soundings + 1), Heard(pilots, echo)
