@@ -42,6 +42,7 @@ nav:
       - model.md
       - other-problems.md
       - detection.md
+      - closed-loop.md
       - own-problem.md
   - Learning:
       - environments.md
