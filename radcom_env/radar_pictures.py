@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,7 +26,7 @@ _GAINS_DB = np.arange(-20.0, 11, 5)
 _COLOURS, _MARKERS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255"), "os^vDPX*"
 
 
-def _look(target: int) -> dict[str, str]:
+def _look(target: int) -> dict[str, Any]:
     return {"color": _COLOURS[target % len(_COLOURS)], "marker": _MARKERS[target % len(_MARKERS)]}
 
 
@@ -107,7 +108,7 @@ def radar_figure(
         raise ValueError("the radar's picture needs a target: set target_angles_deg")
     first = radar.listen(scenario, channels, design, rng := generator(seed, _PICTURE_STREAM))
     locates = first.surface is None and design.beams.any() and scenario.num_targets <= most_targets(first)
-    figure = PaperFigure((8 + 4 * locates, 3.8), layout="constrained")
+    figure = PaperFigure((12 if locates else 8, 3.8), layout="constrained")
     panels = figure.subplots(1, 2 + int(locates))
     _spectra(panels[0], first, signals.channels.target_angles_deg)
     _detections(

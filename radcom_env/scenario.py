@@ -329,7 +329,9 @@ class Scenario:
                     f"{name} has {len(value)} entries, but target_angles_deg has {self.num_targets}"
                 )
         detects = self.detection_probability is not None
-        if detects and not all(self.false_alarm < one < 1 for one in np.ravel(self.detection_probability)):
+        if detects and not all(
+            self.false_alarm < one < 1 for one in np.ravel(self.detection_probability or 0.0)
+        ):
             raise ValueError(
                 f"detection_probability must lie above false_alarm={self.false_alarm:g}, which silence "
                 f"reaches, and below 1, which no power does; got {self.detection_probability}"

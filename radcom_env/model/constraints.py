@@ -106,7 +106,9 @@ def target_sinr_margins(signals: Signals) -> Array:
 def detection_margins(signals: Signals) -> Array:
     """Each target's SINR is at least what its probability of detection needs. Shape (..., L)."""
     scenario = signals.scenario
-    needed = [required_sinr_db(one, scenario.false_alarm) for one in np.ravel(scenario.detection_probability)]
+    needed = [
+        required_sinr_db(one, scenario.false_alarm) for one in np.ravel(scenario.detection_probability or ())
+    ]
     floors = np.add(needed, scenario.detection_reserve_db - db(scenario.radar_snapshots))
     return db(signals.target_sinr) - like(floors, signals.target_sinr)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -46,11 +47,11 @@ def _interferers(signals: Signals) -> Array:
     return np.hstack(columns)
 
 
-def _sight_links(scenario: Scenario) -> Links:
+def _sight_links(scenario: Scenario) -> Callable[[Array], Any]:
     """The built-in geometry's rows f, from a scenario that has the places and none of the targets."""
     fields = {name: getattr(scenario, name) for name in _PLACES}
     return partial(
-        target_links, Scenario(target_angles_deg=0, irs_position_m=scenario.surface_position_m, **fields)
+        target_links, Scenario(target_angles_deg=(0.0,), irs_position_m=scenario.surface_position_m, **fields)
     )
 
 

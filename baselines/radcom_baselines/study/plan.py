@@ -10,7 +10,7 @@ from radcom_baselines.loop.sounder import Sounder
 from radcom_baselines.methods import CONTROLS, MethodLike, Seeds, Solver, as_solver, reference_method
 from radcom_baselines.result import unmodelled_fields
 from radcom_baselines.study.columns import RESERVED
-from radcom_baselines.study.measures import checked_measures
+from radcom_baselines.study.measures import Given, checked_measures
 from radcom_baselines.study.sweeps import Problem, Sweep, changes_from, points_of, stored_arguments
 from radcom_baselines.study.tasks import Task, packed, warm_up
 from radcom_baselines.study.trial import Draw, batch_size
@@ -92,7 +92,7 @@ class Plan:
         sweep: Sweep,
         source: Source | None,
         slots: int,
-        measures: Mapping[str, Any] | None = None,
+        measures: Given | None = None,
         draw: Draw = draw_channels,
         histories: bool = False,
     ) -> None:
