@@ -159,7 +159,7 @@ def spectrum(recording: Recording, angles_deg: Any, method: str = "ml") -> Array
 
 
 def estimate_angles(recording: Recording, count: int, method: str = "ml") -> Array:
-    """The angles of `count` targets in degrees, sorted. The whole range from −90° to 90° is searched.
+    """The angles of `count` targets in degrees, sorted. It searches every angle that has no alias.
 
     Args:
         method: "ml" for maximum likelihood, or "capon" for the highest peaks of Capon's spectrum.

@@ -65,9 +65,14 @@ def capon_errors(scenario: Scenario, channels: Channels, seed: int) -> Row:
     }
 
 
+def applies(scenario: Scenario) -> bool:
+    """Whether there are echoes to correlate, and enough antennas to tell them apart."""
+    return 1 < scenario.num_targets < min(scenario.num_rx, scenario.num_tx + 1)
+
+
 def capon(lab: Lab) -> pd.DataFrame:
     scenario, names = lab.scenario, [name for _, curves in _PANELS for name in curves]
-    if not 1 < scenario.num_targets < min(scenario.num_rx, scenario.num_tx + 1):
+    if not applies(scenario):
         raise ValueError("the capon experiment needs two targets or more, and more antennas than targets")
     snapshots = max(scenario.radar_snapshots, scenario.num_streams, 2 * scenario.num_rx)
     demand, limits = scenario.target_gain_db + _DEMAND_OVER_GAIN_DB, LIMITS[:: 1 + lab.quick]

@@ -98,7 +98,7 @@ def reproduce(
     scheduler: Any = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run the named experiments, by default all, into the folder `out`; return the table of claims.
+    """Run the named experiments, by default all that apply, into the folder `out`; return the claims.
 
     The same call resumes, and more draws add to what is there.
 
@@ -112,8 +112,9 @@ def reproduce(
         A row for each claim under each reading. `verdict` is "holds", "fails" or "inconclusive", and
         `holds` is "yes" for the first and "no" for the others.
     """
-    names = [checks.one_of("experiment", name, EXPERIMENTS) for name in dict.fromkeys(names or EXPERIMENTS)]
     folder, scenario, counts = Path(out), scenario or Scenario(), _draw_counts(draws, sdr_draws, quick)
+    usual = [name for name in EXPERIMENTS if name != "capon" or capon.applies(scenario)]
+    names = [checks.one_of("experiment", name, EXPERIMENTS) for name in dict.fromkeys(names or usual)]
     if scenario.is_moving:
         raise ValueError("the paper's experiments need a still scenario")
     chosen = _readings(readings, scenario)
@@ -129,7 +130,7 @@ def reproduce(
             for claim, measured, verdict in claims_of(name, EXPERIMENTS[name](lab), reading):
                 rows.append([name, claim, measured, "yes" if verdict == "holds" else "no", reading, verdict])
         table = pd.DataFrame(rows, columns=_COLUMNS)
-        partial_names = [] if set(names) == set(EXPERIMENTS) else names
+        partial_names = [] if set(names) == set(usual) else names
         stem = "-".join(["claims", *partial_names, *(chosen if readings and len(chosen) == 1 else [])])
         tables.write_csv(folder / f"{stem}.csv", _COLUMNS, table.to_dict("records"), overwrite=True)
         write_bytes(folder / f"{stem}.md", _side_by_side(table).encode())

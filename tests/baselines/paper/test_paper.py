@@ -117,6 +117,17 @@ def test_a_problem_that_nothing_solves_gives_no_claim_that_holds(tmp_path):
     assert len(claims) == 9 and "holds" not in set(claims["verdict"])
 
 
+def test_a_whole_run_leaves_out_capon_where_there_is_one_target(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        run, "EXPERIMENTS", {name: run.EXPERIMENTS[name] for name in ("algorithm-1", "capon")}
+    )
+    options = TINY | {"scenario": SMALL.replace(target_angles_deg=20), "readings": None}
+    assert set(run.reproduce(tmp_path, **options)["experiment"]) == {"algorithm-1"}
+    assert (tmp_path / "claims.md").exists()
+    with pytest.raises(ValueError, match="two targets"):
+        run.reproduce(tmp_path, ["capon"], **options)
+
+
 def test_every_experiment_draws_its_picture_and_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr("radcom_baselines.paper.lab.QUICK_ITERATIONS", 2)
     names = [name for name in run.EXPERIMENTS if name not in ("elements", "radar-sinr")]  # as "users"
