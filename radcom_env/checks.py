@@ -73,3 +73,16 @@ def same_fields(first: Any, second: Any) -> bool:
     """Whether two dataclasses of arrays hold equal values."""
     pairs = ((field.name, getattr(first, field.name)) for field in dataclasses.fields(first))
     return all(np.array_equal(value, getattr(second, name)) for name, value in pairs)
+
+
+def action(given: Any, shape: tuple[int, ...]) -> Any:
+    """An environment's action, as an array of real numbers with that shape."""
+    try:
+        array = np.asarray(given)
+    except ValueError as error:
+        raise ValueError(f"the action must be an array of shape {shape}") from error
+    if array.shape != shape:
+        raise ValueError(f"the action must have shape {shape}, got {array.shape}")
+    if array.dtype.kind not in "fiu":
+        raise ValueError(f"the action must hold real numbers, got dtype {array.dtype}")
+    return array

@@ -9,7 +9,7 @@ from radcom_env.channels import Channels
 from radcom_env.coverage import power_map, surface_beampattern
 from radcom_env.design import Design
 from radcom_env.metrics import arrays_of
-from radcom_env.propagation.fading import target_positions
+from radcom_env.propagation.fading import places_in_sector, target_positions
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array, to_dbm
 
@@ -32,7 +32,9 @@ def _groups(scenario: Scenario, channels: Channels) -> list[_Group]:
         return []
     in_front, behind = np.split(channels.user_positions_m, [scenario.num_users - scenario.users_behind])
     targets = target_positions(scenario, arrays_of(scenario, channels).target_angles_deg)
-    if scenario.sensing == "direct":  # their range plays no part
+    if scenario.uses("target_sector_deg"):
+        targets = places_in_sector(scenario, arrays_of(scenario, channels).irs_target)
+    elif scenario.sensing == "direct":  # their range plays no part
         bs = np.array(scenario.bs_position_m)
         targets = bs + (targets - bs) * 0.5 * _reach(scenario) / scenario.target_range_m
     listeners = channels.listener_positions_m

@@ -36,6 +36,7 @@ from radcom_env.model.objectives import OBJECTIVES, as_objective
 from radcom_env.units import Array, from_db, to_watts
 
 Point = tuple[float, float, float]
+Sector = tuple[tuple[float, float], tuple[float, float]]
 
 CASE_I: Mapping[str, Any] = {"irs_interference": False, "correlation_limit": None}
 FUNCTION_FIELDS = ("constraints", "objective")
@@ -64,6 +65,7 @@ _LOSSY = Condition("where amplitude_min is below 1", lambda one: one.amplitude_m
 _MOVING = Condition("with user_speed_mps or target_speed_dps", lambda one: one.is_moving)
 _WALKING = Condition("with user_speed_mps, or in channels that read it", lambda one: one.user_speed_mps > 0)
 _TARGETS = given("target_angles_deg")
+_VIA_SURFACE = where("sensing", "surface", "both")
 _SOUNDED = given("soundings")
 _DRAWN_USERS = Condition("without user_positions_m", lambda one: one.user_positions_m is None)
 _IN_DISC = Condition(
@@ -79,6 +81,13 @@ def _read_by_objective(field: str) -> Condition:
     """A user's function may read any field."""
     words, holds = where("objective", *(name for name, one in OBJECTIVES.items() if field in one.reads))
     return Condition(words, lambda one: holds(one) or callable(one.objective))
+
+
+def _sector(name: str, value: Any) -> Any:
+    ranges = several(several(real(-90, 90), 2, 2), 2, 2)(name, value)
+    if any(low > high for low, high in ranges):
+        raise ValueError(f"{name} must be ((least azimuth, most), (least elevation, most)), got {value!r}")
+    return ranges
 
 
 def _constraint_features(constraints: Sequence[Function]) -> list[str]:
@@ -155,7 +164,12 @@ class Scenario:
     sensing: str = _radar("direct", choice("direct", "surface", "both"),
         "paths to the targets: direct, surface or both", THROUGH_SURFACE, _TARGETS)
     target_range_m: float = _radar(30.0, real(0.01, 1e6),
-        "targets' distance from the base station", DRAW, where("sensing", "surface", "both"))
+        "targets' distance from the base station, or in a sector from the surface", DRAW, _VIA_SURFACE)
+    target_reflection_db: float = _radar(0.0, real(-200, 200),
+        "power gain of a target's own reflection, on every path", DRAW, _VIA_SURFACE)
+    target_sector_deg: Sector | None = _radar(None, optional(_sector),
+        "azimuths and elevations from the surface that targets are drawn between; none: at their angles",
+        DRAW, Condition(_VIA_SURFACE.words, lambda one: one.num_targets > 0 and _VIA_SURFACE.holds(one)))
     targets_listen: bool = _radar(False, boolean, "the targets are listeners too", PAPER, _TARGETS)
     clutter_angles_deg: tuple[float, ...] = _radar((), up_to(real(-90, 90), checks.MAX_SCATTERERS),
         "scatterers, from broadside", CLUTTER, _TARGETS)
@@ -295,6 +309,8 @@ class Scenario:
             self._check_each_target_demands()
         if self.soundings:
             self._check_loop()
+        if self.uses("target_sector_deg") and self.is_moving:
+            raise ValueError("target_sector_deg does not go with users or targets that move")
         if self.user_weights is not None and not any(self.user_weights):
             raise ValueError("user_weights are all zero")
         if self.users_behind > self.num_users:

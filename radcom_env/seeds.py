@@ -1,6 +1,7 @@
 """Ranges of seeds that keep reporting, tuning and training apart. Reports count up from 0."""
 
 TUNING_SEED = 10**9
+STATISTICS_SEED = TUNING_SEED - 1  # of the draws from which a method in the loop learns their statistics
 _TRAINING_STRIDE = 10**12
 
 

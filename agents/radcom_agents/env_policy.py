@@ -1,21 +1,27 @@
 """Any agent that acts in the environment, as a solver that the benchmark takes."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from radcom_agents.console_sounder import ConsoleSounder
 from radcom_baselines import Result, Solver
 from radcom_baselines.lagrangian.method import draws_at_once
+from radcom_baselines.loop.sounder import draws_together, require_soundings, run_together
 from radcom_baselines.methods import Controller
-from radcom_baselines.result import History
+from radcom_baselines.result import History, method_generator
 from radcom_env import Channels, Scenario, checks
 from radcom_env.envs.batch import Batch
 from radcom_env.envs.model_meter import ModelMeter
 from radcom_env.envs.options import OBSERVATION_FOR, Options
 from radcom_env.envs.registry import EPISODE_STEPS, REFINING_STEPS
 from radcom_env.envs.spaces import checked_actions, row_of
+from radcom_env.loop.codebook import Codebook, codebook_of
+from radcom_env.loop.console import ACTION_MODES, Console
+from radcom_env.propagation.own_model import ChannelModel
 
 Act = Callable[[Any], Any]
 _RECORDED = ("power_w", "objective")  # of `info`, in a result's history
@@ -35,22 +41,28 @@ class EnvPolicy(Solver):
     """Plays one episode with `act(observation) -> action`, and answers with the last design as it is.
 
     An episode has 16 steps by default, or 32 of "refine" or "mix". In a moving scenario it takes one
-    action in each slot.
+    action in each slot. With soundings it plays the closed loop's environment, by default in that one's modes.
+
+    Args:
+        codebook: `env.unwrapped.codebook`, for an agent that was trained in the loop on stored draws.
     """
 
     _memoryless = False  # whether one actor can play several episodes in turns
+    _model_of_channels: ChannelModel | None = None
 
     def __init__(
         self,
         act: Act | None,
         name: str = "agent",
-        action_mode: str = "joint",
-        obs_mode: str = "features",
+        action_mode: str | None = None,
+        obs_mode: str | None = None,
         episode_steps: int | None = None,
+        codebook: Codebook | None = None,
     ) -> None:
-        self._act, self.name = act, name
-        self.action_mode, self.obs_mode = action_mode, obs_mode
-        usual = usual_steps(action_mode)
+        self._act, self.name, self.codebook = act, name, codebook
+        self.action_mode, self.obs_mode = action_mode or "joint", obs_mode or "features"
+        self._loop_modes, self._cut = (action_mode or "codebook", obs_mode or "spectrum"), episode_steps
+        usual = usual_steps(self.action_mode)
         self.episode_steps = (
             usual if episode_steps is None else checks.integer("episode_steps", episode_steps)
         )
@@ -64,29 +76,72 @@ class EnvPolicy(Solver):
         """
         return ModelPolicy(model, name, env)
 
-    def actor(self, options: Options) -> Act:
+    def actor(self, options: Any) -> Act:
         """The function that acts in this environment. Subclasses that pass no `act` define it."""
         if self._act is None:
             raise ValueError("EnvPolicy needs a function from an observation to an action")
         return self._act
 
     def ingredients(self) -> object:
-        return self._act, self.action_mode, self.obs_mode, self.episode_steps
+        own = self._act, self.action_mode, self.obs_mode, self.episode_steps
+        return own if self.codebook is None else (*own, self.codebook)
+
+    @property
+    def _only_acts(self) -> bool:
+        """Whether no method of a subclass is handed a draw or a seed."""
+        return all(
+            getattr(type(self), name) is getattr(EnvPolicy, name)
+            for name in ("plan", "plan_many", "controller")
+        )
+
+    @property
+    def _closed_loop(self) -> bool:  # type: ignore[override]
+        return self._loop_modes[0] in ACTION_MODES and self._only_acts
+
+    def knowing(self, model: ChannelModel) -> Solver:
+        informed = copy.copy(self)
+        informed._model_of_channels = model
+        return informed
+
+    def _console(self, scenario: Scenario, size: int) -> Console:
+        codebook = self.codebook or codebook_of(scenario, self._model_of_channels)
+        console = Console(scenario, codebook, *self._loop_modes, size)
+        if self._cut not in (None, console.episode_steps):
+            raise ValueError(
+                f"episode_steps is {self._cut}, and these soundings take {console.episode_steps}"
+            )
+        return console
+
+    def _sound(self, scenario: Scenario, draws: Sequence[Channels], seeds: Sequence[int]) -> list[Result]:
+        sounder = ConsoleSounder(console := self._console(scenario, len(draws)), self.actor(console))
+        return run_together(sounder, scenario, draws, list(map(method_generator, seeds)))
+
+    def own_seed(self, draw_seed: int) -> int:
+        """Only the loop's noise uses it, which must be that of all other methods."""
+        return draw_seed if self._closed_loop else super().own_seed(draw_seed)
 
     def check(self, scenario: Scenario) -> None:
-        self.actor(self._options(scenario))
+        if scenario.soundings:
+            self.planned_scenario(scenario)
+        self.actor(self._console(scenario, 1) if scenario.soundings else self._options(scenario))
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
+        if scenario.soundings:
+            return self._sound(scenario, [channels], [seed])[0]
         return self._player(scenario, self._length(scenario))(channels)
 
     def batch_size(self, scenario: Scenario) -> int:
         """Where PyTorch finds the gradients, a step of many draws costs little more than a step of one."""
         together = self._memoryless and type(self).plan is EnvPolicy.plan
+        if scenario.soundings:
+            return draws_together(scenario) if together else 1
         return draws_at_once(scenario) if together and ModelMeter(self._options(scenario)).needed else 1
 
     def plan_many(self, scenario: Scenario, draws: Sequence[Channels], seeds: Sequence[int]) -> list[Result]:
         if self.batch_size(scenario) == 1:
             return super().plan_many(scenario, draws, seeds)
+        if scenario.soundings:
+            return self._sound(scenario, draws, seeds)
         return self._players(scenario, self._length(scenario), len(draws))(draws)
 
     def _length(self, scenario: Scenario) -> int:
@@ -96,6 +151,8 @@ class EnvPolicy(Solver):
         return self._player(scenario, 1)
 
     def _options(self, scenario: Scenario) -> Options:
+        if self.action_mode in ACTION_MODES:
+            require_soundings(scenario)
         return options_of(scenario, self.action_mode, self.obs_mode)
 
     def _player(self, scenario: Scenario, steps: int) -> Controller:
@@ -138,5 +195,5 @@ class ModelPolicy(EnvPolicy):
     def ingredients(self) -> object:
         return self._model.ingredients(), super().ingredients()
 
-    def actor(self, options: Options) -> Act:
+    def actor(self, options: Any) -> Act:
         return self._model.actor(self.name, options)

@@ -8,6 +8,7 @@ import safetensors.torch
 
 from radcom_agents.learner import Learner, Weights
 from radcom_agents.model_free.agent import ModelFreeLearner, ModelFreePolicy
+from radcom_agents.recurrent.agent import RecurrentLearner, RecurrentPolicy
 from radcom_agents.run import MODEL_FREE, RUN_FILE, WEIGHTS_FILE, Run, seed_folders
 from radcom_agents.seen import Trained, load_seen
 from radcom_agents.tracking.agent import Predictor, TrackingLearner, TrackingPolicy
@@ -22,6 +23,7 @@ AGENTS: Mapping[str, tuple[type[Learner], Callable[[Run, Weights, str], Trained]
     **dict.fromkeys(MODEL_FREE, (ModelFreeLearner, ModelFreePolicy)),
     "unrolled": (UnrolledLearner, UnrolledPolicy),
     "tracking": (TrackingLearner, TrackingPolicy),
+    "recurrent": (RecurrentLearner, RecurrentPolicy),
 }
 SHIPPED = ("ppo", "ppo-sensing", "ppo-rate", "unrolled", "tracking")
 UNTRAINED: Mapping[str, Callable[[], Solver]] = {

@@ -8,16 +8,21 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from radcom_baselines.loop.sounder import require_soundings
 from radcom_env import Scenario, checks
+from radcom_env.envs.loop_batch import LoopOptions
 from radcom_env.envs.options import OBSERVATION_FOR, Options
+from radcom_env.fields import boolean
 from radcom_env.files.storage import package_version, read_stamped_json, reading, stamp, write_json
+from radcom_env.loop.console import ACTION_MODES as LOOP_ACTIONS
+from radcom_env.loop.console import OBS_MODES as LOOP_OBSERVATIONS
 from radcom_env.model.constraints import added_constraints
 from radcom_env.model.objectives import objective_of
 from radcom_env.probes import stored_fields
 from radcom_env.scope import features_of, require_covered
 
 MODEL_FREE = ("ppo", "sac", "td3", "ddpg")
-ALGORITHMS = (*MODEL_FREE, "unrolled", "tracking")
+ALGORITHMS = (*MODEL_FREE, "unrolled", "tracking", "recurrent")
 NETWORKS = ("shared", "mlp")
 RUN_FILE = "policy.json"
 CURVE_FILE = "curve.csv"
@@ -25,6 +30,7 @@ WEIGHTS_FILE = "policy.safetensors"
 
 _SHARES = ("gamma", "gae_lambda", "tau", "variety", "outage")
 _LARGEST = {"updates": 16, "correlation_rounds": 6, "width": 1024, "taps": 64, "num_envs": 65_536}
+_LARGEST |= {"places": 16_384, "directions": 16_384, "beams": 1024, "rounds": 64}
 
 
 def tuned_settings(
@@ -34,6 +40,9 @@ def tuned_settings(
     table, moves = tables[algorithm], action_mode in OBSERVATION_FOR
     common = {name: value for name, value in table.items() if not isinstance(value, dict)}
     settings = common | table.get(network, {}) | (table.get("moves", {}) if moves else {})
+    if action_mode in LOOP_ACTIONS:
+        own = {name: value for name, value in settings.items() if not name.endswith("_weight")}
+        return own | {"constraint_weight": LoopOptions.constraint_weight} | table["loop"]
     return settings | table.get(action_mode, {}) | (tables["capped"] if moves and capped else {})
 
 
@@ -67,14 +76,19 @@ class Run:
 
     def __post_init__(self) -> None:
         checks.one_of("algorithm", self.algorithm, ALGORITHMS)
-        Options(self.scenario, None, self.action_mode, self.obs_mode)
+        if self.algorithm in MODEL_FREE and self.scenario.soundings:
+            self._check_loop_modes()
+        else:
+            Options(self.scenario, None, self.action_mode, self.obs_mode)
         checks.integer("episode_steps", self.episode_steps)
         checks.integer("seed", self.seed, 0, 2**31)
         if self.minutes is not None:
             checks.number("minutes", self.minutes, 1e-3, 1e6)
         shareable = self.action_mode in ("joint", "phases") and self.obs_mode == "features"
         shareable |= (self.algorithm, self.action_mode, self.obs_mode) == ("ppo", "refine", "slopes")
-        if self.algorithm not in MODEL_FREE:
+        if self.algorithm == "recurrent":
+            require_soundings(self.scenario)
+        elif self.algorithm not in MODEL_FREE:
             require_covered(self.algorithm, self.scenario)
         elif additions := list(features_of(self.scenario)):
             if self.network == "shared":
@@ -92,8 +106,8 @@ class Run:
                 "the shared network needs obs_mode 'features' and action_mode 'joint' or 'phases'; "
                 "or, with ppo, 'slopes' and 'refine'"
             )
-        if self.action_mode == "discrete" and self.algorithm != "ppo":
-            raise ValueError(f"{self.algorithm} cannot take the discrete action: use ppo")
+        if self.action_mode in ("discrete", "codebook") and self.algorithm != "ppo":
+            raise ValueError(f"{self.algorithm} cannot take the {self.action_mode} action: use ppo")
         if self.algorithm not in MODEL_FREE and (network, self.action_mode) != ("shared", "joint"):
             raise ValueError(f"{self.algorithm} has its own network, and no action or observation mode")
         object.__setattr__(self, "network", network)
@@ -101,7 +115,9 @@ class Run:
         settings = dict(tuned)
         for name, value in self.settings.items():
             default = settings[checks.one_of(f"{self.algorithm} setting", name, settings)]
-            if isinstance(default, int):
+            if isinstance(default, bool):
+                settings[name] = boolean(name, value)
+            elif isinstance(default, int):
                 settings[name] = checks.integer(name, value, 1, _LARGEST.get(name, 10**11))
             else:
                 settings[name] = checks.number(
@@ -112,6 +128,12 @@ class Run:
         ):
             raise ValueError("constraint_weight is for constraints beyond the paper's, and there are none")
         object.__setattr__(self, "settings", settings)
+
+    def _check_loop_modes(self) -> None:
+        checks.one_of("action_mode", self.action_mode, LOOP_ACTIONS)
+        checks.one_of("obs_mode", self.obs_mode, LOOP_OBSERVATIONS)
+        if self.episode_steps != Run.episode_steps:
+            raise ValueError("episode_steps does not apply with soundings, whose number ends an episode")
 
     @property
     def tuned(self) -> dict[str, Any]:

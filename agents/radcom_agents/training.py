@@ -24,7 +24,7 @@ from radcom_agents.checkpoint import (
 from radcom_agents.env_policy import usual_steps
 from radcom_agents.learner import Start
 from radcom_agents.loading import AGENTS
-from radcom_agents.run import CURVE_FILE, RUN_FILE, WEIGHTS_FILE, Run
+from radcom_agents.run import CURVE_FILE, MODEL_FREE, RUN_FILE, WEIGHTS_FILE, Run
 from radcom_agents.seen import save_seen
 from radcom_agents.validation import Validation, in_words, kept_row, rank, split
 from radcom_baselines import Method
@@ -208,6 +208,11 @@ def train(
         options = {
             "obs_mode": OBSERVATION_FOR[action_mode],
             "episode_steps": usual_steps(action_mode),
+        } | options
+    if scenario.soundings and algorithm in MODEL_FREE:
+        options = {
+            "action_mode": "codebook" if algorithm == "ppo" else "elements",
+            "obs_mode": "spectrum",
         } | options
     if steps is not None:
         options["settings"] = {**options.get("settings", {}), "steps": steps}

@@ -38,6 +38,8 @@ class GradientSteps(EnvPolicy):
         gain_db: raises the last beams, which otherwise just meet the users' demands.
     """
 
+    _closed_loop = False
+
     def __init__(self, step_size: float | None = None, exact_beams: bool = False, gain_db: float = 0) -> None:
         idle = step_size == 0 and not gain_db and not exact_beams
         super().__init__(None, "zero-action" if idle else "gradient-steps" + "-exact" * exact_beams)

@@ -13,7 +13,8 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from radcom_env import CustomReward, ExtraConstraint
 from radcom_env.envs.options import Options
-from radcom_env.envs.spaces import action_space, observation_space
+from radcom_env.envs.spaces import spaces_of
+from radcom_env.loop.console import ACTION_MODES, Console
 
 # The wrappers that leave observations and actions alone, and VecNormalize, whose work is repeated here.
 _KNOWN = (
@@ -67,12 +68,14 @@ def _require_its_statistics(model: BaseAlgorithm, normalisers: list[vec_env.VecN
     raise ValueError(f"{cause}: pass env=VecNormalize.load(file, envs), with the file that its save wrote")
 
 
-def _episodes_of(layers: list[Any]) -> tuple[str, str, int | None]:
-    """The environment's modes, and the length of its episodes."""
+def _episodes_of(layers: list[Any]) -> tuple[Any, ...]:
+    """The environment's modes, the length of its episodes, and any codebook."""
     env = layers[0]
     if not env.has_attr("obs_mode"):
         raise ValueError("from_sb3 needs a model that was trained on an irs-radcom environment")
     action_mode, obs_mode, spec = (env.get_attr(name, 0)[0] for name in ("action_mode", "obs_mode", "spec"))
+    if action_mode in ACTION_MODES:
+        return action_mode, obs_mode, None, env.get_attr("codebook", 0)[0]
     if env.has_attr("max_episode_steps"):
         return action_mode, obs_mode, env.get_attr("max_episode_steps", 0)[0]
     specs = [spec, *(one.spec for one in layers if isinstance(one, wrappers.TimeLimit))]
@@ -135,10 +138,11 @@ class UsersModel:
     def ingredients(self) -> tuple[object, ...]:
         return self._policy, [one.state() for one in self._normalisers]
 
-    def actor(self, name: str, options: Options) -> Callable[[Any], Any]:
+    def actor(self, name: str, options: Options | Console) -> Callable[[Any], Any]:
+        observations, actions = spaces_of(options)
         for kind, own, asked in (
-            ("observations", self._policy.observation_space, observation_space(options)),
-            ("actions", self._policy.action_space, action_space(options)),
+            ("observations", self._policy.observation_space, observations),
+            ("actions", self._policy.action_space, actions),
         ):
             if _shape(own) != _shape(asked):
                 raise ValueError(

@@ -30,7 +30,7 @@ def split(count: int) -> tuple[range, range, range]:
 
 
 class Validation:
-    """Judges policies on fixed draws, beside the optimiser and the zero action."""
+    """Judges policies on fixed draws, beside the optimiser and, with known channels, the zero action."""
 
     def __init__(self, run: Run, source: Source | None, count: int) -> None:
         self._scenario, self._allowed_outage = run.scenario, _allowed_outage(run)
@@ -39,7 +39,8 @@ class Validation:
         self._count = len(self._draws) if isinstance(self._draws, Sequence) else usual
         self._objective = objective_of(run.scenario)
         self._reference = self._play(Method(reference_method(run.scenario)))
-        zero_action = self._figures(ZeroAction(run.action_mode, run.episode_steps))
+        idle = not run.scenario.soundings and ZeroAction(run.action_mode, run.episode_steps)
+        zero_action = self._figures(idle) if idle else {}
         self._beside = {ZERO + name: value for name, value in zero_action.items() if name != "score"}
 
     def _play(self, solver: Solver) -> pd.DataFrame:

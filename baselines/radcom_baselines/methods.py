@@ -1,16 +1,24 @@
 """The methods by name, and `solve`."""
 
+import copy
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, wraps
 from typing import Any
 
 from radcom_baselines.descent import descent
 from radcom_baselines.fast.descent import LARGE_SURFACE
 from radcom_baselines.lagrangian.method import draws_at_once, lagrangian, lagrangian_many, require_solvable
-from radcom_baselines.loop.lmmse import lmmse, lmmse_many
-from radcom_baselines.loop.sounder import Sounder, require_soundings, run_soundings
+from radcom_baselines.loop import controls
+from radcom_baselines.loop.sounder import (
+    BatchSounder,
+    Sounder,
+    draws_together,
+    require_soundings,
+    run_soundings,
+    run_together,
+)
 from radcom_baselines.penalty import penalty, penalty_case_i, require_case_i
 from radcom_baselines.result import (
     IDEAL_HARDWARE,
@@ -24,6 +32,7 @@ from radcom_baselines.sdr.algorithm import require_small, sdr_ao
 from radcom_baselines.simple import no_irs, random_phases, separate, zero_phases
 from radcom_baselines.wmmse import WMMSE_COVERS, require_plain_sum_rate, wmmse, wmmse_many
 from radcom_env import Channels, Scenario, checks
+from radcom_env.channels import digest_of
 from radcom_env.propagation.own_model import ChannelFunction, ChannelModel
 from radcom_env.scenario import check_fit
 from radcom_env.scope import features_of, require_covered
@@ -81,6 +90,10 @@ class Solver:
         """The indices of those stored draws that it was trained or tuned on. The benchmark warns of them."""
         return set()
 
+    def knowing(self, model: ChannelModel) -> "Solver":
+        """The solver for draws from this function. One that needs their statistics takes them from it."""
+        return self
+
     def own_seed(self, draw_seed: int) -> int:
         """What `plan` and `controller` are given in place of the seed that drew the channels."""
         return method_seed(draw_seed)
@@ -90,7 +103,7 @@ class Solver:
         if scenario.soundings and not self._closed_loop:
             raise ValueError(
                 f"{self.name} must be told the channels, and with soundings nobody is: use a Sounder, "
-                f"{', '.join(map(repr, CONTROLS))}, or set soundings=None"
+                f"{', '.join(map(repr, CONTROLS))} or an EnvPolicy, or set soundings=None"
             )
         return method_scenario(scenario, self.ignores)
 
@@ -147,6 +160,14 @@ def _require_loop(scenario: Scenario) -> None:
     require_solvable(scenario)
 
 
+def _control(many: Callable[..., list[Result]], check: Callable[[Scenario], None]) -> _Entry:
+    @wraps(many)
+    def one(scenario: Scenario, channels: Channels, rng: Any, **options: Any) -> Result:
+        return many(scenario, [channels], [rng], **options)[0]
+
+    return _Entry(one, check=check, many=many, covers=None)
+
+
 _IDEAL = tuple(IDEAL_HARDWARE)
 METHODS: Mapping[str, _Entry] = {
     "descent": _Entry(
@@ -181,7 +202,9 @@ METHODS: Mapping[str, _Entry] = {
 # The methods for a scenario with soundings.
 CONTROLS: Mapping[str, _Entry] = {
     "oracle": METHODS["lagrangian"],
-    "lmmse": _Entry(lmmse, check=_require_loop, many=lmmse_many, covers=None),
+    "lmmse": _control(controls.lmmse, _require_loop),
+    "beam-sweep": _control(controls.beam_sweep, controls.require_climbable),
+    "bayes": _control(controls.bayes, controls.require_one_sought),
 }
 
 
@@ -208,7 +231,9 @@ class Method(Solver):
             checks.one_of(f"{method} option", option, known)
         self.options = {**self._entry.options, **options}
         self.ignores = self._entry.ignores
-        labels = ", ".join(f"{key}={value}" for key, value in sorted(options.items()) if key != "start")
+        labels = ", ".join(
+            f"{key}={value}" for key, value in sorted(options.items()) if key not in ("start", "statistics")
+        )
         self.name = f"{method}({labels})" if labels else method
 
     @property
@@ -218,6 +243,18 @@ class Method(Solver):
 
     def ingredients(self) -> object:
         return self.options
+
+    def knowing(self, model: ChannelModel) -> Solver:
+        if "statistics" not in inspect.signature(self._entry.function).parameters:
+            return self
+        informed = copy.copy(self)
+        informed.options = {"statistics": model, **self.options}
+        return informed
+
+    def seen_draws(self, draws: Sequence[Channels]) -> set[int]:
+        known = self.options.get("statistics")
+        marks = {digest_of([draw]) for draw in known} if isinstance(known, Sequence) else set()
+        return {index for index, draw in enumerate(draws) if marks and digest_of([draw]) in marks}
 
     def revision(self, scenario: Scenario) -> int:
         """A number that rises whenever a release changes the method's answers in this scenario."""
@@ -275,8 +312,8 @@ class _Function(Solver):
         return self._function(scenario, channels)
 
 
-class _Sounded(Solver):
-    """A `Sounder`. Only the loop gets the draw's channels and its seed."""
+class Sounded(Solver):
+    """A `Sounder` as a solver. Only the loop gets the draw's channels and its seed."""
 
     _closed_loop = True
 
@@ -293,13 +330,24 @@ class _Sounded(Solver):
         require_soundings(scenario)
 
     def plan(self, scenario: Scenario, channels: Channels, seed: int) -> Result:
-        heard = run_soundings(self._sounder, scenario, channels, method_generator(seed))
-        return Result(self._sounder.design(heard))
+        return self.plan_many(scenario, [channels], [seed])[0]
+
+    def batch_size(self, scenario: Scenario) -> int:
+        return draws_together(scenario) if isinstance(self._sounder, BatchSounder) else 1
+
+    def plan_many(self, scenario: Scenario, draws: Sequence[Channels], seeds: Sequence[int]) -> list[Result]:
+        sounder, rngs = self._sounder, list(map(method_generator, seeds))
+        if isinstance(sounder, BatchSounder):
+            return run_together(sounder, scenario, draws, rngs)
+        return [
+            Result(sounder.design(run_soundings(sounder, scenario, *pair)))
+            for pair in zip(draws, rngs, strict=True)
+        ]
 
 
 def as_solver(method: MethodLike) -> Solver:
-    if isinstance(method, Sounder):
-        return _Sounded(method)
+    if isinstance(method, Sounder) and not isinstance(method, Solver):
+        return Sounded(method)
     if isinstance(method, str):
         try:
             return Method(method)
@@ -343,10 +391,9 @@ def solve(
     draw: Any = model(model.tried(scenario), seed) if model else channels
     check_fit(scenario, draw)
     method = reference_method(scenario) if method is None else method
-    if isinstance(method, str):
-        return Method(method, **options)(scenario, draw, seed)
-    if options:
+    if options and not isinstance(method, str):
         raise ValueError(
             f"options such as {next(iter(options))!r} go with a method's name, and not with a solver"
         )
-    return judged(as_solver(method), scenario, draw, seed)
+    solver = Method(method, **options) if isinstance(method, str) else as_solver(method)
+    return judged(solver.knowing(model) if model else solver, scenario, draw, seed)

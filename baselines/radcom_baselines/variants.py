@@ -1,5 +1,6 @@
 """`assuming` and `reference`: a method that works with other fields than the scenario's."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
@@ -11,6 +12,7 @@ from radcom_baselines.words import label
 from radcom_env import Channels, Scenario, checks, draw_channels, trajectory
 from radcom_env.dry_run import check_functions
 from radcom_env.functions import name_of
+from radcom_env.propagation.own_model import ChannelModel
 from radcom_env.scenario import CSI_ERROR_FIELDS, DRAWING_FIELDS, FIELDS, GOALS
 
 # Other fields change the draw only in some scenarios, and are tried there.
@@ -101,6 +103,11 @@ class _Variant(Solver):
 
     def seen_draws(self, draws: Sequence[Channels]) -> set[int]:
         return self._method.seen_draws(draws)
+
+    def knowing(self, model: ChannelModel) -> Solver:
+        informed = copy.copy(self)
+        informed._method = self._method.knowing(model)
+        return informed
 
     def own_seed(self, draw_seed: int) -> int:
         return method_seed(draw_seed) if has_own_call(self._method) else self._method.own_seed(draw_seed)

@@ -14,8 +14,9 @@ from radcom_env.envs import allocation, spaces
 from radcom_env.envs.edges import EdgeWatch
 from radcom_env.envs.model_meter import ModelMeter, signals_in, with_all_columns
 from radcom_env.envs.options import Options
+from radcom_env.envs.registry import PILOTS_ID
 from radcom_env.envs.reward import Reward
-from radcom_env.envs.stacks import ChannelStacks
+from radcom_env.envs.stacks import ChannelStacks, require_listeners
 from radcom_env.envs.threads import SMALLEST_SHARE, share_out
 from radcom_env.fast.compiler.jit import Repeated
 from radcom_env.fast.physics import Links
@@ -46,7 +47,9 @@ class Batch:
 
     def __init__(self, options: Options, size: int) -> None:
         if options.scenario.soundings:
-            raise ValueError("this environment shows the agent the channels, so it cannot have soundings")
+            raise ValueError(
+                f"this environment shows the agent the channels, so it cannot have soundings: use {PILOTS_ID}"
+            )
         allocation.require_room(options.scenario, size)
         self.options, self.scenario, self.size = options, options.scenario, size
         self.action_space = spaces.action_space(options)
@@ -61,6 +64,7 @@ class Batch:
         self.local = allocation.linearisations(options, size) if options.sloped else None
         self._edges = EdgeWatch(options.action_mode) if options.action_mode in ("joint", "raw") else None
         self.everyone, self.started = np.arange(size), False
+        self.terminated = np.zeros(size, bool)  # only a time limit ends these episodes
         self._no_actions = np.zeros((size, *(self.action_space.shape or ())), np.float32)
         self._advance = Repeated(advance)
         self._make_views()
@@ -74,9 +78,14 @@ class Batch:
     def check_given(self, channels: Channels) -> None:
         """Refuse channels that `reset` could not play."""
         check_fit(self.scenario, channels)
-        self.stacks.require_room(channels)
+        require_listeners(self.scenario, channels)
         if self.scenario.is_moving:
             raise ValueError("given channels cannot move: set user_speed_mps and target_speed_dps to 0")
+
+    @property
+    def steps(self) -> Array:
+        """How many each episode has taken."""
+        return self.state.steps
 
     def require_reset(self) -> None:
         if not self.started:
@@ -190,6 +199,11 @@ class Batch:
         """The channels behind the observation, on which the next action is decoded."""
         self.require_reset()
         return self.stacks.seen_channels(index)
+
+    def figure(self, index: int) -> Any:
+        from radcom_env.pictures import design_figure
+
+        return design_figure(self.scenario, self.channels(index), self.design(index))
 
     def design(self, index: int) -> Design:
         self.require_reset()

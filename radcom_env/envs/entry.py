@@ -4,14 +4,23 @@ from typing import Any
 
 from radcom_env.channels import Channels
 from radcom_env.design import Design
-from radcom_env.envs.batch import Batch
 from radcom_env.envs.encoding import encode
+from radcom_env.envs.loop_batch import AnyBatch, LoopBatch
 from radcom_env.envs.options import ARGUMENTS
 from radcom_env.envs.viewer import Viewer
+from radcom_env.loop.codebook import Codebook
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
-_FIXED = (*ARGUMENTS, "render_mode", "design", "seen_channels", "action_space", "observation_space")
+_FIXED = (
+    *ARGUMENTS,
+    "render_mode",
+    "design",
+    "seen_channels",
+    "codebook",
+    "action_space",
+    "observation_space",
+)
 
 
 def require_settable(name: str, in_a_batch: bool = False) -> None:
@@ -25,7 +34,7 @@ def require_settable(name: str, in_a_batch: bool = False) -> None:
 class Entry:
     """One row of a batch."""
 
-    def __init__(self, batch: Batch, index: int, viewer: Viewer) -> None:
+    def __init__(self, batch: AnyBatch, index: int, viewer: Viewer) -> None:
         self._batch, self._index, self._viewer = batch, index, viewer
         self.action_mode, self.obs_mode = batch.options.action_mode, batch.options.obs_mode
         self.action_space: Any = batch.action_space
@@ -45,7 +54,16 @@ class Entry:
 
         Modes without beams play only its phases. "gentle" reaches only nearby designs, and "mix" none.
         """
+        if isinstance(self._batch, LoopBatch):
+            return self._batch.console.encode(design)
         return encode(self._batch, self._index, design)
+
+    @property
+    def codebook(self) -> Codebook:
+        """The surface's beams, where there are soundings."""
+        if not isinstance(self._batch, LoopBatch):
+            raise AttributeError("only an environment with soundings has a codebook")
+        return self._batch.console.codebook
 
     @property
     def design(self) -> Design:

@@ -208,16 +208,19 @@ def _usual_weights(scenario: Scenario, preset: str, reward_mode: str | None) -> 
     return {name: weight * weight_scale(scenario) for name, weight in usual.items()}
 
 
-def parse_options(arguments: Mapping[str, Any]) -> Options:
-    """Sort keyword arguments into scenario fields and options, and read any channel files."""
+def option_names(arguments: Mapping[str, Any]) -> list[str]:
+    """Those of the arguments that choose the modes and the reward."""
+    return [name for name in arguments if name in _OPTION_NAMES and name not in ("scenario", "channels")]
+
+
+def parse_problem(arguments: Mapping[str, Any]) -> tuple[Scenario, Source | None]:
+    """The scenario that keyword arguments describe, and their source of channels. It reads any files."""
     for name in arguments:
         _require_known(name)
     base = _scenario(arguments.get("scenario"))
     preset = arguments.get("preset", DEFAULT_ID)
     fields = with_preset(preset, base, {name: arguments[name] for name in arguments if name in FIELD_NAMES})
-    options = {name: value for name, value in arguments.items() if name in _OPTION_NAMES}
-    options.pop("scenario", None)
-    draws = as_source(options.pop("channels", None))
+    draws = as_source(arguments.get("channels"))
     draws = [draws] if isinstance(draws, str | Path) else draws
     listed = None if isinstance(draws, ChannelModel) else draws
     if listed is not None and (not isinstance(listed, Sequence) or len(listed) == 0):
@@ -234,5 +237,12 @@ def parse_options(arguments: Mapping[str, Any]) -> Options:
     else:
         draws = load_with_fields(draws, base, fields, **(arguments.get("channel_options") or {}))
         scenario = draws.scenario
-    weights = _usual_weights(scenario, preset, options.get("reward_mode"))
+    return scenario, draws
+
+
+def parse_options(arguments: Mapping[str, Any]) -> Options:
+    """Sort keyword arguments into the problem and the options."""
+    scenario, draws = parse_problem(arguments)
+    options = {name: arguments[name] for name in option_names(arguments)}
+    weights = _usual_weights(scenario, arguments.get("preset", DEFAULT_ID), options.get("reward_mode"))
     return Options(scenario, draws, **weights | options)

@@ -5,9 +5,9 @@ from typing import Any
 import gymnasium as gym
 
 from radcom_env import checks
-from radcom_env.envs.batch import Batch
 from radcom_env.envs.entry import Entry, require_settable
-from radcom_env.envs.options import RESET_OPTIONS, parse_options
+from radcom_env.envs.loop_batch import make_batch
+from radcom_env.envs.options import RESET_OPTIONS
 from radcom_env.envs.spaces import row_of
 from radcom_env.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from radcom_env.units import Array
@@ -54,6 +54,12 @@ class RadcomEnv(Entry, gym.Env[Any, Array]):
 
     Episodes are truncated after `max_episode_steps` and never terminate.
 
+    ## With soundings
+
+    On `IRSRadcomPilots-v0` and `IRSRadcomSearch-v0` nobody is told the channels. A step is one sounding, and
+    the episode terminates with its design. The rewards add up to the objective, or for an infeasible design
+    to at most 0, less `constraint_weight` for each dB that it misses. `docs/closed-loop.md` has their modes.
+
     ## Arguments
 
     Any `Scenario` field, or a whole `scenario`; `preset`, the id whose values fill the fields that both
@@ -68,7 +74,7 @@ class RadcomEnv(Entry, gym.Env[Any, Array]):
 
     def __init__(self, render_mode: str | None = None, **arguments: Any) -> None:
         viewer = Viewer(render_mode)
-        super().__init__(Batch(parse_options(arguments), 1), 0, viewer)
+        super().__init__(make_batch(arguments, 1), 0, viewer)
         self.render_mode = render_mode
         self._action_shape = self.action_space.shape or ()
 
@@ -92,7 +98,8 @@ class RadcomEnv(Entry, gym.Env[Any, Array]):
         batch.step(batch.everyone, batch.check_actions(action, self._action_shape))
         if self.render_mode == "human":
             self.render()
-        return row_of(batch.observations(), 0), batch.rewards.item(0), False, False, batch.info(0)
+        ended = batch.terminated.item(0)
+        return row_of(batch.observations(), 0), batch.rewards.item(0), ended, False, batch.info(0)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         require_settable(name)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from radcom_env import checks
 from radcom_env.envs.options import Options
 from radcom_env.envs.stacks import ChannelStacks, Listeners
 from radcom_env.fast.compiler.jit import Repeated
@@ -12,6 +13,7 @@ from radcom_env.fast.mixing import SUMMARY_BOUND, summary_size, weights_needed
 from radcom_env.fast.observing import SLOPE_BOUND, observe, observe_summaries
 from radcom_env.fast.physics import Links, Setting
 from radcom_env.fast.state import FEATURE_BOUND, Linearisations, Readings, State
+from radcom_env.loop.console import Console
 from radcom_env.model.objectives import objective_of
 from radcom_env.units import Array
 
@@ -37,14 +39,7 @@ def action_space(options: Options) -> spaces.Space[Any]:
 
 def checked_actions(options: Options, actions: Any, shape: tuple[int, ...]) -> Array:
     """`actions`, which must have `shape`, as writable C-ordered float32."""
-    try:
-        array = np.asarray(actions)
-    except ValueError as error:
-        raise ValueError(f"the action must be an array of shape {shape}") from error
-    if array.shape != shape:
-        raise ValueError(f"the action must have shape {shape}, got {array.shape}")
-    if array.dtype.kind not in "fiu":
-        raise ValueError(f"the action must hold real numbers, got dtype {array.dtype}")
+    array = checks.action(actions, shape)
     if options.action_mode == "discrete":
         levels = 2 ** (options.scenario.phase_bits or 0)
         if not ((array >= 0) & (array < levels) & (array == np.floor(array))).all():
@@ -141,6 +136,13 @@ class Observer:
         if self._mode == "channels":
             return channel_observations(stacks.seen, stacks.seen_listeners, state, setting, out)
         return out
+
+
+def spaces_of(options: Options | Console) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+    """Those of the observations and of the actions."""
+    if isinstance(options, Console):
+        return options.observation_space, options.action_space
+    return observation_space(options), action_space(options)
 
 
 def row_of(observations: Any, index: int) -> Any:

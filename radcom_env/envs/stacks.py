@@ -14,6 +14,7 @@ from radcom_env.fast.fading import draw_many
 from radcom_env.fast.normals import Generators
 from radcom_env.fast.physics import Links
 from radcom_env.fast.problem import empty_links, fill_links
+from radcom_env.loop.draws import draw_from
 from radcom_env.metrics import target_arrays
 from radcom_env.propagation.estimation import estimate_channels
 from radcom_env.propagation.fading import (
@@ -24,11 +25,26 @@ from radcom_env.propagation.fading import (
     target_links,
     uniforms_needed,
 )
-from radcom_env.propagation.own_model import ChannelModel, Source
+from radcom_env.propagation.own_model import Source
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
 _DRAWS_AT_ONCE = 16  # their random numbers stay in the processor's cache
+
+
+def drawn_again(scenario: Scenario, rng: np.random.Generator, state: Mapping[str, Any]) -> Channels:
+    """The draw that a generator gave when it had that state."""
+    source = copy.deepcopy(rng.bit_generator)
+    source.state = state
+    return draw_channels(scenario, np.random.Generator(source))
+
+
+def require_listeners(scenario: Scenario, channels: Channels) -> None:
+    if channels.num_listeners != scenario.num_listeners:
+        raise ValueError(
+            f"these channels have {channels.num_listeners} listeners, and the environment was made with "
+            f"num_listeners={scenario.num_listeners}"
+        )
 
 
 class Listeners(NamedTuple):
@@ -85,29 +101,17 @@ class ChannelStacks:
             self.moving = self.moving or MovingChannels(scenario, self.truth, self.seen, self.generators)
             self.moving.start(indices)
             self._follow_motion(indices)
-        elif given is None and source is None and not self.estimated:
+        elif given is None and source is None and not (self.estimated or scenario.uses("target_sector_deg")):
             self.generators.adopt(indices.tolist(), rngs)
             share_out(self._draw, indices)
         else:
             for i in indices.tolist():
-                truth = None if given is None else given[i]
-                if truth is None and isinstance(source, ChannelModel):
-                    truth = source(scenario, rngs[i])
-                elif truth is None and isinstance(source, Sequence):
-                    truth = source[int(rngs[i].integers(len(source)))]
-                truth = truth or draw_channels(scenario, rngs[i])
+                truth = (given and given[i]) or draw_from(scenario, source, rngs[i])
                 self.load(i, truth, estimate_channels(scenario, truth, rngs[i]))
-
-    def require_room(self, channels: Channels) -> None:
-        if channels.num_listeners != self._scenario.num_listeners:
-            raise ValueError(
-                f"these channels have {channels.num_listeners} listeners, and the environment was made with "
-                f"num_listeners={self._scenario.num_listeners}"
-            )
 
     def load(self, index: int, truth: Channels, seen: Channels) -> None:
         """Put other channels under one environment."""
-        self.require_room(truth)
+        require_listeners(self._scenario, truth)
         self._loaded[index] = truth, seen
         self._load_listeners(index, truth, seen)
         for stack, channels in [(self.truth, truth), (self.seen, seen)][: 1 + self.estimated]:
@@ -123,10 +127,7 @@ class ChannelStacks:
         if self.moving is not None:
             return self.moving.channels(index, slots_ago)
         if index not in self._loaded:  # drawn again, so that they equal `draw_channels` to the last bit
-            state = self._before_draw[index]
-            source = copy.deepcopy(self.generators.rngs[index].bit_generator)
-            source.state = state
-            drawn = draw_channels(self._scenario, np.random.Generator(source))
+            drawn = drawn_again(self._scenario, self.generators.rngs[index], self._before_draw[index])
             self._loaded[index] = drawn, drawn
         return self._loaded[index][0]
 

@@ -13,9 +13,10 @@ from gymnasium.vector.utils import batch_space
 
 from radcom_env import checks
 from radcom_env.channels import Channels
-from radcom_env.envs.batch import Batch, ResetNeeded
+from radcom_env.envs.batch import ResetNeeded
 from radcom_env.envs.entry import Entry, require_settable
-from radcom_env.envs.options import RESET_OPTIONS, parse_options
+from radcom_env.envs.loop_batch import make_batch
+from radcom_env.envs.options import RESET_OPTIONS
 from radcom_env.envs.registry import EPISODE_STEPS, STEPS
 from radcom_env.envs.spaces import row_of
 from radcom_env.envs.viewer import RENDER_FPS, Viewer
@@ -100,7 +101,7 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
             "render_mode", render_mode, self.metadata["render_modes"]
         )
         self._viewer = Viewer(render_mode and "rgb_array")
-        self.batch = Batch(parse_options(arguments), self.num_envs)
+        self.batch = make_batch(arguments, self.num_envs)
         self.scenario = self.batch.scenario
         self.single_action_space = self.batch.action_space
         self.single_observation_space = self.batch.observation_space
@@ -132,15 +133,16 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
 
     def step(self, actions: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         batch, everyone, waiting = self.batch, np.ones(self.num_envs, bool), self._ended.copy()
-        truncated = self.play(actions)
+        ended = self.play(actions)
+        terminated = ended & batch.terminated
         rewards = np.where(waiting, 0.0, batch.rewards)
         final: dict[str, Any] = {}
         if waiting.any():
             self._restart(waiting)
-        elif self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
-            final = self._final_entries(truncated)
-            self._restart(truncated)
-        return batch.observations(), rewards, ~everyone, truncated, batch.infos(everyone) | final
+        elif self.autoreset_mode == AutoresetMode.SAME_STEP and ended.any():
+            final = self._final_entries(ended)
+            self._restart(ended)
+        return batch.observations(), rewards, terminated, ended & ~terminated, batch.infos(everyone) | final
 
     def play(self, actions: Array) -> Array:
         """Step the episodes that have not ended, and return which of them end now."""
@@ -153,7 +155,7 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
         playing = ~self._ended
         self.batch.step(np.flatnonzero(playing), actions)
         self._collect_frames(playing)
-        self._ended = self.batch.state.steps >= (self.max_episode_steps or np.inf)
+        self._ended = self.batch.terminated | (self.batch.steps >= (self.max_episode_steps or np.inf))
         return self._ended & playing
 
     def render(self) -> Any:

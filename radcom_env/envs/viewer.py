@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 
 from radcom_env import checks
-from radcom_env.envs.batch import Batch
+from radcom_env.envs.loop_batch import AnyBatch
 from radcom_env.units import Array
 
 RENDER_MODES = ["human", "rgb_array"]
@@ -17,14 +17,14 @@ class Viewer:
         self._mode = None if mode is None else checks.one_of("render_mode", mode, RENDER_MODES)
         self._window: Any = None
 
-    def show(self, batch: Batch, index: int) -> Array | None:
+    def show(self, batch: AnyBatch, index: int) -> Array | None:
         """The picture of one environment as RGB pixels, or None once it is on the screen."""
         if self._mode is None:
             gym.logger.warn("render() needs a render_mode: gym.make(id, render_mode='rgb_array')")
             return None
-        from radcom_env.pictures import design_figure, pixels
+        from radcom_env.pictures import pixels
 
-        frame = pixels(design_figure(batch.scenario, batch.channels(index), batch.design(index)))
+        frame = pixels(batch.figure(index))
         if self._mode == "rgb_array":
             return frame
         self._display(frame)

@@ -51,6 +51,8 @@ class Completion:
             parts["irs_bs"] = parts["bs_irs"].T
         parts.setdefault("bs_user", np.zeros((scenario.num_users, scenario.num_tx)))
         wanted = _DRAWN if scenario.num_listeners else _DRAWN[:2]
+        sought = scenario.uses("target_sector_deg") and "irs_target" not in parts
+        wanted += ("irs_target", "target_angles_deg") * sought
         if lacking := [name for name in wanted if name not in parts]:
             drawn = draw_channels(scenario, generator(self.seed, _FILL_STREAM, index))
             parts |= {name: getattr(drawn, name) for name in lacking}

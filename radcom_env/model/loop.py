@@ -5,6 +5,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from radcom_env.model.algebra import Array
 from radcom_env.model.signals import ChannelArrays, Signals
 from radcom_env.model.surfaces import reflection
@@ -37,11 +39,12 @@ class Heard(NamedTuple):
 
 
 class LoopState(NamedTuple):
-    """The true channels, which no method sees, and the number of soundings so far."""
+    """The true channels, which no method sees, the number of soundings so far, and the last one's signals."""
 
     scenario: Scenario
     channels: ChannelArrays
     soundings: int = 0
+    signals: Signals | None = None
 
 
 def pilot_variance(scenario: Scenario) -> float:
@@ -49,13 +52,23 @@ def pilot_variance(scenario: Scenario) -> float:
     return float(from_db(scenario.pilot_noise_dbm - scenario.pilot_power_dbm)) / scenario.num_users
 
 
+def draw_noise(scenario: Scenario, rng: np.random.Generator, *batch: int) -> Heard:
+    """The noise of one sounding, or of a `batch` of them: complex Gaussians of unit power."""
+    users, antennas = scenario.num_users, scenario.num_tx
+    values = rng.standard_normal((*batch, 2 * (users * antennas + scenario.num_rx))).view(complex) * 0.5**0.5
+    return Heard(
+        values[..., : users * antennas].reshape(*batch, users, antennas), values[..., users * antennas :]
+    )
+
+
 def sound(state: LoopState, action: Sounding, noise: Heard) -> tuple[LoopState, Heard]:
-    """Make one sounding. `noise` holds complex Gaussians of unit power, in the shapes of what is heard."""
+    """Make one sounding. `noise` is as from `draw_noise`."""
     scenario = state.scenario
     signals = Signals(scenario, state.channels, reflection(scenario, action.phases), None)
     pilots = signals.user_channels * scenario.noise_w**0.5 + noise.pilots * pilot_variance(scenario) ** 0.5
     echo = None
     if action.probe is not None:
-        returned = (signals.response + signals.echo) @ action.probe[..., None]
+        paths = signals.response + signals.echo if scenario.irs_interference else signals.response
+        returned = paths @ action.probe[..., None]
         echo = scenario.radar_snapshots**0.5 * returned[..., 0] + noise.echo
-    return state._replace(soundings=state.soundings + 1), Heard(pilots, echo)
+    return state._replace(soundings=state.soundings + 1, signals=signals), Heard(pilots, echo)

@@ -162,6 +162,10 @@ class Signals:
         direct = links.bs_user * (self.scenario.direct_link * gain)
         if self.scenario.users_behind:
             return user_channels(direct, links.irs_user * self._sides, links.bs_irs * gain)
+        if self.scenario.soundings:  # the loop's batches are faster without Θ G_t
+            return user_channels(
+                direct, links.irs_user * (gain * self.reflection[..., None, :]), links.bs_irs
+            )
         return user_channels(direct, links.irs_user, self._reflected)
 
     @_figure

@@ -102,6 +102,7 @@ def geometry_of(scenario: Scenario) -> Geometry:
     # A target's echo retraces its path, so the surface must have the same phases both ways. Where only the
     # surface's own echo comes back, the conjugate stays, so that each seed keeps its draw.
     retraced = scenario.sensing != "direct" and not np.allclose(surface.imag, 0)
+    reflection_db = scenario.target_reflection_db * scenario.uses("target_reflection_db")
     return Geometry(
         bs=bs,
         irs=irs,
@@ -121,7 +122,7 @@ def geometry_of(scenario: Scenario) -> Geometry:
         irs_user_exponent=scenario.irs_user_exponent,
         bs_user_exponent=scenario.bs_user_exponent,
         reciprocal_return=scenario.reciprocal_return,
-        target_amplitude=float(from_db(scenario.target_gain_db)) ** 0.5,
+        target_amplitude=float(from_db(scenario.target_gain_db + reflection_db)) ** 0.5,
         target_fading=scenario.target_fading,
         target_angles_deg=np.array(scenario.target_angles_deg),
         spacing=scenario.spacing_wavelengths,
@@ -142,20 +143,23 @@ def uniforms_needed(geometry: Geometry) -> int:
 
 
 def user_positions(geometry: Geometry, uniforms: Array) -> Array:
-    """The users spread evenly over their disc or their box, shape (K, 3)."""
-    positions, users = geometry.user_centres.copy(), len(geometry.user_centres)
+    """The users spread evenly over their disc or their box, shape (..., K, 3)."""
+    batch, users = uniforms.shape[:-1], len(geometry.user_centres)
     if len(geometry.user_box):
-        return positions + uniforms[: 3 * users].reshape(3, -1).T * geometry.user_box
-    areas, turns = uniforms[: 2 * users].reshape(2, -1)
+        return (
+            geometry.user_centres + uniforms[..., : 3 * users].reshape(*batch, 3, -1).mT * geometry.user_box
+        )
+    areas, turns = uniforms[..., :users], uniforms[..., users : 2 * users]
     offsets = geometry.user_radius * np.sqrt(areas) * np.exp(2j * np.pi * turns)
-    positions[:, :2] += offsets.view(float).reshape(-1, 2)
-    return positions
+    return geometry.user_centres + np.stack([offsets.real, offsets.imag, 0 * areas], axis=-1)
 
 
 def sight_phases(geometry: Geometry, uniforms: Array) -> Array:
-    """The phase of each line of sight, shape (K + 1, 2): each user's h_r and h_d, and then G_t and G_r."""
-    count = 2 * len(geometry.user_centres) + 2
-    return (2 * np.pi * uniforms[-count:] if geometry.random_sight_phase else np.zeros(count)).reshape(-1, 2)
+    """The phase of each line of sight, shape (..., K + 1, 2): each user's h_r and h_d, then G_t and G_r."""
+    shape = (*uniforms.shape[:-1], len(geometry.user_centres) + 1, 2)
+    if not geometry.random_sight_phase:
+        return np.zeros(shape)
+    return 2 * np.pi * uniforms[..., -2 * shape[-2] :].reshape(shape)
 
 
 def draw_randomness(scenario: Scenario, rng: np.random.Generator) -> tuple[Array, list[Array]]:
@@ -165,44 +169,53 @@ def draw_randomness(scenario: Scenario, rng: np.random.Generator) -> tuple[Array
 
 
 def _scattered(normals: Array, rows: int, amplitude: float = 1.0) -> Array:
-    """Complex Gaussians of that RMS amplitude. The real parts come first in `normals`."""
-    pairs = np.multiply(normals.reshape(2, -1).T, amplitude * 0.5**0.5, order="C")
-    return pairs.view(complex).reshape(rows, -1)
+    """Complex Gaussians of that RMS amplitude. The real parts come first on the last axis of `normals`."""
+    *batch, count = normals.shape
+    values = np.empty((*batch, count // 2), complex)
+    for part, own in ((values.real, normals[..., : count // 2]), (values.imag, normals[..., count // 2 :])):
+        np.multiply(own, amplitude * 0.5**0.5, out=part)
+    return values.reshape(*batch, rows, -1)
 
 
 def still_links(geometry: Geometry, phases: Array, normals: list[Array]) -> dict[str, Array]:
-    """G_t and G_r, which are Rician, and the targets' gains.
+    """G_t and G_r, which are Rician, and the targets' gains, after any batch axes.
 
     They complete channel files, whose digests runs store, so the order of rounding here must stay.
     """
-    forth, back = geometry.bs_irs_sight, geometry.irs_bs_sight
-    if geometry.random_sight_phase:
-        forth, back = forth * np.exp(1j * phases[-1, 0]), back * np.exp(1j * phases[-1, 1])
-    forth = forth + _scattered(normals[0], len(forth), geometry.bs_irs_scatter)
-    back = back + _scattered(normals[3], len(back), geometry.bs_irs_scatter)
-    gains = _scattered(normals[4], 1, geometry.target_amplitude)[0]
+
+    def rician(sight: Array, phase: Array, own: Array) -> Array:
+        link = _scattered(own, len(sight), geometry.bs_irs_scatter)
+        link += sight * np.exp(1j * phase[..., None, None]) if geometry.random_sight_phase else sight
+        return link
+
+    forth, gains = rician(geometry.bs_irs_sight, phases[..., -1, 0], normals[0]), normals[4]
+    fixed = np.full((*gains.shape[:-1], gains.shape[-1] // 2), geometry.target_amplitude)
     return {
         "bs_irs": forth,
-        "irs_bs": forth.T if geometry.reciprocal_return else back,
-        "target_gains": gains if geometry.target_fading else np.full(len(gains), geometry.target_amplitude),
+        "irs_bs": forth.mT
+        if geometry.reciprocal_return
+        else rician(geometry.irs_bs_sight, phases[..., -1, 1], normals[3]),
+        "target_gains": _scattered(gains, 1, geometry.target_amplitude)[..., 0, :]
+        if geometry.target_fading
+        else fixed,
     }
 
 
 def _distances(offsets: Array) -> Array:
-    return np.maximum(np.sqrt((offsets * offsets).sum(1, keepdims=True)), MIN_DISTANCE_M)
+    return np.maximum(np.sqrt((offsets * offsets).sum(-1, keepdims=True)), MIN_DISTANCE_M)
 
 
 def user_links(
     geometry: Geometry, positions: Array, phases: Array, normals: Sequence[Array]
 ) -> dict[str, Array]:
     """The rows h_rᴴ and h_dᴴ, from the phases of their lines of sight and the normal numbers of each."""
-    users, from_irs, from_bs = len(positions), positions - geometry.irs, positions - geometry.bs
+    users, from_irs, from_bs = positions.shape[-2], positions - geometry.irs, positions - geometry.bs
     near, far = _distances(from_irs), _distances(from_bs)
-    sight = np.exp(1j * (phases[:users, :1] - (from_irs / near) @ geometry.element_offsets.T))
+    sight = np.exp(1j * (phases[..., :users, :1] - (from_irs / near) @ geometry.element_offsets.T))
     reflected = geometry.sight_share * sight + geometry.scatter_share * _scattered(normals[0], users)
     direct = _scattered(normals[1], users, geometry.direct_scatter_share)
     if geometry.direct_sight_share:
-        sight = np.exp(1j * (phases[:users, 1:] - (from_bs / far) @ geometry.antenna_offsets.T))
+        sight = np.exp(1j * (phases[..., :users, 1:] - (from_bs / far) @ geometry.antenna_offsets.T))
         direct += geometry.direct_sight_share * sight
     return {
         "irs_user": reflected * (geometry.reference_amplitude * near ** (-geometry.irs_user_exponent / 2)),
@@ -234,32 +247,74 @@ def target_positions(scenario: Scenario, angles_deg: Array | tuple[float, ...]) 
     return scenario.bs_position_m + scenario.target_range_m * directions
 
 
-def target_links(scenario: Scenario, angles_deg: Array | tuple[float, ...]) -> Array | None:
-    """The rows f_l: line of sight, with the path loss of a link to a user, and no less than at 1 m.
-
-    None where the targets are seen only directly.
-    """
-    if scenario.sensing == "direct" or not scenario.num_targets:
-        return None
-    geometry = geometry_of(scenario)
-    offsets = target_positions(scenario, angles_deg) - geometry.irs
-    distances = _distances(offsets)
+def _sight_rows(scenario: Scenario, offsets: Array) -> Array:
+    """From the surface to points at these offsets, with a user's path loss, and no less than at 1 m."""
+    geometry, distances = geometry_of(scenario), _distances(offsets)
     sight = np.exp(-1j * (offsets / distances) @ geometry.element_offsets.T)
     return sight * (
         geometry.reference_amplitude * np.maximum(distances, 1) ** (-geometry.irs_user_exponent / 2)
     )
 
 
+def target_links(scenario: Scenario, angles_deg: Array | tuple[float, ...]) -> Array | None:
+    """The rows f_l to targets at these angles; None where the targets are seen only directly."""
+    if scenario.sensing == "direct" or not scenario.num_targets:
+        return None
+    return _sight_rows(scenario, target_positions(scenario, angles_deg) - scenario.surface_position_m)
+
+
+def sector_offsets(scenario: Scenario, uniforms: Array) -> Array:
+    """From the surface to targets in `target_sector_deg`, shape (..., 3). Each takes two uniform numbers."""
+    low, high = np.deg2rad(scenario.target_sector_deg or ()).T
+    azimuth, elevation = np.moveaxis(low + (high - low) * uniforms[..., :2], -1, 0)
+    level = np.cos(elevation) * np.exp(1j * (azimuth + np.deg2rad(scenario.irs_axis_deg - 90)))
+    return scenario.target_range_m * np.stack([level.real, level.imag, np.sin(elevation)], axis=-1)
+
+
+def sector_targets(scenario: Scenario, uniforms: Array, gains: Array) -> dict[str, Any]:
+    """The targets' fields of `Channels`, from three uniform numbers each. The third is its echo's phase."""
+    offsets, axis = sector_offsets(scenario, uniforms), np.deg2rad(scenario.bs_axis_deg)
+    from_bs = offsets + np.subtract(scenario.surface_position_m, scenario.bs_position_m)
+    sines = (from_bs / _distances(from_bs)) @ (np.cos(axis), np.sin(axis), 0)
+    return {
+        "target_gains": gains * np.exp(2j * np.pi * uniforms[..., 2]),
+        "target_angles_deg": np.rad2deg(np.arcsin(sines.clip(-1, 1))),
+        "irs_target": _sight_rows(scenario, offsets),
+    }
+
+
+def drawn_fields(scenario: Scenario, rngs: Sequence[np.random.Generator]) -> dict[str, Any]:
+    """The fields of `Channels` for a draw from each generator, along a first axis."""
+    geometry, sizes, count = geometry_of(scenario), normals_needed(scenario), len(rngs)
+    sought = scenario.num_targets * scenario.uses("target_sector_deg")
+    uniforms, numbers = np.empty((count, uniforms_needed(geometry))), np.empty((count, sum(sizes)))
+    for rng, first, second in zip(rngs, uniforms, numbers, strict=True):
+        rng.random(out=first)
+        rng.standard_normal(out=second)
+    normals = np.split(numbers, np.cumsum(sizes[:-1]), axis=1)
+    positions, phases = user_positions(geometry, uniforms), sight_phases(geometry, uniforms)
+    fields = still_links(geometry, phases, normals) | user_links(geometry, positions, phases, normals[1:3])
+    if sought:
+        fields |= sector_targets(
+            scenario, np.array([rng.random((sought, 3)) for rng in rngs]), fields["target_gains"]
+        )
+    elif (rows := target_links(scenario, scenario.target_angles_deg)) is not None:
+        fields["irs_target"] = np.tile(rows, (count, 1, 1))
+    if scenario.num_listeners:
+        each = [listener_links(scenario, row) for row in uniforms]
+        fields |= {name: np.array([one[name] for one in each]) for name in each[0]}
+    return fields | {"user_positions_m": positions}
+
+
 def draw_channels(scenario: Scenario, seed: Seed = None) -> Channels:
     """One random draw. `env.reset(seed=seed)` plays the same one."""
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
-    geometry, (uniforms, normals) = geometry_of(scenario), draw_randomness(scenario, generator(seed))
-    positions, phases = user_positions(geometry, uniforms), sight_phases(geometry, uniforms)
-    return Channels(
-        **still_links(geometry, phases, normals),
-        **user_links(geometry, positions, phases, normals[1:3]),
-        **listener_links(scenario, uniforms),
-        user_positions_m=positions,
-        irs_target=target_links(scenario, scenario.target_angles_deg),
-    )
+    return Channels(**{name: rows[0] for name, rows in drawn_fields(scenario, [generator(seed)]).items()})
+
+
+def places_in_sector(scenario: Scenario, irs_target: Array) -> Array:
+    """Where in `target_sector_deg` targets with these rows stand, to the step of a grid. Shape (L, 3)."""
+    offsets = sector_offsets(scenario, np.stack(np.mgrid[0:1:49j, 0:1:49j], axis=-1).reshape(-1, 2))
+    nearest = abs(irs_target @ _sight_rows(scenario, offsets).conj().T).argmax(1)
+    return offsets[nearest] + scenario.surface_position_m

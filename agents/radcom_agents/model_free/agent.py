@@ -12,6 +12,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 
 from radcom_agents.env_policy import Act, EnvPolicy
 from radcom_agents.learner import Start, Weights, digest
+from radcom_agents.loop_fit import check_loop_fit
 from radcom_agents.model_free.episodes import FinalVecEnv, VariedVecEnv
 from radcom_agents.model_free.refining_policy import RefiningPPOPolicy
 from radcom_agents.model_free.shared_policies import SharedPPOPolicy, SharedSACPolicy, SharedTD3Policy
@@ -21,8 +22,11 @@ from radcom_agents.seen import Trained
 from radcom_baselines.methods import reference_method
 from radcom_env import Scenario
 from radcom_env.envs.options import OBSERVATION_FOR, Options, weight_scale
-from radcom_env.envs.spaces import action_space, observation_space
+from radcom_env.envs.registry import PILOTS_ID
+from radcom_env.envs.spaces import observation_space, spaces_of
 from radcom_env.functions import name_of, parsed
+from radcom_env.loop.codebook import Codebook
+from radcom_env.loop.console import Console
 from radcom_env.model.constraints import added_constraints
 from radcom_env.probes import is_same, stored_fields, warn_of_names_only
 from radcom_env.scope import features_of
@@ -35,6 +39,7 @@ _CLASSES: dict[str, tuple[Any, Any]] = {
     "td3": (sb3.TD3, SharedTD3Policy),
     "ddpg": (sb3.DDPG, SharedTD3Policy),
 }
+_CODEBOOK = "codebook_"  # starts the names of its arrays, which the weights carry
 _OFF_POLICY_CHUNK = 64  # steps of the batch between two looks at the clock
 # How far beyond its training a policy of phases and gain stays feasible.
 _SINR_REACH_DB, _LIMIT_REACH = 6.0, 0.1
@@ -72,14 +77,14 @@ class ModelFreeLearner:
         for name in weights if moves else ():
             weights[name] *= weight_scale(run.scenario) if weights[name] == run.tuned[name] else 1
         kind: Any = partial(VariedVecEnv, variety) if variety else FinalVecEnv if moves else RadcomVecEnv
+        episodes = {"reward_mode": "progress" if moves else "cost", "max_episode_steps": run.episode_steps}
         env = kind(
             num_envs=settings.pop("num_envs"),
             scenario=run.scenario,
             channels=draws,
             action_mode=run.action_mode,
             obs_mode=run.obs_mode,
-            reward_mode="progress" if moves else "cost",
-            max_episode_steps=run.episode_steps,
+            **{"env_id": PILOTS_ID} if run.scenario.soundings else episodes,
             **weights,
         )
         if "action_noise" in settings:
@@ -102,6 +107,8 @@ class ModelFreeLearner:
         env.seed(training_seed(run.seed, steps_done))
         self._model.set_logger(logger)
         self.network: torch.nn.Module = self._model.policy.float()
+        for name, array in env.get_attr("codebook", 0)[0]._asdict().items() if run.scenario.soundings else ():
+            self.network.register_buffer(_CODEBOOK + name, torch.view_as_real(torch.tensor(array + 0j)))
         owners = [self.network] if run.algorithm == "ppo" else [self._model.actor, self._model.critic]
         self.optimisers: Sequence[torch.optim.Optimizer] = [owner.optimizer for owner in owners]
 
@@ -109,6 +116,13 @@ class ModelFreeLearner:
         self._rate = learning_rate
         self._model.learn(self._chunk, reset_num_timesteps=False, log_interval=None)
         return int(self._chunk)
+
+
+def _codebook_in(weights: Weights) -> Codebook | None:
+    if not any(name.startswith(_CODEBOOK) for name in weights):
+        return None
+    found = Codebook(*(torch.view_as_complex(weights[_CODEBOOK + name]).numpy() for name in Codebook._fields))
+    return found._replace(users=found.users.real, targets=found.targets.real, unit=found.unit.real)
 
 
 def _function_pairs(trained: Scenario, asked: Scenario) -> list[tuple[Any, Any]]:
@@ -122,6 +136,8 @@ def _function_pairs(trained: Scenario, asked: Scenario) -> list[tuple[Any, Any]]
 def _beyond_reach(run: Run, scenario: Scenario) -> str | None:
     """What the scenario asks that the run's policy cannot have learned, and what its action cannot give."""
     trained = run.scenario
+    if trained.soundings:
+        return None
     if scenario.num_users > scenario.num_tx and trained.num_users <= trained.num_tx:
         return "more users than antennas, where there are no zero-forcing beams"
     if run.action_mode in OBSERVATION_FOR:  # these steer the beams by each constraint's own slope
@@ -141,7 +157,8 @@ class ModelFreePolicy(EnvPolicy, Trained):
     _memoryless = True
 
     def __init__(self, run: Run, weights: Weights, name: str) -> None:
-        super().__init__(None, name, run.action_mode, run.obs_mode, run.episode_steps)
+        steps = None if run.scenario.soundings else run.episode_steps
+        super().__init__(None, name, run.action_mode, run.obs_mode, steps, _codebook_in(weights))
         self.run, self.weights = run, weights
         self._built: tuple[Any, Any] = (None, None)
         self._compared: list[int] = []  # ids, so that no user's function travels with the policy
@@ -153,6 +170,8 @@ class ModelFreePolicy(EnvPolicy, Trained):
     def check(self, scenario: Scenario) -> None:
         """It serves the constraints and the objective that it was trained for, at any demands."""
         trained = self.run.scenario
+        if trained.soundings:
+            check_loop_fit(self.name, trained, scenario)
         learned, asked = features_of(trained), features_of(scenario)
         if list(asked) != list(learned):
             known, wanted = (" and ".join(one) or "the paper's problem" for one in (learned, asked))
@@ -177,7 +196,8 @@ class ModelFreePolicy(EnvPolicy, Trained):
                 stacklevel=2,
             )
 
-    def actor(self, options: Options) -> Act:
+    def _fixed_sizes(self, options: Options) -> list[Any]:
+        """Those that decide the network's shape. An mlp refuses others than its own."""
         scenario, trained = options.scenario, self.run.scenario
         fixed = ["num_users", "num_elements", "num_tx"] + ["num_rx"] * (self.obs_mode == "channels")
         fixed += ["phase_bits"] * (self.action_mode == "discrete")
@@ -196,16 +216,24 @@ class ModelFreePolicy(EnvPolicy, Trained):
                     f"{self.name} is an mlp trained for {name}={getattr(trained, name)}, so it cannot serve "
                     f"{name}={size}; the shared network runs at any size"
                 )
-        sizes.append(observation_space(options).shape or options.status_size)
+        return [*sizes, observation_space(options).shape or options.status_size]
+
+    def actor(self, options: Options | Console) -> Act:
+        scenario, spaces = options.scenario, spaces_of(options)
+        sizes = self._fixed_sizes(options) if isinstance(options, Options) else list(spaces)
         if self._built[0] != sizes:
             policy_class, arguments = _policy_of(self.run, scenario)
             with torch.random.fork_rng([]):
-                built = policy_class(
-                    observation_space(options), action_space(options), lambda _: 0.0, **arguments
-                ).float()
+                built = policy_class(*spaces, lambda _: 0.0, **arguments).float()
             try:
-                built.load_state_dict(self.weights)
+                built.load_state_dict(
+                    {name: one for name, one in self.weights.items() if not name.startswith(_CODEBOOK)}
+                )
             except RuntimeError as error:
+                if isinstance(options, Console):
+                    raise ValueError(
+                        f"{self.name} was trained for num_users={self.run.scenario.num_users}"
+                    ) from error
                 if not options.added_margins and scenario.objective == "power":
                     raise
                 raise ValueError(f"{self.name} was trained with another number of margins") from error

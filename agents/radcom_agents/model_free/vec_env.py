@@ -43,8 +43,8 @@ class RadcomVecEnv(VecEnv):
         batch, ended = self.native.batch, self.native.play(self._actions)
         observations, infos = batch.observations(), self._infos()
         rewards = batch.rewards.astype(np.float32)
-        for i, info in enumerate(infos):
-            info["TimeLimit.truncated"] = bool(ended[i])
+        for i, (info, cut) in enumerate(zip(infos, (ended & ~batch.terminated).tolist(), strict=True)):
+            info["TimeLimit.truncated"] = cut
             if ended[i]:
                 info["terminal_observation"] = row_of(observations, i)
         if ended.any():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from radcom_baselines.loop.sounder import Sounder
-from radcom_baselines.methods import CONTROLS, MethodLike, Seeds, Solver, as_solver, reference_method
+from radcom_baselines.methods import MethodLike, Seeds, Solver, as_solver, reference_method
 from radcom_baselines.result import unmodelled_fields
 from radcom_baselines.study.columns import RESERVED
 from radcom_baselines.study.measures import Given, checked_measures
@@ -110,7 +110,9 @@ class Plan:
         if methods is None:
             everywhere = all(reference_method(one) == "descent" for one in self.scenarios)
             methods = ("descent" if everywhere else "lagrangian", "random-phases", "no-irs")
-            methods = tuple(CONTROLS) if any(one.soundings for one in self.scenarios) else methods
+            methods = (
+                ("oracle", "lmmse", "beam-sweep") if any(one.soundings for one in self.scenarios) else methods
+            )
         self.solvers, self.seeds = _named(methods)
         self.slots = checks.integer("slots", slots, 1, 1_000_000)
         first = checks.integer("first_draw", first_draw, 0, 2**62 if channels is None else len(channels) - 1)

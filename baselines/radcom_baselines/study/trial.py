@@ -168,6 +168,7 @@ def run_trials(
     """
     if scenario.is_moving:
         return [_episode(solver, scenario, seed, slots, measures) for seed in seeds]
+    solver = solver.knowing(channels) if isinstance(channels, ChannelModel) else solver
     truths = [channels(scenario, seed) for seed in seeds] if callable(channels) else channels
     if len(seeds) == 1:
         results = [judged(solver, scenario, truths[0], seeds[0])]

@@ -1,0 +1,40 @@
+"""Small parts of the recurrent network."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+# The files hold no complex numbers, so complex weights are pairs of reals.
+as_complex = torch.view_as_complex
+
+
+def fill(weights: Tensor, values: Any) -> None:
+    """Overwrite weights with NumPy's values."""
+    given = torch.tensor(np.ascontiguousarray(values))
+    weights.data.copy_((torch.view_as_real(given) if given.is_complex() else given).reshape(weights.shape))
+
+
+def squared(values: Tensor) -> Tensor:
+    """`abs2`, in the form whose gradient PyTorch finds fastest."""
+    real, imaginary = torch.view_as_real(values).unbind(-1)
+    return real * real + imaginary * imaginary
+
+
+def positive(values: Tensor) -> Tensor:
+    """A factor that is 1 at 0, and can neither vanish nor overflow."""
+    return (5 * (values / 4).tanh()).exp()
+
+
+def perceptron(*sizes: int, quiet: bool = False) -> nn.Sequential:
+    """Linear layers with SiLU between them. A `quiet` one starts with small outputs."""
+    parts = [part for pair in pairwise(sizes) for part in (nn.Linear(*pair), nn.SiLU())]
+    for weights in parts[-2].parameters() if quiet else ():
+        weights.data *= 0.1
+    return nn.Sequential(*parts[:-1])
+
+
+def for_each_user(shared: Tensor, users: int) -> Tensor:
+    return shared[:, None].expand(-1, users, -1)

@@ -1,0 +1,127 @@
+"""Gradient ascent on a design's expected score, for channels that are known only as a set of samples."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from radcom_env import Design, Scenario
+from radcom_env.loop.beams import at_the_cap, in_watts, inverting_beams
+from radcom_env.model.algebra import abs2
+from radcom_env.model.constraints import margins_of
+from radcom_env.model.objectives import objective_of
+from radcom_env.model.signals import ChannelArrays, Signals
+from radcom_env.model.surfaces import reflection
+
+_SLOPE, _SLOPE_FOR_POWER = 0.3, 2.0  # for each dB that is missed; it must outweigh the power that this saves
+_FAVOUR = 0.7  # at first a user's share of the power grows as this power of its gain
+
+
+def tensor(array: Any, device: torch.device | None = None) -> Tensor:
+    """A copy in single precision."""
+    array = np.asarray(array)
+    return torch.tensor(array.astype(np.complex64 if array.dtype.kind == "c" else np.float32), device=device)
+
+
+class Outage(NamedTuple):
+    """A smooth price for missing a constraint.
+
+    Attributes:
+        price: of a clear miss, in the objective's unit.
+        width_db: over which it sets in.
+        floor: a linear margin below which a miss costs little more. It tames the gradient near a beam's nulls.
+    """
+
+    price: float
+    width_db: float = 0.5
+    floor: float = 0.0
+
+    def cost(self, margins_db: Tensor, slope: float = _SLOPE) -> Tensor:
+        missed = -10 * (10 ** (margins_db.clamp(-100, 100) / 10) + self.floor).log10()
+        return self.price * (missed / self.width_db).sigmoid() + slope * torch.nn.functional.softplus(missed)
+
+    def score(self, signals: Signals) -> Tensor:
+        """The objective, signed so that more is better, less the cost of each margin. Beams keep the cap."""
+        objective = objective_of(signals.scenario)
+        score = objective.merit((objective.smooth or objective.value)(signals))
+        for constraint, margins in margins_of(signals).items():
+            if constraint.name != "cap":
+                costs = self.cost(margins, _SLOPE_FOR_POWER if objective.is_power else _SLOPE)
+                score = score - costs.reshape(*score.shape, -1).sum(-1)
+        return score
+
+
+def shaped_beams(scenario: Scenario, rows: Tensor, probes: Tensor, users: Tensor, radar: Tensor) -> Tensor:
+    """`inverting_beams` from unbounded numbers. Zeros give the stronger users more, and use the whole cap.
+
+    Args:
+        rows: from `at_the_cap`, shape (batch, K, Nt).
+        users: each user's weight and share, shape (batch, K, 2).
+        radar: the share of the cap that is used, and each probe's share, shape (batch, 1 + P).
+    """
+    weights, shares = (users + _FAVOUR * (abs2(rows).sum(-1, keepdim=True) + 1e-3).log()).unbind(-1)
+    shares = torch.cat([shares.log_softmax(-1), radar[:, 1:] - 2], -1).softmax(-1)
+    used = (4 * radar[:, :1] + (0 if objective_of(scenario).is_power else 8)).sigmoid()
+    return inverting_beams(rows, used * weights.softmax(-1), used * shares, probes)
+
+
+def ascend(value: Callable[..., Tensor], start: Sequence[Tensor], steps: int, rate: float) -> list[Tensor]:
+    """Adam on tensors whose rows are separate problems, with a step that falls linearly."""
+    free = [one.clone().requires_grad_() for one in start]
+    optimiser = torch.optim.Adam(free, rate, betas=(0.8, 0.95), maximize=True)
+    with torch.enable_grad():
+        for step in range(steps):
+            optimiser.param_groups[0]["lr"] = rate * (1 - step / steps)
+            optimiser.zero_grad()
+            value(*free).sum().backward()
+            for one in free:
+                if one.grad is not None:
+                    one.grad.nan_to_num_(0, 0, 0)
+            optimiser.step()
+    return [one.detach() for one in free]
+
+
+def best_designs(
+    scenario: Scenario,
+    samples: ChannelArrays,
+    phases: Tensor,
+    probes: Tensor,
+    outage: Outage,
+    steps: int,
+    turning: float = 0.0,
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The phases and beams with the best mean score, and that score. The beams are made for the mean rows.
+
+    Args:
+        samples: channels with the axes (batch, samples), or none where all share them.
+        phases: the start, shape (batch, M).
+        turning: the phases' step against the beams'; 0 holds them.
+    """
+    batch, count = samples.bs_user.shape[:2]
+
+    def at(angles: Tensor) -> Signals:
+        return Signals(scenario, samples, reflection(scenario, angles)[:, None].expand(-1, count, -1), None)
+
+    held = at(phases)
+
+    def played(turns: Tensor, users: Tensor, radar: Tensor) -> Signals:
+        signals = at(phases + turning * turns) if turning else held
+        rows = at_the_cap(scenario, signals.user_channels.mean(1) * scenario.noise_w**0.5)
+        beams = in_watts(scenario, shaped_beams(scenario, rows, probes, users, radar))
+        return signals.with_beams(beams[:, None].expand(-1, count, -1, -1))
+
+    start = (
+        0 * phases,
+        phases.new_zeros(batch, scenario.num_users, 2),
+        phases.new_zeros(batch, 1 + probes.shape[1]),
+    )
+    found = ascend(lambda *free: outage.score(played(*free)).mean(1), start, steps, 0.5)
+    best = played(*found)
+    return phases + turning * found[0], best.beams[:, 0], outage.score(best).mean(1)
+
+
+def as_designs(phases: Tensor, beams: Tensor) -> list[Design]:
+    pairs = zip(phases.detach().cpu().numpy(), beams.detach().cpu().numpy(), strict=True)
+    return [Design.from_beams(*pair) for pair in pairs]

@@ -1,0 +1,1 @@
+"""What a base station that is told no channel knows and does: statistics, codebooks and beams."""
