@@ -9,6 +9,7 @@ import pytest
 
 from radcom_baselines import solve
 from radcom_env import Design, Scenario, db, draw_channels, evaluate, least_power_beams
+from radcom_env.envs.registry import LOOP_IDS, PRESETS
 from radcom_env.propagation.sionna_library import import_sionna
 
 ROOT = Path(__file__).parents[1]
@@ -19,6 +20,19 @@ needs_published = pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the publish
 CASE_I = Scenario().case_i()
 SMALL = Scenario(num_users=2, num_elements=8, num_tx=4, num_rx=4)
 LOOSE = SMALL.replace(user_sinr_db=None, radar_sinr_db=None, correlation_limit=None)
+PILOTS, SEARCH = LOOP_IDS
+TOLD_IDS = [one for one in PRESETS if one not in LOOP_IDS]
+# The loop on a small surface near its users, where every method is quick.
+NEAR_LOOP = {
+    "num_elements": 16,
+    "irs_rows": 4,
+    "num_tx": 4,
+    "num_rx": 4,
+    "num_users": 2,
+    "noise_dbm": -95,
+    "soundings": 3,
+}
+NEAR_SEARCH = NEAR_LOOP | {"target_reflection_db": 105}
 SENSING = "IRSRadcomSensing-v0"
 HERE = {"workers": 1, "progress": False}
 HARDWARE = {"phase_bits": 2, "amplitude_min": 0.3, "direct_link": False, "max_power_dbm": 40.0, "irs_rows": 2}

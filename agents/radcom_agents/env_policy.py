@@ -41,7 +41,7 @@ class EnvPolicy(Solver):
     """Plays one episode with `act(observation) -> action`, and answers with the last design as it is.
 
     An episode has 16 steps by default, or 32 of "refine" or "mix". In a moving scenario it takes one
-    action in each slot. With soundings it plays the closed loop's environment, by default in that one's modes.
+    action in each slot. With soundings it plays the closed loop, by default in that id's modes.
 
     Args:
         codebook: `env.unwrapped.codebook`, for an agent that was trained in the loop on stored draws.

@@ -25,7 +25,8 @@ AGENTS: Mapping[str, tuple[type[Learner], Callable[[Run, Weights, str], Trained]
     "tracking": (TrackingLearner, TrackingPolicy),
     "recurrent": (RecurrentLearner, RecurrentPolicy),
 }
-SHIPPED = ("ppo", "ppo-sensing", "ppo-rate", "unrolled", "tracking")
+SOUNDING = ("ppo-pilots",)
+SHIPPED = ("ppo", "ppo-sensing", "ppo-rate", "unrolled", "tracking", *SOUNDING)
 UNTRAINED: Mapping[str, Callable[[], Solver]] = {
     "zero-action": ZeroAction,
     "gradient-steps": GradientSteps,
@@ -38,11 +39,13 @@ def load(policy: PathLike) -> Solver:
     """A shipped policy by name, or the best policy of a training run's folder.
 
     The folder of a run with several seeds gives all their policies, which a benchmark shows as one row.
-    A name wins over a folder that is called the same; write "./ppo" for the folder.
+    A name wins over a folder that is called the same; write "./ppo" for the folder. The names of the
+    closed loop's policies yield to one, so that a run of that name keeps loading.
     """
     if isinstance(policy, str) and policy in UNTRAINED:
         return UNTRAINED[policy]()
     shipped = isinstance(policy, str) and policy in SHIPPED
+    shipped = shipped and not (policy in SOUNDING and Path(policy).exists())
     folder = Path(__file__).parent / "weights" / policy if shipped else Path(policy)
     if not folder.exists():
         checks.one_of("policy or run folder", str(policy), (*SHIPPED, *UNTRAINED))

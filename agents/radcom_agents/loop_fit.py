@@ -1,4 +1,4 @@
-"""Whether a policy of the closed loop fits a scenario. It has learned where the users and the targets can be."""
+"""Whether a policy of the closed loop fits a scenario. It has learned where users and targets can be."""
 
 import warnings
 

@@ -85,7 +85,11 @@ def with_preset(env_id: str, base: Scenario, fields: Mapping[str, Any]) -> dict[
     if env_id in LOOP_IDS and base.soundings:  # it states a loop of its own
         return dict(fields)
     angles = fields.get("target_angles_deg", base.target_angles_deg)
-    idle = () if FIELDS["target_angles_deg"].metadata["check"]("target_angles_deg", angles) else RADAR_DEMANDS
+    idle: tuple[str, ...] = (
+        () if FIELDS["target_angles_deg"].metadata["check"]("target_angles_deg", angles) else RADAR_DEMANDS
+    )
+    if not fields.get("direct_link", base.direct_link):
+        idle += ("direct_gain_db", "bs_user_exponent")
     usual = (name for name in preset if name not in idle and getattr(base, name) == getattr(Scenario, name))
     return {name: preset[name] for name in usual} | dict(fields)
 

@@ -11,8 +11,8 @@ from radcom_env.propagation.own_model import Source
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
-# Each set covers all places, with ever narrower beams.
-USER_SETS, TARGET_SETS = (4, 8, 20), (1, 3, 8)
+# The sizes of sets of beams, each of which covers all places. Wide beams for the users made PPO worse.
+USER_SETS, TARGET_SETS = (32,), (1, 3, 8)
 _DRAWS = 500
 
 

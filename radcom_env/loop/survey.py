@@ -15,6 +15,7 @@ from radcom_env.model.targets import required_sinr_db
 from radcom_env.scenario import Scenario
 
 _ROUNDS = 12  # of Lloyd's algorithm
+_FIXED_PHASE = 0.8  # the mean gain above which clusters are told apart by their phases too
 _FOCUSED_SNR = 30.0  # at which a beam's rate is judged; it makes a wide beam serve all of its cell
 
 
@@ -111,6 +112,17 @@ def covering_beams(cascades: Array, count: int) -> Array:
     return phases
 
 
+def _summed_up(cascades: Array, beams: Array, best: Array) -> tuple[Array, Array, Array]:
+    """What `typical_cascades` returns, for clusters with these matched beams and these members."""
+    beams = beams / (np.linalg.norm(beams, axis=1, keepdims=True) + 1e-30)
+    gains, sizes = (cascades * beams[best]).sum(1), np.bincount(best, minlength=len(beams)).clip(1)
+    parts = abs2(gains), gains.real, gains.imag
+    power, real, imaginary = (np.bincount(best, part, len(beams)) / sizes for part in parts)
+    means = (real + 1j * imaginary) / np.sqrt(power + 1e-12)
+    typical = beams.conj() * (np.sqrt(power) * np.exp(1j * np.angle(means)))[:, None]
+    return typical.astype(np.complex64), abs(means), sizes
+
+
 def typical_cascades(cascades: Array, count: int) -> tuple[Array, Array, Array]:
     """Vectors a_j, such that each cascade is near g a_j for one of them. The gains g have a unit mean square.
 
@@ -124,13 +136,15 @@ def typical_cascades(cascades: Array, count: int) -> tuple[Array, Array, Array]:
         beams /= np.linalg.norm(beams, axis=1, keepdims=True) + 1e-30
         beams = _lloyd_round(cascades, beams, 0.0)
     beams /= np.linalg.norm(beams, axis=1, keepdims=True) + 1e-30
-    best = abs(cascades @ beams.T).argmax(1)
-    gains, sizes = (cascades * beams[best]).sum(1), np.bincount(best, minlength=count).clip(1)
-    power, real, imaginary = (
-        np.bincount(best, one, count) / sizes for one in (abs2(gains), gains.real, gains.imag)
-    )
-    means = (real + 1j * imaginary) / np.sqrt(power + 1e-12)
-    return beams.conj() * (np.sqrt(power) * np.exp(1j * np.angle(means)))[:, None], abs(means), sizes
+    typical, means, sizes = _summed_up(cascades, beams, abs(cascades @ beams.T).argmax(1))
+    for _ in range(_ROUNDS // 2) if np.average(means, weights=sizes) > _FIXED_PHASE else ():
+        best = (2 * (cascades @ typical.conj().T).real - abs2(typical).sum(1)).argmax(1)
+        sums = (
+            csr_array((np.ones(len(best), np.float32), (best, np.arange(len(best)))), (count, len(best)))
+            @ cascades
+        )
+        typical, means, sizes = _summed_up(cascades, sums.conj(), best)
+    return typical, means, sizes
 
 
 def needed_echo(scenario: Scenario) -> float:

@@ -17,6 +17,7 @@ POLICIES = (
     "ppo-rate",
     "unrolled",
     "tracking",
+    "ppo-pilots",
     "zero-action",
     "gradient-steps",
     "gradient-steps-exact",

@@ -28,13 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--action-mode",
         metavar="MODE",
-        help="joint (default), gentle, raw, phases, discrete, refine or mix (default on IRSRadcomSensing-v0); "
-        "with soundings codebook, elements or design",
+        help="joint (default), gentle, raw, phases, discrete, refine or mix (default on IRSRadcomSensing-v0)"
+        "; with soundings codebook, elements or design",
     )
     add(
         "--obs-mode",
         metavar="MODE",
-        help="features, channels, slopes or summary; with soundings spectrum or pilots (default: the action's own)",
+        help="features, channels, slopes or summary; with soundings spectrum or pilots "
+        "(default: the action's own)",
     )
     add(
         "--episode-steps", type=int, metavar="N", help="steps of an episode (default: 16; refine and mix: 32)"

@@ -2,7 +2,7 @@ import pytest
 from support import HERE, SMALL, quiet_neighbour, sum_rate
 
 from radcom_agents import ZeroAction, load, train
-from radcom_agents.loading import SHIPPED, UNTRAINED
+from radcom_agents.loading import SHIPPED, SOUNDING, UNTRAINED
 from radcom_baselines import benchmark
 from radcom_env import db, draw_channels
 
@@ -10,7 +10,9 @@ QUIET = SMALL.replace(constraints=[quiet_neighbour])
 BRIEF = {"steps": 1, "evaluations": 1, "evaluation_draws": 2, "progress": False}
 
 
-@pytest.mark.parametrize("name", [name for name in (*SHIPPED, *UNTRAINED) if name != "zero-action"])
+@pytest.mark.parametrize(
+    "name", [name for name in (*SHIPPED, *UNTRAINED) if name not in ("zero-action", *SOUNDING)]
+)
 def test_a_policy_for_the_paper_s_problem_refuses_another(name):
     with pytest.raises(ValueError, match=r"quiet_neighbour.*lagrangian"):
         benchmark(QUIET, [load(name)], 1, **HERE)

@@ -8,7 +8,7 @@ from stable_baselines3 import PPO
 from support import HERE, SAMPLES, SMALL
 
 from radcom_agents import EnvPolicy, GradientSteps, RadcomVecEnv, SharedPPOPolicy, load
-from radcom_agents.loading import SHIPPED
+from radcom_agents.loading import SHIPPED, SOUNDING
 from radcom_agents.untrained import best_setting, best_step_size
 from radcom_baselines import Method, benchmark
 from radcom_env import Scenario, draw_channels, scenario_of
@@ -111,7 +111,7 @@ def test_a_policy_says_why_it_cannot_serve(name, cause):
 def test_shipped_weights_are_small_and_hold_no_pickle(name):
     files = list((resources.files("radcom_agents") / "weights" / name).iterdir())
     assert sorted(file.name for file in files) == ["policy.json", "policy.safetensors"]
-    assert sum(file.stat().st_size for file in files) < 1e6
+    assert sum(file.stat().st_size for file in files) < (2e6 if name in SOUNDING else 1e6)
 
 
 def test_the_stored_sample_of_version_1_opens_and_a_damaged_one_is_refused(tmp_path):

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 import torch
-from support import HERE, LOOSE, random_design, started
+from support import HERE, LOOSE, NEAR_LOOP, PILOTS, SEARCH, quiet_neighbour, random_design, started
 
-from radcom_baselines import Heard, Sounder, Sounding, assuming, benchmark, reference, solve
+from radcom_baselines import Heard, Method, Sounder, Sounding, assuming, benchmark, reference, solve
 from radcom_baselines.loop.lmmse import LinearEstimator, cascades_of
 from radcom_baselines.loop.sounder import run_soundings
-from radcom_env import Design, draw_channels, evaluate, signals_of
+from radcom_env import Design, draw_channels, evaluate, scenario_of, signals_of
+from radcom_env.loop.innovations import Innovations
 from radcom_env.metrics import stacked_arrays
 from radcom_env.model.loop import LoopState, sound
 from radcom_env.model.signals import ChannelArrays
@@ -146,8 +147,85 @@ def test_what_the_loop_does_not_cover_is_refused():
         (lambda: LOOP.replace(clutter_angles_deg=10), "clutter"),
         (lambda: LOOP.replace(coherence_symbols=8), "leave nothing"),
         (lambda: started(scenario=LOOP), "cannot have soundings"),
+        (lambda: solve(LOOP, channels, "bayes", tuning={"places": 0}), "places"),
+        (lambda: solve(LOOP, channels, "lmmse", statistics="a.npz"), "statistics must be"),
+        (lambda: Method("bayes").check(scenario_of(SEARCH, target_angles_deg=(0, 0))), "one target"),
         (lambda: solve(LOOP, channels, Repeating(10 * PROBE)), "the probe has"),
         (lambda: solve(LOOP.replace(soundings=None), channels, "lmmse"), "needs a scenario with soundings"),
     ):
         with pytest.raises(ValueError, match=cause):
             call()
+
+
+def test_the_innovations_give_the_estimate_of_a_linear_gaussian_model():
+    rng, prior = np.random.default_rng(0), np.array([2.0, 0.1, 0.1, 0.1])
+    v, heard = np.exp(1j * rng.uniform(-3, 3, (3, 3))), rng.standard_normal((2, 1)) + 1j
+    filtered = Innovations(prior, 0.3, np.zeros((1, 0, 4)), np.zeros((1, 0, 1)))
+    for setting, value in zip(v, heard, strict=False):
+        filtered = filtered.after(setting[None], value[None])
+    U = np.insert(v, 0, 1, axis=1)
+    estimate = (
+        prior[:, None]
+        * U[:2].conj().T
+        @ np.linalg.solve(U[:2] * prior @ U[:2].conj().T + 0.3 * np.eye(2), heard)
+    )
+    assert filtered.corrections(filtered.values.mT)[0, 0] == pytest.approx(estimate[:, 0], rel=1e-3)
+    assert filtered.predict(v[2:])[0][0, 0] == pytest.approx(U[2] @ estimate, rel=1e-3)
+
+
+def test_bayes_beats_a_sweep_and_both_beat_their_own_designs_from_the_statistics_alone():
+    def rates(**fields):
+        found = benchmark(
+            scenario_of(PILOTS, **NEAR_LOOP, **fields), ["bayes", "beam-sweep"], 64, **HERE
+        ).summary
+        assert (found["feasible"] == 1).all()
+        return found["objective_value"].to_numpy()
+
+    hearing = rates()
+    assert hearing[0] > hearing[1] > rates(pilot_power_dbm=-100).max() + 1
+
+
+def test_bayes_finds_the_target_by_its_echoes():
+    summary = benchmark(scenario_of(SEARCH), ["bayes"], 16, **HERE).summary
+    assert summary["feasible"][0] > 0.9 and summary["objective_value"][0] > 4
+
+
+@pytest.mark.parametrize("method", ["bayes", "beam-sweep"])
+def test_with_noise_for_pilots_and_echoes_a_control_s_design_does_not_depend_on_the_draw(method):
+    deaf = scenario_of(SEARCH, **NEAR_LOOP, pilot_power_dbm=-250, target_reflection_db=-200)
+    first, second = (solve(deaf, draw_channels(deaf, draw), method, seed=5).design for draw in (0, 1))
+    assert first.beams == pytest.approx(second.beams, abs=1e-4) and first.phases == pytest.approx(
+        second.phases, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("method", ["bayes", "beam-sweep"])
+def test_a_control_serves_other_hardware_objectives_and_constraints(method):
+    scenario = scenario_of(
+        PILOTS,
+        **NEAR_LOOP,
+        phase_bits=2,
+        direct_link=False,
+        objective="min-rate",
+        constraints=[quiet_neighbour],
+    )
+    result = solve(scenario, draw_channels(scenario, 0), method)
+    assert result.feasible and result.metrics.objective > 0.01
+
+
+def test_a_control_takes_its_statistics_from_a_channel_function_or_from_given_draws():
+    scenario = scenario_of(PILOTS, **NEAR_LOOP, direct_link=False)
+
+    def elsewhere(scenario, rng):
+        return draw_channels(scenario.replace(user_box_m=[(5, -9, 20), (9, 9, 20)]), rng)
+
+    def rate(method, channels):
+        return benchmark(scenario, [method], 32, channels=channels, **HERE).summary["objective_value"][0]
+
+    draws = [elsewhere(scenario, seed) for seed in range(200)]
+    misled = rate("beam-sweep", draws)
+    assert (
+        min(rate("beam-sweep", elsewhere), rate(Method("beam-sweep", statistics=draws[32:]), draws))
+        > misled + 1
+    )
+    assert Method("lmmse", statistics=draws[198:]).seen_draws(draws) == {198, 199}

@@ -16,7 +16,7 @@ TRACKING = "IRSRadcomTracking-v0"
 
 @pytest.mark.parametrize("env_id", PRESETS)
 def test_a_spec_with_a_scenario_survives_json(env_id):
-    env = gym.make(env_id, scenario=Scenario(num_users=2, user_sinr_db=(3, 4)), num_elements=9)
+    env = gym.make(env_id, scenario=Scenario(num_users=2, user_sinr_db=(3, 4)), num_elements=10)
     again = gym.make(EnvSpec.from_json(env.spec.to_json()))
     assert again.unwrapped.scenario == env.unwrapped.scenario
     assert gym.make(env_id).unwrapped.scenario == scenario_of(env_id)
@@ -37,7 +37,8 @@ def test_an_id_fills_only_the_fields_that_are_left_at_their_defaults(make):
 def test_a_copy_goes_on_as_the_original_does(env_id, make, clone):
     env = make(env_id, max_episode_steps=3)
     env.reset(seed=0)
-    action = 0.1 * env.action_space.sample()
+    action = env.action_space.sample()
+    action = action if action.dtype.kind == "i" else 0.1 * action
     env.step(action)
     played = [
         [one.step(action)[0], one.step(action)[1], one.reset()[0], one.step(action)[0]]

@@ -1,6 +1,6 @@
 """The network's beliefs: a mixture of typical cascades for each user, and one for the targets.
 
-The typical cascades are clusters of the training channels, so they need no geometry. The likelihoods are learned.
+The typical cascades are clusters of the training channels, and need no geometry. The rest is learned.
 """
 
 from typing import NamedTuple

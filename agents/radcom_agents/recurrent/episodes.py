@@ -15,7 +15,7 @@ _EACH_USER = ("user_sinr_db", "user_positions_m", "user_weights")
 
 
 class Episodes:
-    """Fresh draws for each update. With the chance `variety`, it has other soundings, users and another cap."""
+    """Fresh draws for each update. The share `variety` of the updates has other T, K and caps."""
 
     def __init__(
         self,

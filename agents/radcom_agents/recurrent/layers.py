@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 # The files hold no complex numbers, so complex weights are pairs of reals.
 as_complex = torch.view_as_complex
+_SOFTNESS = 0.1  # of the mean power
 
 
 def fill(weights: Tensor, values: Any) -> None:
@@ -21,6 +22,20 @@ def squared(values: Tensor) -> Tensor:
     """`abs2`, in the form whose gradient PyTorch finds fastest."""
     real, imaginary = torch.view_as_real(values).unbind(-1)
     return real * real + imaginary * imaginary
+
+
+def softly_unit(values: Tensor) -> Tensor:
+    """Entries of modulus near 1, except for the smallest, whose phases would have huge gradients."""
+    powers = squared(values)
+    return values * (powers + _SOFTNESS * powers.detach().mean(-1, keepdim=True) + 1e-6).rsqrt()
+
+
+def phases_of(values: Tensor) -> Tensor:
+    """Their angles, with gradients that are bounded in the same way."""
+    held = values.detach()
+    powers = squared(held)
+    floor = 2 * _SOFTNESS * powers.mean(-1, keepdim=True) + 1e-12
+    return held.angle() + ((values - held) * held.conj()).imag / (powers + floor)
 
 
 def positive(values: Tensor) -> Tensor:

@@ -11,7 +11,16 @@ from torch.nn.functional import silu
 
 from radcom_agents.recurrent.beam_head import BeamHead
 from radcom_agents.recurrent.beliefs import TargetMixture, UserBelief, UserMixture
-from radcom_agents.recurrent.layers import as_complex, fill, for_each_user, perceptron, positive, squared
+from radcom_agents.recurrent.layers import (
+    as_complex,
+    fill,
+    for_each_user,
+    perceptron,
+    phases_of,
+    positive,
+    softly_unit,
+    squared,
+)
 from radcom_agents.recurrent.pulls import TargetPull, UserPull
 from radcom_env import Scenario
 from radcom_env.loop.beams import at_the_cap, cap_amplitude
@@ -25,10 +34,6 @@ _CODE = _CONTEXT = 32
 _RADAR_WIDTH, _PILOT_FEATURES, _ECHO_FEATURES, _LIT_FEATURES = 48, 12, 5, 3
 _HORIZONS = (0.5, 1, 2, 4, 8, 16)  # in soundings, of the clock's decays
 _FAINTEST_ECHO = 4.5  # that the phases aim for, where the radar asks for less
-
-
-def _unit(values: Tensor) -> Tensor:
-    return values * (squared(values) + 1e-6).rsqrt()
 
 
 def _certainty(chances: Tensor) -> Tensor:
@@ -187,13 +192,16 @@ class RecurrentNetwork(nn.Module):
     def _field(self, memory: Memory, own: Tensor, exploring: bool) -> Tensor:
         """Complex numbers with the next phases: a blend of beams, which the pulls then move.
 
-        The blend has learned beams, one on each user, and the last sounding. The pulls' first weights are those
-        of a greedy rule.
+        The blend has learned beams, one on each user, and the last sounding. The pulls' first weights
+        are those of a greedy rule.
         """
         belief, aims, floors = memory.belief, self.aim(own), self.log_floors.exp()
         again, for_target, weights = self.blend(memory.shared).tensor_split([1, 3], -1)
         on_users, serve, explore = positive(aims[..., :3]).unbind(-1)
-        focus = on_users * torch.complex(torch.ones_like(on_users), aims[..., 3]) * _unit(belief.direct + 0.1)
+        focus = on_users * torch.complex(torch.ones_like(on_users), aims[..., 3])
+        focus = (
+            focus * (belief.direct + 0.1) * (squared(belief.direct + 0.1) + 0.01).rsqrt()
+        )  # in phase with d_k
         field = self._blended(weights) + (focus[:, None] @ belief.cascades.conj())[:, 0]
         field = field + again * memory.reflections[:, -1:].sum(1) / field.shape[1] ** 0.5
         weighed = (4 * serve, 3 * explore) if exploring else (8 * serve, None)
@@ -207,7 +215,7 @@ class RecurrentNetwork(nn.Module):
             pulls.append(TargetPull(self.targets.typical, memory.sight, *weighed, needed, floors[3]))
         moved = torch.zeros_like(field)
         for done in range(self.rounds):
-            v = _unit(field + moved)
+            v = softly_unit(field + moved)
             moved = moved + (sum(pull(v) for pull in pulls) - moved) / (1 + 0.8 * done)
         return field + moved
 
@@ -223,17 +231,16 @@ class RecurrentNetwork(nn.Module):
             slot = self.slots[done % len(self.slots)]
             field = self._blended(self.schedule(torch.cat([slot, self._clock(memory)]))).expand(batch, -1)
         probe = as_complex(self.probes).T * cap_amplitude(memory.scenario)
-        return Sounding(field.angle(), probe.expand(batch, -1) if self.seeks else None)
+        return Sounding(phases_of(field), probe.expand(batch, -1) if self.seeks else None)
 
     def design(self, memory: Memory) -> tuple[Tensor, Tensor]:
         """The phases, and W in √W for the rows that the beliefs predict there."""
         scenario, belief, shared, own = memory.scenario, memory.belief, memory.shared, self._own(memory)
         field, toward = self._field(memory, own, exploring=False), as_complex(self.toward)
         # A common phase on all elements adds the surface's path to the direct one.
-        through = (belief.cascades @ _unit(field)[..., None])[..., 0]
-        phases = (
-            field * (1 + (through.conj() * belief.direct * squared(through)).sum(1, keepdim=True))
-        ).angle()
+        through = (belief.cascades @ softly_unit(field)[..., None])[..., 0]
+        turn = (1 + (through.conj() * belief.direct * squared(through)).sum(1, keepdim=True)).detach().angle()
+        phases = phases_of(field) + turn
         known, rest, _ = memory.innovations.predict(v := reflection(scenario, phases))
         rows = known.view(*belief.direct.shape, -1) + (belief.means @ rest[..., 1:].mT) * toward.conj()
         if self.seeks:

@@ -23,21 +23,21 @@ from radcom_env.model.surfaces import reflection
 class Tuning(NamedTuple):
     """The best of a search on tuning draws of the two ids, by benchmarks/closed_loop.py."""
 
-    places: int = 768
+    places: int = 1536
     directions: int = 256
     samples: int = 32  # of the posterior, for the design
     steps: int = 25  # of each ascent
-    gain_variance: float = 0.03  # it covers the distance to the grid's nearest place
-    temperature: float = 1.0  # of the users' likelihood
+    gain_variance: float = 0.015  # it covers the distance to the grid's nearest place
+    temperature: float = 1.4  # of the users' likelihood
     choosiness: float = 2.0  # of the soft maximum over the users
     boost: float = 1.0  # of the SNR at which a sounding's rate is judged; more makes it wider
-    curiosity: float = 0.5  # the worth of a nat about the users
-    echo_curiosity: float = 0.5  # and about the target
+    curiosity: float = 6.0  # the worth of a nat about the users
+    echo_curiosity: float = 1.5  # and about the target
     echo_noise: float = 0.1  # the variance that scatter adds to an echo, over its amplitude
-    caution: float = 0.5  # the share of the outage's price that a sounding pays
-    outage: float = 5.0
+    caution: float = 1.5  # the weight of an outage's cost in a sounding
+    outage: float = 2.5
     width_db: float = 0.5
-    turning: float = 0.2  # the step of the design's phases
+    turning: float = 0.3  # the step of the design's phases
 
     def changed(self, values: Mapping[str, Any]) -> "Tuning":
         checked: dict[str, Any] = {}

@@ -31,7 +31,7 @@ class Outage(NamedTuple):
     Attributes:
         price: of a clear miss, in the objective's unit.
         width_db: over which it sets in.
-        floor: a linear margin below which a miss costs little more. It tames the gradient near a beam's nulls.
+        floor: a linear margin below which a miss costs little more. It tames the gradient near a null.
     """
 
     price: float
@@ -68,7 +68,10 @@ def shaped_beams(scenario: Scenario, rows: Tensor, probes: Tensor, users: Tensor
 
 
 def ascend(value: Callable[..., Tensor], start: Sequence[Tensor], steps: int, rate: float) -> list[Tensor]:
-    """Adam on tensors whose rows are separate problems, with a step that falls linearly."""
+    """Adam on tensors whose rows are separate problems, with a step that falls linearly.
+
+    Each row's gradient has length 1, or Adam would remember a steep constraint and stall on a flat objective.
+    """
     free = [one.clone().requires_grad_() for one in start]
     optimiser = torch.optim.Adam(free, rate, betas=(0.8, 0.95), maximize=True)
     with torch.enable_grad():
@@ -76,9 +79,10 @@ def ascend(value: Callable[..., Tensor], start: Sequence[Tensor], steps: int, ra
             optimiser.param_groups[0]["lr"] = rate * (1 - step / steps)
             optimiser.zero_grad()
             value(*free).sum().backward()
-            for one in free:
-                if one.grad is not None:
-                    one.grad.nan_to_num_(0, 0, 0)
+            gradients = [one.grad.nan_to_num_(0, 0, 0).flatten(1) for one in free if one.grad is not None]
+            lengths = torch.cat(gradients, 1).norm(dim=1, keepdim=True) + 1e-30
+            for gradient in gradients:
+                gradient /= lengths
             optimiser.step()
     return [one.detach() for one in free]
 

@@ -5,11 +5,10 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import OWN_RATE, SMALL, started
+from support import OWN_RATE, SMALL, TOLD_IDS, started
 
 from radcom_baselines import solve
 from radcom_env import db, signals_of
-from radcom_env.envs.registry import PRESETS
 
 M, K, NT = 50, 5, 8
 
@@ -48,7 +47,7 @@ def test_exploring_with_unit_variance_does_little_harm():
     assert abs(db(after["power_w"] / before["power_w"]).mean()) < 0.5 and db(after["user_sinr"]).min() > 19.5
 
 
-@pytest.mark.parametrize("env_id", PRESETS)
+@pytest.mark.parametrize("env_id", TOLD_IDS)
 def test_encode_reaches_what_the_action_played_on_every_id(env_id):
     one, other = (started(env_id, action_mode="gentle") for _ in range(2))
     action = 0.7 * one.action_space.sample()

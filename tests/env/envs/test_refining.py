@@ -14,6 +14,7 @@ from support import (
     OWN_RATE,
     SENSING,
     SMALL,
+    TOLD_IDS,
     quiet_neighbour,
     random_design,
     started_refining,
@@ -21,7 +22,6 @@ from support import (
 
 from radcom_baselines import solve
 from radcom_env import Design, db, evaluate
-from radcom_env.envs.registry import PRESETS
 
 MIX = {"action_mode": "mix", "obs_mode": "summary"}
 REFINE = {"action_mode": "refine", "obs_mode": "slopes"}
@@ -41,7 +41,7 @@ def test_the_id_has_its_problem_and_modes():
     assert ends == [(False, False)] * 31 + [(False, True)]
 
 
-@pytest.mark.parametrize("env_id", PRESETS)
+@pytest.mark.parametrize("env_id", TOLD_IDS)
 @pytest.mark.parametrize(
     "arguments",
     [
