@@ -27,9 +27,8 @@ def report(name: str, scenario: Scenario, methods: dict[str, Any]) -> None:
     for label, method in methods.items():
         rows = benchmark(scenario, {label: method}, DRAWS, out=OUT / name / label).rows
         counted = rows["objective_value"].fillna(0) * rows["feasible"]
-        print(
-            f"{name}, {label}: {counted.mean():.3f} ± {1.96 * counted.sem():.3f}, {rows['feasible'].mean():.1%} feasible"
-        )
+        rate = f"{counted.mean():.3f} ± {1.96 * counted.sem():.3f}"
+        print(f"{name}, {label}: {rate}, {rows['feasible'].mean():.1%} feasible")
 
 
 def table(*soundings: str) -> None:

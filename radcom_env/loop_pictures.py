@@ -35,7 +35,7 @@ def _beams(panels: list[Axes], scenario: Scenario, channels: Channels, phases: A
     """Where the surface sends what the base station's best beam brings it, and where everyone truly is."""
     angles = np.linspace(-90, 90, int(np.clip((_MOST_ENTRIES / scenario.num_elements) ** 0.5, 16, 91)))
     shape = scenario.num_elements, scenario.irs_rows, scenario.spacing_wavelengths
-    rows = planar_steering_vectors(*np.meshgrid(angles, angles), *shape).conj()
+    rows = planar_steering_vectors(angles[None], angles[:, None], *shape).conj()
     lit = np.linalg.svd(channels.bs_irs, full_matrices=False)[0][:, 0]
     for axes, v in zip(panels, reflection(scenario, phases), strict=False):
         gains = db(abs2(rows @ (v * lit)) / abs(lit).sum() ** 2 + 1e-12)

@@ -25,7 +25,7 @@ AGENTS: Mapping[str, tuple[type[Learner], Callable[[Run, Weights, str], Trained]
     "tracking": (TrackingLearner, TrackingPolicy),
     "recurrent": (RecurrentLearner, RecurrentPolicy),
 }
-SOUNDING = ("ppo-pilots",)
+SOUNDING = ("recurrent-pilots", "fixed-pilots", "ppo-pilots", "recurrent-search")
 SHIPPED = ("ppo", "ppo-sensing", "ppo-rate", "unrolled", "tracking", *SOUNDING)
 UNTRAINED: Mapping[str, Callable[[], Solver]] = {
     "zero-action": ZeroAction,

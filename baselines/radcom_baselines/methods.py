@@ -252,9 +252,10 @@ class Method(Solver):
         return informed
 
     def seen_draws(self, draws: Sequence[Channels]) -> set[int]:
-        known = self.options.get("statistics")
-        marks = {digest_of([draw]) for draw in known} if isinstance(known, Sequence) else set()
-        return {index for index, draw in enumerate(draws) if marks and digest_of([draw]) in marks}
+        if not isinstance(known := self.options.get("statistics"), Sequence):
+            return set()
+        marks = {digest_of([draw]) for draw in known}
+        return {index for index, draw in enumerate(draws) if digest_of([draw]) in marks}
 
     def revision(self, scenario: Scenario) -> int:
         """A number that rises whenever a release changes the method's answers in this scenario."""

@@ -84,7 +84,9 @@ class Console:
             return rows.astype(float).clip(-1, 1)
         counts = getattr(space, "nvec", getattr(space, "n", 0))
         if not ((rows >= 0) & (rows < counts) & (rows == np.floor(rows))).all():
-            raise ValueError(f"the action must hold whole numbers from 0 to {(counts - 1).tolist()}")
+            raise ValueError(
+                f"the action must hold whole numbers from 0 to {np.subtract(counts, 1).tolist()}"
+            )
         return rows.astype(int)
 
     def clear(self, indices: Array) -> None:
@@ -152,7 +154,7 @@ class Console:
             raise ValueError("a codebook holds only its own beams: use action_mode 'elements' or 'design'")
         beams = design.beams[:, : scenario.num_streams] / cap_amplitude(scenario)
         share = abs2(beams[:, scenario.num_users :]).sum()
-        parts = [np.angle(np.exp(1j * design.phases)) / np.pi, [share] * self._probes]
+        parts: list[Any] = [np.angle(np.exp(1j * design.phases)) / np.pi, [share] * self._probes]
         parts += [np.ascontiguousarray(beams).view(float).ravel()] * (self.action_mode == "design")
         return np.concatenate(parts).clip(-1, 1).astype(np.float32)
 

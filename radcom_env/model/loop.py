@@ -35,7 +35,7 @@ class Heard(NamedTuple):
     """
 
     pilots: Array
-    echo: Array | None = None
+    echo: Array = None
 
 
 class LoopState(NamedTuple):

@@ -315,6 +315,6 @@ def draw_channels(scenario: Scenario, seed: Seed = None) -> Channels:
 
 def places_in_sector(scenario: Scenario, irs_target: Array) -> Array:
     """Where in `target_sector_deg` targets with these rows stand, to the step of a grid. Shape (L, 3)."""
-    offsets = sector_offsets(scenario, np.stack(np.mgrid[0:1:49j, 0:1:49j], axis=-1).reshape(-1, 2))
+    offsets = sector_offsets(scenario, np.mgrid[0:1:49j, 0:1:49j].reshape(2, -1).T)
     nearest = abs(irs_target @ _sight_rows(scenario, offsets).conj().T).argmax(1)
     return offsets[nearest] + scenario.surface_position_m

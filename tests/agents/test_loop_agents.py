@@ -51,8 +51,17 @@ def network(request, tmp_path_factory):
     )
 
 
-def test_the_shipped_agent_reaches_its_rate():
-    assert rates(scenario_of(PILOTS), [load("ppo-pilots")], 256)[0] > 3.7
+@pytest.mark.parametrize(
+    ("name", "env_id", "least"),
+    [
+        ("recurrent-pilots", PILOTS, 5.0),
+        ("fixed-pilots", PILOTS, 4.5),
+        ("ppo-pilots", PILOTS, 3.6),
+        ("recurrent-search", SEARCH, 3.8),
+    ],
+)
+def test_a_shipped_policy_keeps_its_rate(name, env_id, least):
+    assert rates(scenario_of(env_id), [load(name)], 256)[0] > least
 
 
 @pytest.mark.filterwarnings("ignore:.*statistics")

@@ -40,7 +40,7 @@ class Episodes:
         """Few soundings come most often: they are the hardest, and the cheapest."""
         scenario, rng, users = self._scenario, self._rng, self._scenario.num_users
         cap = (scenario.max_power_dbm or 0.0) + rng.choice([0, rng.uniform(-_CAP_RANGE_DB, _CAP_RANGE_DB)])
-        users = rng.choice([users, rng.integers(1, _MOST_USERS + 1)]) if self._any_users else users
+        users = rng.choice([users, int(rng.integers(1, _MOST_USERS + 1))]) if self._any_users else users
         soundings = round(2 * (MOST_SOUNDINGS / 2) ** (rng.random() ** 1.5))
         if users * soundings >= (scenario.coherence_symbols or np.inf):
             return scenario

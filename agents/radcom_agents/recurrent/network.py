@@ -197,22 +197,23 @@ class RecurrentNetwork(nn.Module):
         """
         belief, aims, floors = memory.belief, self.aim(own), self.log_floors.exp()
         again, for_target, weights = self.blend(memory.shared).tensor_split([1, 3], -1)
-        on_users, serve, explore = positive(aims[..., :3]).unbind(-1)
+        on_users, serve, curious = positive(aims[..., :3]).unbind(-1)
         focus = on_users * torch.complex(torch.ones_like(on_users), aims[..., 3])
         focus = (
             focus * (belief.direct + 0.1) * (squared(belief.direct + 0.1) + 0.01).rsqrt()
         )  # in phase with d_k
         field = self._blended(weights) + (focus[:, None] @ belief.cascades.conj())[:, 0]
         field = field + again * memory.reflections[:, -1:].sum(1) / field.shape[1] ** 0.5
-        weighed = (4 * serve, 3 * explore) if exploring else (8 * serve, None)
-        pulls: list[Any] = [UserPull(self.mixture.typical, belief, *weighed, floors)]
+        explore: Tensor | None = 3 * curious if exploring else None
+        pulls: list[Any] = [
+            UserPull(self.mixture.typical, belief, (4 if exploring else 8) * serve, explore, floors)
+        ]
         if self.seeks:
-            serve, explore = positive(for_target).chunk(2, -1)
-            weighed, needed = (
-                (36 * serve, explore if exploring else None),
-                floors[2] * self._needed(memory.scenario),
+            serve, curious = positive(for_target).chunk(2, -1)
+            needed, explore = floors[2] * self._needed(memory.scenario), curious if exploring else None
+            pulls.append(
+                TargetPull(self.targets.typical, memory.sight, 36 * serve, explore, needed, floors[3])
             )
-            pulls.append(TargetPull(self.targets.typical, memory.sight, *weighed, needed, floors[3]))
         moved = torch.zeros_like(field)
         for done in range(self.rounds):
             v = softly_unit(field + moved)

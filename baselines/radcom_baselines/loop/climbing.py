@@ -16,6 +16,7 @@ from radcom_env.model.signals import ChannelArrays, Signals
 from radcom_env.model.surfaces import reflection
 
 _SLOPE, _SLOPE_FOR_POWER = 0.3, 2.0  # for each dB that is missed; it must outweigh the power that this saves
+_OFFSET = 0.1  # of a beam, for each unit of its free part, by which it can null a direction
 _FAVOUR = 0.7  # at first a user's share of the power grows as this power of its gain
 
 
@@ -68,23 +69,27 @@ def shaped_beams(scenario: Scenario, rows: Tensor, probes: Tensor, users: Tensor
 
 
 def ascend(value: Callable[..., Tensor], start: Sequence[Tensor], steps: int, rate: float) -> list[Tensor]:
-    """Adam on tensors whose rows are separate problems, with a step that falls linearly.
+    """Adam on tensors whose rows are separate problems, with a falling step. Returns each row's best.
 
     Each row's gradient has length 1, or Adam would remember a steep constraint and stall on a flat objective.
     """
     free = [one.clone().requires_grad_() for one in start]
+    best, highest = [one.clone() for one in start], start[0].new_full(start[0].shape[:1], -torch.inf)
     optimiser = torch.optim.Adam(free, rate, betas=(0.8, 0.95), maximize=True)
     with torch.enable_grad():
         for step in range(steps):
             optimiser.param_groups[0]["lr"] = rate * (1 - step / steps)
             optimiser.zero_grad()
-            value(*free).sum().backward()
+            (values := value(*free)).sum().backward()
+            better, highest = values > highest, highest.fmax(values.detach())
+            for kept, one in zip(best, free, strict=True):
+                kept[better] = one.detach()[better]
             gradients = [one.grad.nan_to_num_(0, 0, 0).flatten(1) for one in free if one.grad is not None]
             lengths = torch.cat(gradients, 1).norm(dim=1, keepdim=True) + 1e-30
             for gradient in gradients:
                 gradient /= lengths
             optimiser.step()
-    return [one.detach() for one in free]
+    return best
 
 
 def best_designs(
@@ -96,7 +101,7 @@ def best_designs(
     steps: int,
     turning: float = 0.0,
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """The phases and beams with the best mean score, and that score. The beams are made for the mean rows.
+    """The phases and beams with the best mean score, and that score. The beams start from the mean rows.
 
     Args:
         samples: channels with the axes (batch, samples), or none where all share them.
@@ -110,16 +115,19 @@ def best_designs(
 
     held = at(phases)
 
-    def played(turns: Tensor, users: Tensor, radar: Tensor) -> Signals:
+    def played(turns: Tensor, users: Tensor, radar: Tensor, offsets: Tensor) -> Signals:
         signals = at(phases + turning * turns) if turning else held
         rows = at_the_cap(scenario, signals.user_channels.mean(1) * scenario.noise_w**0.5)
-        beams = in_watts(scenario, shaped_beams(scenario, rows, probes, users, radar))
+        shaped = shaped_beams(scenario, rows, probes, users, radar)
+        moved = shaped + _OFFSET * torch.view_as_complex(offsets) * shaped.norm(dim=1, keepdim=True)
+        beams = in_watts(scenario, moved * (shaped.norm(dim=(1, 2)) / moved.norm(dim=(1, 2)))[:, None, None])
         return signals.with_beams(beams[:, None].expand(-1, count, -1, -1))
 
     start = (
         0 * phases,
         phases.new_zeros(batch, scenario.num_users, 2),
         phases.new_zeros(batch, 1 + probes.shape[1]),
+        phases.new_zeros(batch, scenario.num_tx, scenario.num_users + probes.shape[1], 2),
     )
     found = ascend(lambda *free: outage.score(played(*free)).mean(1), start, steps, 0.5)
     best = played(*found)
