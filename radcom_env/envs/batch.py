@@ -24,7 +24,7 @@ from radcom_env.fast.problem import setting_of
 from radcom_env.fast.state import JUDGE, LOOK, PLAY, START, Readings, Rules
 from radcom_env.fast.step import advance, all_finite
 from radcom_env.metrics import design_at
-from radcom_env.scenario import check_fit
+from radcom_env.scenario import Scenario, check_fit
 from radcom_env.units import Array
 
 
@@ -36,7 +36,31 @@ def _row(column: Array, index: int) -> Array:
     return column[index].copy()
 
 
-class Batch:
+class BaseBatch:
+    """What every batch of environments checks and reports alike, with or without known channels."""
+
+    scenario: Scenario
+    started: bool
+    _info: dict[str, Array]
+
+    def check_given(self, channels: Channels) -> None:
+        """Refuse channels that `reset` could not play."""
+        check_fit(self.scenario, channels)
+        require_listeners(self.scenario, channels)
+        if self.scenario.is_moving:
+            raise ValueError("given channels cannot move: set user_speed_mps and target_speed_dps to 0")
+
+    def require_reset(self) -> None:
+        if not self.started:
+            raise ResetNeeded("call reset() before using the environment")
+
+    def infos(self, valid: Array) -> dict[str, Any]:
+        """In Gymnasium's vector layout: an array and a mask for each key."""
+        infos = {name: column.copy() for name, column in self._info.items()}
+        return infos | {f"_{name}": valid.copy() for name in self._info}
+
+
+class Batch(BaseBatch):
     """`size` environments of one scenario. A step has four stages: decode, measure, pay and observe.
 
     Attributes:
@@ -75,21 +99,10 @@ class Batch:
         vars(self).update(copy.deepcopy(attributes, {id(one): one for one in shared}))
         self._make_views()
 
-    def check_given(self, channels: Channels) -> None:
-        """Refuse channels that `reset` could not play."""
-        check_fit(self.scenario, channels)
-        require_listeners(self.scenario, channels)
-        if self.scenario.is_moving:
-            raise ValueError("given channels cannot move: set user_speed_mps and target_speed_dps to 0")
-
     @property
     def steps(self) -> Array:
         """How many each episode has taken."""
         return self.state.steps
-
-    def require_reset(self) -> None:
-        if not self.started:
-            raise ResetNeeded("call reset() before using the environment")
 
     def reset(
         self,
@@ -184,11 +197,6 @@ class Batch:
     def info(self, index: int) -> dict[str, Any]:
         """That of one environment."""
         return {name: read(index) for name, read in self._readers}
-
-    def infos(self, valid: Array) -> dict[str, Any]:
-        """In Gymnasium's vector layout: an array and a mask for each key."""
-        infos = {name: column.copy() for name, column in self._info.items()}
-        return infos | {f"_{name}": valid.copy() for name in self._info}
 
     def channels(self, index: int) -> Channels:
         """The true channels on which the last design was judged."""

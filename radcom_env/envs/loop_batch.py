@@ -11,10 +11,10 @@ from radcom_env import checks
 from radcom_env.channels import Channels
 from radcom_env.design import Design
 from radcom_env.envs import allocation
-from radcom_env.envs.batch import Batch, ResetNeeded
+from radcom_env.envs.batch import BaseBatch, Batch, ResetNeeded
 from radcom_env.envs.options import Options, option_names, parse_options, parse_problem
 from radcom_env.envs.registry import DEFAULT_ID, LOOP_IDS
-from radcom_env.envs.stacks import drawn_again, require_listeners
+from radcom_env.envs.stacks import drawn_again
 from radcom_env.loop.codebook import codebook_of
 from radcom_env.loop.console import Console
 from radcom_env.loop.draws import draw_arrays, draw_from
@@ -25,7 +25,7 @@ from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals
 from radcom_env.model.surfaces import reflection
 from radcom_env.propagation.own_model import Source
-from radcom_env.scenario import Scenario, check_fit
+from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
 _MOST_DB = 100.0  # of a shortfall or an objective, since silence has no finite figure
@@ -50,7 +50,7 @@ class LoopOptions:
             raise ValueError("phase_change_cost_db does not act on soundings: coherence_symbols prices them")
 
 
-class LoopBatch:
+class LoopBatch(BaseBatch):
     """`size` environments of one scenario. A step decodes the action, sounds, judges the design and pays.
 
     Attributes:
@@ -93,14 +93,6 @@ class LoopBatch:
     @property
     def terminated(self) -> Array:
         return self.steps >= self.console.episode_steps
-
-    def check_given(self, channels: Channels) -> None:
-        check_fit(self.scenario, channels)
-        require_listeners(self.scenario, channels)
-
-    def require_reset(self) -> None:
-        if not self.started:
-            raise ResetNeeded("call reset() before using the environment")
 
     def check_actions(self, actions: Any, shape: tuple[int, ...]) -> Array:
         self.require_reset()
@@ -187,10 +179,6 @@ class LoopBatch:
         return {
             name: one.item(index) if one.ndim == 1 else one[index].copy() for name, one in self._info.items()
         }
-
-    def infos(self, valid: Array) -> dict[str, Any]:
-        infos = {name: column.copy() for name, column in self._info.items()}
-        return infos | {f"_{name}": valid.copy() for name in self._info}
 
     def channels(self, index: int) -> Channels:
         self.require_reset()

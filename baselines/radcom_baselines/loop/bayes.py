@@ -21,7 +21,7 @@ from radcom_env.model.surfaces import reflection
 
 
 class Tuning(NamedTuple):
-    """The best of a search on tuning draws of the two ids, by benchmarks/closed_loop.py."""
+    """Chosen one at a time on tuning draws of the two ids."""
 
     places: int = 1536
     directions: int = 256
