@@ -44,7 +44,7 @@ import gymnasium as gym, numpy as np, radcom_env
 for name in {ids}:
     env = gym.make(name)
     env.reset(seed=0)
-    print(env.step(np.full(env.action_space.shape, 0.1))[1])
+    print(env.step(np.full(env.action_space.shape, 0.1, env.action_space.dtype))[1])
 """
 BROKEN_LINKERS = {
     "on import": "import sys; sys.modules['radcom_env.fast.compiler.linking'] = None",
