@@ -28,7 +28,7 @@ RUN_FILE = "policy.json"
 CURVE_FILE = "curve.csv"
 WEIGHTS_FILE = "policy.safetensors"
 
-_SHARES = ("gamma", "gae_lambda", "tau", "variety", "outage")
+_SHARES = ("gamma", "gae_lambda", "tau", "variety", "outage", "fixed_share")
 _LARGEST = {"updates": 16, "correlation_rounds": 6, "width": 1024, "taps": 64, "num_envs": 65_536}
 _LARGEST |= {"places": 16_384, "directions": 16_384, "beams": 1024, "rounds": 64}
 
@@ -118,7 +118,8 @@ class Run:
             if isinstance(default, bool):
                 settings[name] = boolean(name, value)
             elif isinstance(default, int):
-                settings[name] = checks.integer(name, value, 1, _LARGEST.get(name, 10**11))
+                least = 0 if name == "polish" else 1
+                settings[name] = checks.integer(name, value, least, _LARGEST.get(name, 10**11))
             else:
                 settings[name] = checks.number(
                     name, value, -20 * (default < 0), 1 if name in _SHARES else 1e6

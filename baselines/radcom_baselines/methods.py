@@ -244,8 +244,13 @@ class Method(Solver):
     def ingredients(self) -> object:
         return self.options
 
+    @property
+    def lacks_statistics(self) -> bool:
+        """Whether it needs the channels' statistics, and would take them from the scenario."""
+        return "statistics" in inspect.signature(self._entry.function).parameters.keys() - self.options.keys()
+
     def knowing(self, model: ChannelModel) -> Solver:
-        if "statistics" not in inspect.signature(self._entry.function).parameters:
+        if not self.lacks_statistics:
             return self
         informed = copy.copy(self)
         informed.options = {"statistics": model, **self.options}

@@ -19,7 +19,7 @@ from radcom_env.loop.codebook import codebook_of
 from radcom_env.loop.console import Console
 from radcom_env.loop.draws import draw_arrays, draw_from
 from radcom_env.metrics import stacked_arrays
-from radcom_env.model.constraints import TOLERANCE_DB, margins_of, side_by_side
+from radcom_env.model.constraints import is_feasible, margins_of, side_by_side
 from radcom_env.model.loop import Heard, LoopState, draw_noise, sound
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals
@@ -159,7 +159,7 @@ class LoopBatch(BaseBatch):
         signals, objective = at_phases.with_beams(self.console.beams[indices]), objective_of(self.scenario)
         value, margins = objective.value(signals), margins_of(signals)
         shortfalls = np.nan_to_num(-side_by_side(signals, margins), nan=_MOST_DB).clip(0, _MOST_DB)
-        feasible = (shortfalls <= TOLERANCE_DB).all(1)
+        feasible = is_feasible(-shortfalls)
         shortfalls *= ~feasible[:, None]
         merit = np.nan_to_num(objective.merit(value), nan=-_MOST_DB, posinf=_MOST_DB, neginf=-_MOST_DB)
         unserved = objective.merit(self.scenario.max_power_dbm) if objective.is_power else 0.0

@@ -7,7 +7,7 @@ from radcom_env.model.objectives import objective_of
 from radcom_env.scenario import Scenario
 from radcom_env.units import to_watts
 
-_FAVOUR = 0.7  # a user's share of the power grows as this power of its gain
+FAVOUR = 0.7  # a user's share of the power grows as this power of its gain
 
 
 def cap_amplitude(scenario: Scenario) -> float:
@@ -58,7 +58,7 @@ def supplied_beams(scenario: Scenario, pilots: Array, probes: Array, radar_share
     """
     rows, favours_strong = at_the_cap(scenario, pilots), objective_of(scenario).sums_rates
     strengths = abs2(rows).sum(-1) + 1e-12
-    shares = strengths ** (_FAVOUR if favours_strong and scenario.user_sinr_db is None else -1)
+    shares = strengths ** (FAVOUR if favours_strong and scenario.user_sinr_db is None else -1)
     shares *= scenario.user_weights if scenario.uses("user_weights") else 1
     shares *= (1 - radar_share[:, None]) / shares.sum(-1, keepdims=True)
     for_probes = np.repeat(radar_share[:, None], probes.shape[1], 1) / max(probes.shape[1], 1)

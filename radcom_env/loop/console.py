@@ -50,16 +50,15 @@ class Console:
         self._seeks, self._probes = len(codebook.targets) > 0, codebook.probes.shape[1] > 0
         self._for_users, self._for_targets = np.exp(1j * codebook.users), np.exp(1j * codebook.targets)
         self._matched = np.concatenate([self._for_users, self._for_targets]).conj().T / M
+        self._book_overlaps = abs(self._for_users @ self._matched)
         self.steps, self.phases = np.zeros(size, int), np.zeros((size, M))
         self.beams = np.zeros((size, Nt, K + Nt), complex)
         self._last = Heard(
             np.zeros((size, K, Nt), complex), np.zeros((size, scenario.num_rx * self._probes), complex)
         )
         self._overlaps, self._tried = np.zeros((2, size, self._matched.shape[1]))
-        self._levels, self._echoes = (
-            np.zeros((size, K, len(codebook.users))),
-            np.zeros((size, len(codebook.targets))),
-        )
+        self._levels = np.zeros((size, K, len(codebook.users)))
+        self._echoes = np.zeros((size, len(codebook.targets)))
         self.action_space = self._action_space()
         self.observation_space = spaces.Box(-_BOUND, _BOUND, self.observations().shape[1:], np.float32)
 
@@ -113,7 +112,7 @@ class Console:
         """Note what the sounding of these actions returned, and make the beams for its pilots."""
         book, count = self.codebook, len(self.codebook.users)
         if self.action_mode == "codebook" and not self._seeks:
-            overlaps = abs(self._for_users @ self._matched)[actions[:, 0]]
+            overlaps = self._book_overlaps[actions[:, 0]]
         else:
             overlaps = abs(np.exp(1j * sounding.phases) @ self._matched)
         nearest, rows = overlaps[:, :count].argmax(1), np.arange(len(indices))

@@ -11,7 +11,7 @@ from radcom_baselines import Sounder, benchmark, solve
 from radcom_env import draw_channels, scenario_of
 
 BRIEF = {"evaluations": 1, "evaluation_draws": 2, "progress": False}
-TINY = {"places": 32, "directions": 16, "width": 8, "beams": 8}
+TINY = {"places": 32, "directions": 16, "width": 8, "beams": 8, "batch_size": 32, "fixed_share": 0}
 
 
 class Watching(Sounder):
@@ -42,9 +42,9 @@ def quick_validation():
         yield
 
 
-@pytest.fixture(scope="module", params=[True, False], ids=["adapts", "fixed"])
+@pytest.fixture(scope="module", params=[{"polish": 3}, {"adapts": False}], ids=["adapts", "fixed"])
 def network(request, tmp_path_factory):
-    settings = TINY | {"adapts": request.param}
+    settings = TINY | request.param
     scenario = scenario_of(SEARCH, **NEAR_SEARCH)
     return load(
         train(tmp_path_factory.mktemp("run"), "recurrent", scenario, steps=64, settings=settings, **BRIEF)[0]
@@ -81,6 +81,46 @@ def test_a_network_is_a_sounder_for_any_users_and_soundings(network):
         tried.append(np.array(watching.phases))
     assert (tried[0][0] == tried[1][0]).all()
     assert (tried[0] != tried[1]).any() == network.run.settings["adapts"]
+
+
+def test_a_draw_s_design_does_not_depend_on_its_batch(network):
+    scenario = network.run.scenario
+    draws = [draw_channels(scenario, seed) for seed in range(3)]
+    together, alone = network.plan_many(scenario, draws, [0, 1, 2])[2], network.plan(scenario, draws[2], 2)
+    assert np.exp(1j * together.design.phases) == pytest.approx(np.exp(1j * alone.design.phases), abs=1e-2)
+    assert together.design.beams == pytest.approx(alone.design.beams, abs=1e-2)
+
+
+def test_polish_raises_the_rate_and_leaves_the_soundings_as_they_were():
+    policy, scenario = load("recurrent-search"), scenario_of(SEARCH)
+    polished, plain = rates(scenario, [policy, policy.polished(0)], 128)
+    assert polished > plain + 0.05
+    watched = [Watching(one) for one in (policy, policy.polished(0))]
+    for watching in watched:
+        solve(scenario, draw_channels(scenario, 0), watching)
+    np.testing.assert_equal(watched[0].phases, watched[1].phases)
+
+
+def test_polish_is_refused_where_the_beliefs_lack_a_link(tmp_path):
+    two, policy = scenario_of(SEARCH, target_angles_deg=(0, 0)), load("recurrent-search")
+    with pytest.raises(ValueError, match="do not cover more than one target"):
+        train(tmp_path, "recurrent", two, steps=1, settings=TINY | {"polish": 1}, **BRIEF)
+    with pytest.raises(ValueError, match="do not cover target_fading"), pytest.warns(UserWarning):
+        policy.check(scenario_of(SEARCH, target_fading=True))
+    with pytest.raises(ValueError, match="steps must be"):
+        policy.polished(-1)
+
+
+def test_the_soundings_stay_fixed_until_the_network_starts_to_adapt(tmp_path):
+    scenario = scenario_of(PILOTS, **NEAR_LOOP)
+    for share in (0.6, 0.8):  # the last of three updates comes at two thirds of the run
+        settings = TINY | {"fixed_share": share}
+        folder = train(tmp_path / str(share), "recurrent", scenario, steps=96, settings=settings, **BRIEF)[0]
+        policy = load(folder)
+        watched = [Watching(policy), Watching(policy)]
+        for draw, watching in enumerate(watched):
+            solve(scenario, draw_channels(scenario, draw), watching)
+        assert np.array_equal(watched[0].phases, watched[1].phases) == (share == 0.8)
 
 
 def test_a_policy_refuses_other_arrays_and_warns_of_other_statistics(network):

@@ -149,6 +149,7 @@ def test_what_the_loop_does_not_cover_is_refused():
         (lambda: started(scenario=LOOP), "cannot have soundings"),
         (lambda: solve(LOOP, channels, "bayes", tuning={"places": 0}), "places"),
         (lambda: solve(LOOP, channels, "lmmse", statistics="a.npz"), "statistics must be"),
+        (lambda: solve(LOOP, channels, "bayes", tuning=[1]), "tuning must be a dict"),
         (lambda: Method("bayes").check(scenario_of(SEARCH, target_angles_deg=(0, 0))), "one target"),
         (lambda: solve(LOOP, channels, Repeating(10 * PROBE)), "the probe has"),
         (lambda: solve(LOOP.replace(soundings=None), channels, "lmmse"), "needs a scenario with soundings"),
@@ -223,9 +224,24 @@ def test_a_control_takes_its_statistics_from_a_channel_function_or_from_given_dr
         return benchmark(scenario, [method], 32, channels=channels, **HERE).summary["objective_value"][0]
 
     draws = [elsewhere(scenario, seed) for seed in range(200)]
-    misled = rate("beam-sweep", draws)
+    with pytest.warns(UserWarning, match="beam-sweep expects the scenario's own channels"):
+        misled = rate("beam-sweep", draws)
     assert (
         min(rate("beam-sweep", elsewhere), rate(Method("beam-sweep", statistics=draws[32:]), draws))
         > misled + 1
     )
     assert Method("lmmse", statistics=draws[198:]).seen_draws(draws) == {198, 199}
+
+
+def test_bayes_takes_the_link_to_the_surface_from_the_channels_that_it_is_given():
+    scenario = scenario_of(PILOTS, **NEAR_LOOP, direct_link=False)
+    twist = np.exp(1j * np.arange(16) ** 2)[:, None]  # as another convention for the elements' phases gives
+
+    def twisted(scenario, rng):
+        return (draw := draw_channels(scenario, rng)).replace(bs_irs=twist * draw.bs_irs)
+
+    def rate(method, channels):
+        return benchmark(scenario, [method], 32, channels=channels, **HERE).summary["objective_value"][0]
+
+    assert rate("bayes", twisted) == pytest.approx(rate("bayes", None), abs=0.1)
+    assert rate("bayes", twisted) > rate(Method("bayes", statistics=draw_channels), twisted) + 1

@@ -1,22 +1,23 @@
 """Training the recurrent network by back-propagation through the loop, and sounding with it."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from radcom_agents.learner import NetworkPolicy, Start, descend_loss
+from radcom_agents.learner import NetworkPolicy, Start, Weights, descend_loss
 from radcom_agents.loop_fit import check_loop_fit
 from radcom_agents.recurrent.episodes import Episodes
 from radcom_agents.recurrent.network import Memory, RecurrentNetwork
+from radcom_agents.recurrent.polish import polished_designs, require_polishable
 from radcom_agents.run import Run
 from radcom_baselines import Result
 from radcom_baselines.loop.climbing import Outage, as_designs, tensor
 from radcom_baselines.loop.controls import require_climbable
 from radcom_baselines.loop.sounder import BatchSounder, draws_together, run_together
 from radcom_baselines.result import method_generator
-from radcom_env import Channels, Design, Scenario
+from radcom_env import Channels, Design, Scenario, checks
 from radcom_env.loop.draws import sample
 from radcom_env.loop.survey import survey
 from radcom_env.model.loop import Heard, LoopState, Sounding, draw_noise, sound
@@ -29,22 +30,19 @@ _SURVEYED_DRAWS, _WARM_UP_UPDATES = 12_000, 40
 _MARGIN_FLOOR = 0.05
 
 
-def _evened(gradient: Tensor) -> Tensor:
-    """No episode's gradient longer than the median one. A few near a beam's null would drown the rest."""
-    lengths = gradient.norm(dim=1, keepdim=True)
-    return gradient * (lengths.median() / (lengths + 1e-20)).clamp(max=1)
-
-
 class RecurrentLearner:
     """Raises the true score of the final design. No other method's choices are used as labels."""
 
     def __init__(self, start: Start) -> None:
         run, source, self._device, self._steps, _ = start
         require_climbable(run.scenario)
-        self._rng, self._size = (
-            np.random.default_rng(training_seed(run.seed, self._steps)),
-            run.settings["batch_size"],
-        )
+        if run.settings["polish"]:
+            require_polishable(run.scenario)
+        self._rng = np.random.default_rng(training_seed(run.seed, self._steps))
+        self._size = run.settings["batch_size"]
+        # The learning rate falls linearly to 0, so it tells how much of the run is left.
+        adapting_share = (1 - run.settings["fixed_share"]) * run.settings["adapts"]
+        self._adapting_rate = adapting_share * run.settings["learning_rate"]
         self._episodes = Episodes(run.scenario, source, run.settings["variety"], self._rng, self._device)
         floor = 0.0 if objective_of(run.scenario).is_power else _MARGIN_FLOOR  # or silence would pay
         self._outage = Outage(run.settings["outage_price"], run.settings["outage_width_db"], floor)
@@ -58,10 +56,10 @@ class RecurrentLearner:
 
     def advance(self, learning_rate: float) -> int:
         (scenario, channels), network = self._episodes.take(self._size), self._network
+        network.adapts.fill_(0 < learning_rate <= self._adapting_rate)
         state, memory = LoopState(scenario, channels), network.start(scenario, self._size)
         for _ in range(scenario.soundings or 0):
             sounding = network.sounding(memory)
-            sounding.phases.register_hook(_evened)
             noise = Heard(*(tensor(one, self._device) for one in draw_noise(scenario, self._rng, self._size)))
             state, heard = sound(state, sounding, noise)
             memory = network.update(memory, sounding, heard)
@@ -74,26 +72,42 @@ class RecurrentLearner:
 
 
 class RecurrentPolicy(NetworkPolicy[RecurrentNetwork], BatchSounder):
-    """A trained network, which is both a `Sounder` and a `Solver`."""
+    """A trained network, which is both a `Sounder` and a `Solver`.
+
+    Attributes:
+        polish: the steps of gradient ascent that follow the network's design, on samples of its beliefs.
+    """
 
     _closed_loop = True
     _memory: Memory
     _sounding: Sounding
+
+    def __init__(self, run: Run, weights: Weights, name: str) -> None:
+        super().__init__(run, weights, name)
+        self.polish: int = run.settings["polish"]
+
+    def polished(self, steps: int) -> "RecurrentPolicy":
+        """The same weights with another number of steps of polish. With 0 the network alone decides."""
+        other = copy.copy(self)
+        other.polish, other.name = checks.integer("steps", steps, 0), f"{self.name}, polish={steps}"
+        return other
 
     @staticmethod
     def build(run: Run) -> RecurrentNetwork:
         return RecurrentNetwork(run.scenario, run.settings).float()
 
     def ingredients(self) -> object:
-        return self.network
+        return self.network, self.polish
 
     def check(self, scenario: Scenario) -> None:
         check_loop_fit(self.name, self.run.scenario, scenario)
+        if self.polish:
+            require_polishable(scenario)
 
     @torch.no_grad()
     def start_many(self, scenario: Scenario, seeds: Sequence[int]) -> None:
         self.check(scenario)
-        self._memory = self.network.start(scenario, len(seeds))
+        self._memory, self._seeds = self.network.start(scenario, len(seeds)), seeds
 
     def _hear(self, heard: Heard) -> None:
         tensors = Heard(*(None if one is None else tensor(one) for one in heard))
@@ -109,9 +123,11 @@ class RecurrentPolicy(NetworkPolicy[RecurrentNetwork], BatchSounder):
     @torch.no_grad()
     def design_many(self, heard: Heard) -> list[Design]:
         self._hear(heard)
-        designs = as_designs(*self.network.design(self._memory))
+        phases, beams = self.network.design(self._memory)
+        if self.polish:
+            phases, beams = polished_designs(self.network, self._memory, phases, self.polish, self._seeds)
         del self._memory  # it holds the scenario, whose functions must not travel with the policy
-        return designs
+        return as_designs(phases, beams)
 
     def own_seed(self, draw_seed: int) -> int:
         return draw_seed

@@ -38,14 +38,17 @@ class _Mixture(nn.Module):
 
 class UserBelief(NamedTuple):
     """Attributes:
-    chances: of each typical cascade, shape (batch, K, J).
+    typical: the cascades a_j, shape (J, M).
+    chances, gains: the chance of each, and the estimate of g there, shape (batch, K, J).
     moments: each chance times the expected |g|² there.
     means: the expected g a_j, shape (batch, K, M).
     cascades, direct: the estimates of c_k, with its scatter, and of d_k, shape (batch, K).
     misfit: the energy that `means` leave of the whitened pilots, shape (batch, K).
     """
 
+    typical: Tensor
     chances: Tensor
+    gains: Tensor
     moments: Tensor
     means: Tensor
     cascades: Tensor
@@ -73,23 +76,15 @@ class UserMixture(_Mixture):
         energies = squared(responses).sum(1, keepdim=True) + precision
         fits, inverse = pilots @ responses.conj() + self.gain_mean * precision, 1 / energies
         explained = squared(fits) * inverse
-        left = (
-            squared(pilots).sum(-1, keepdim=True) + self.gain_mean**2 * precision - explained
-        ).relu() + scale
-        logits = (
-            self.log_prior + (precision * inverse).log() - (slope * pilots.shape[-1] + offset) * left.log()
-        )
-        weights = (chances := logits.softmax(-1)) * inverse
-        means = (fits * weights) @ self.typical
+        left = squared(pilots).sum(-1, keepdim=True) + self.gain_mean**2 * precision - explained
+        tails = (slope * pilots.shape[-1] + offset) * (left.relu() + scale).log()
+        chances, gains = (self.log_prior + (precision * inverse).log() - tails).softmax(-1), fits * inverse
+        means, moments = (gains * chances) @ self.typical, chances * inverse * (explained + 1)
         residuals = pilots - means @ settings.mT
         direct, scatter = innovations.corrections(residuals).tensor_split([1], -1)
+        misfit = squared(residuals).sum(-1)
         return UserBelief(
-            chances,
-            weights * (explained + 1),
-            means,
-            means + scatter,
-            direct[..., 0],
-            squared(residuals).sum(-1),
+            self.typical, chances, gains, moments, means, means + scatter, direct[..., 0], misfit
         )
 
 

@@ -25,13 +25,8 @@ class Episodes:
         rng: np.random.Generator,
         device: torch.device,
     ) -> None:
-        self._scenario, self._source, self._variety, self._rng, self._device = (
-            scenario,
-            source,
-            variety,
-            rng,
-            device,
-        )
+        self._scenario, self._source, self._variety = scenario, source, variety
+        self._rng, self._device = rng, device
         listed = any(isinstance(getattr(scenario, name), tuple) for name in _EACH_USER)
         own = scenario.users_behind or scenario.constraints or callable(scenario.objective)
         self._any_users = source is None and not listed and not own

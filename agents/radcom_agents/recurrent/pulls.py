@@ -20,24 +20,24 @@ class UserPull(NamedTuple):
         serve, explore: the weights of those two, shape (batch, K); None for a design, which explores nothing.
     """
 
-    typical: Tensor
     belief: UserBelief
     serve: Tensor
     explore: Tensor | None
     floors: Tensor
 
     def __call__(self, v: Tensor) -> Tensor:
-        belief, powers = self.belief, squared(gains := v @ self.typical.T)
+        belief, typical = self.belief, self.belief.typical
+        powers = squared(gains := v @ typical.T)
         levels = self.floors[0] + powers
         lead = (_CHOOSINESS * (belief.chances @ levels.log()[..., None])[..., 0]).softmax(-1) * self.serve
         weights = (lead[:, None] @ belief.chances)[:, 0] / levels
         if self.explore is None:
-            return (gains * weights) @ self.typical.conj()
+            return (gains * weights) @ typical.conj()
         expected = belief.means @ v[..., None]
         variances = (belief.moments @ powers[..., None] - squared(expected)).relu()
         each = self.explore[..., None] / (variances + self.floors[1])
         weights = weights + (each.mT @ belief.moments)[:, 0]
-        return (gains * weights) @ self.typical.conj() - ((each * expected).mT @ belief.means.conj())[:, 0]
+        return (gains * weights) @ typical.conj() - ((each * expected).mT @ belief.means.conj())[:, 0]
 
 
 class TargetPull(NamedTuple):

@@ -9,15 +9,18 @@ from torch import Tensor
 
 from radcom_baselines.loop.climbing import Outage, as_designs, ascend, best_designs, tensor
 from radcom_baselines.loop.places import places_of
+from radcom_baselines.loop.posterior import Posterior, common_phase, nothing_heard, picks, whitened_along
 from radcom_baselines.loop.sounder import BatchSounder
 from radcom_env import Design, Scenario, checks
 from radcom_env.loop.beams import at_the_cap, cap_amplitude
-from radcom_env.loop.innovations import Innovations
+from radcom_env.loop.draws import Statistics
 from radcom_env.loop.survey import needed_echo
 from radcom_env.model.algebra import abs2
-from radcom_env.model.loop import Heard, Sounding, pilot_variance
+from radcom_env.model.loop import Heard, Sounding
 from radcom_env.model.signals import ChannelArrays
 from radcom_env.model.surfaces import reflection
+
+_MAY_BE_ZERO = ("curiosity", "echo_curiosity", "echo_noise", "caution", "outage", "turning")
 
 
 class Tuning(NamedTuple):
@@ -40,14 +43,12 @@ class Tuning(NamedTuple):
     turning: float = 0.3  # the step of the design's phases
 
     def changed(self, values: Mapping[str, Any]) -> "Tuning":
+        if not isinstance(values, Mapping):
+            raise ValueError(f"tuning must be a dict, such as {{'curiosity': 3}}, got {values!r:.80}")
         checked: dict[str, Any] = {}
         for name, value in values.items():
             whole = isinstance(getattr(self, checks.one_of("tuning of bayes", name, self._fields)), int)
-            least = (
-                0
-                if name in ("curiosity", "echo_curiosity", "echo_noise", "caution", "outage", "turning")
-                else 1e-6
-            )
+            least = 0 if name in _MAY_BE_ZERO else 1e-6
             checked[name] = (
                 checks.integer(name, value, 1, 100_000) if whole else checks.number(name, value, least, 1e6)
             )
@@ -70,41 +71,39 @@ def _gain_posterior(
 class Bayes(BatchSounder):
     """Its model is the scenario's geometry: a line of sight on each hop, and Gaussian scatter."""
 
-    def __init__(self, tuning: Tuning) -> None:
+    def __init__(self, tuning: Tuning, statistics: Statistics) -> None:
+        self._statistics = statistics
         self._tuning, self._outage = tuning, Outage(tuning.outage, tuning.width_db)
 
     def start_many(self, scenario: Scenario, seeds: Sequence[int]) -> None:
-        tuning, batch, M = self._tuning, len(seeds), scenario.num_elements
+        tuning, batch = self._tuning, len(seeds)
         self._scenario, self._rngs = scenario, [np.random.default_rng(seed) for seed in seeds]
-        self._places = places = places_of(scenario, tuning.places, tuning.directions, tuning.samples)
-        self._users, self._targets, self._toward = map(
-            tensor, (places.users, places.targets, places.found.toward)
+        self._places = places = places_of(
+            scenario, self._statistics, tuning.places, tuning.directions, tuning.samples
         )
-        scatter, noise = places.scatter.mean(), pilot_variance(scenario) / places.found.unit**2
-        self._spreads = tensor((places.scatter + noise) / (scatter + noise))
-        prior = tensor(np.append(places.found.direct_power, np.full(M, scatter / M)) + 1e-9)
-        none = [
-            self._users.new_zeros(batch, 0, size) for size in (M + 1, scenario.num_users * scenario.num_tx)
-        ]
-        self._innovations, self._echoes = Innovations(prior, noise, *none), list[tuple[Tensor, Tensor]]()
+        self._users, self._targets = tensor(places.users), tensor(places.targets)
+        self._toward, scatter = tensor(places.found.toward), places.scatter.mean()
+        variances = tensor([places.found.direct_power + 1e-9, scatter + 1e-7])
+        self._innovations = nothing_heard(scenario, batch, places.found.unit, *variances)
+        self._spreads = tensor(
+            (places.scatter + self._innovations.noise) / (scatter + self._innovations.noise)
+        )
+        self._echoes: list[tuple[Tensor, Tensor]] = []
         self._chances = torch.full((batch, scenario.num_users, len(self._users)), 1 / len(self._users))
         self._gains = torch.full_like(self._chances, not scenario.random_sight_phase, dtype=torch.complex64)
         self._sight = torch.full((batch, len(self._targets)), 1 / max(len(self._targets), 1))
         self._echo_unit = places.found.echo_unit * cap_amplitude(scenario)
         self._margin_db = 20 * np.log10(self._echo_unit / needed_echo(scenario))  # where vᵀ b = 1
 
-    def _whitened(self) -> Tensor:
-        """The pilots along the best beam, shape (batch, K, soundings)."""
-        values = self._innovations.values
-        return (values.unflatten(2, (self._scenario.num_users, -1)) @ self._toward).mT
-
     def _update(self, heard: Heard) -> None:
         """Bayes' rule: p(place | y) ∝ exp(−‖y − g r‖² / τ) / τᵗ, for the whitened y and responses r."""
         tuning, v = self._tuning, reflection(self._scenario, self._phases)
-        self._innovations = self._innovations.after(
-            v, tensor(heard.pilots / self._places.found.unit).flatten(1)
+        scaled = tensor(heard.pilots / self._places.found.unit)
+        self._innovations = innovations = self._innovations.after(v, scaled.flatten(1))
+        pilots, responses = (
+            whitened_along(innovations, self._toward),
+            innovations.settings[..., 1:] @ self._users.T,
         )
-        pilots, responses = self._whitened(), self._innovations.settings[..., 1:] @ self._users.T
         energies = abs2(responses).sum(1, keepdim=True) / self._spreads
         fits, known_phase = pilots @ responses.conj() / self._spreads, not self._scenario.random_sight_phase
         self._gains, explained = _gain_posterior(fits, energies, tuning.gain_variance, known_phase)
@@ -112,29 +111,25 @@ class Bayes(BatchSounder):
         size = pilots.shape[-1] * self._spreads.log() + (tuning.gain_variance * energies).log1p()
         self._chances = (-(misfit + size) / tuning.temperature).softmax(-1)
         if heard.echo is not None:
-            echo = tensor(heard.echo @ self._places.found.back)[:, None]
-            weight, response = (
-                1 / (1 + tuning.echo_noise * echo.abs()),
-                self._echo_unit * (v @ self._targets.T) ** 2,
-            )
-            self._echoes.append((weight * echo * response.conj(), weight * abs2(response)))
-            fits, energies = (torch.stack(part).sum(0) for part in zip(*self._echoes, strict=True))
-            variance = 0.5 if self._scenario.target_fading else tuning.gain_variance
-            explained = _gain_posterior(fits, energies, variance, known_phase=False)[1]
-            self._sight = (
-                explained - (1 + fits.abs()).log() / 2 - (variance * energies).log1p() / 2
-            ).softmax(-1)
+            self._see(v, tensor(heard.echo @ self._places.found.back)[:, None])
+
+    def _see(self, v: Tensor, echo: Tensor) -> None:
+        """The same for the target's direction. An echo is g (vᵀ b)² plus noise, and g has any phase."""
+        weight = 1 / (1 + self._tuning.echo_noise * echo.abs())
+        response = self._echo_unit * (v @ self._targets.T) ** 2
+        self._echoes.append((weight * echo * response.conj(), weight * abs2(response)))
+        fits, energies = (torch.stack(part).sum(0) for part in zip(*self._echoes, strict=True))
+        variance = 0.5 if self._scenario.target_fading else self._tuning.gain_variance
+        explained = _gain_posterior(fits, energies, variance, known_phase=False)[1]
+        size = (1 + fits.abs()).log() + (variance * energies).log1p()
+        self._sight = (explained - size / 2).softmax(-1)
 
     def _worth(self, phases: Tensor, exploring: bool) -> Tensor:
         """The best user's expected rate, less the expected cost of an outage; and what a sounding tells."""
         tuning, v = self._tuning, reflection(self._scenario, phases)
-        powers, snr = (
-            abs2(v @ self._users.T)[..., None],
-            at_the_cap(self._scenario, self._places.found.unit) ** 2,
-        )
-        rates = (self._chances @ (snr * (tuning.boost if exploring else 1) * powers).log1p())[
-            ..., 0
-        ] / np.log(2)
+        snr = at_the_cap(self._scenario, self._places.found.unit) ** 2 * (tuning.boost if exploring else 1)
+        powers = abs2(v @ self._users.T)[..., None]
+        rates = (self._chances @ (snr * powers).log1p())[..., 0] / np.log(2)
         worth = (tuning.choosiness * rates).logsumexp(-1) / tuning.choosiness
         if exploring:
             expected = (self._second_moments @ powers)[..., 0] - abs2(self._means @ v[..., None])[..., 0]
@@ -150,10 +145,9 @@ class Bayes(BatchSounder):
         return worth
 
     def _greedy(self, exploring: bool) -> Tensor:
-        self._means, self._second_moments = (
-            (self._chances * self._gains) @ self._users,
-            self._chances * abs2(self._gains).clamp(min=1 - bool(self._innovations.values.shape[1])),
-        )
+        self._means = (self._chances * self._gains) @ self._users
+        least = 0 if self._innovations.values.shape[1] else 1  # a gain of unknown phase has the mean 0
+        self._second_moments = self._chances * abs2(self._gains).clamp(min=least)
         strengths = (self._chances * abs2(self._users).sum(1)).amax(1)
         field = self._users[strengths.argmax(-1)].sgn()
         field = field + 0.9 * self._targets[self._sight.argmax(-1)].sgn() if len(self._targets) else field
@@ -168,59 +162,28 @@ class Bayes(BatchSounder):
         probes = np.tile(self._places.found.toward * cap_amplitude(self._scenario), (len(self._rngs), 1))
         return Sounding(self._phases.double().numpy(), probes if len(self._targets) else None)
 
-    def _picks(self, chances: Tensor) -> Tensor:
-        """Indices along the last axis, by systematic resampling, in a random order for each draw and user."""
-        count = self._tuning.samples
-        ranks = np.broadcast_to(np.arange(count) + 0.5, (*chances.shape[1:-1], count))
-        levels = tensor([rng.permuted(ranks, axis=-1) / count for rng in self._rngs])
-        return torch.searchsorted(chances.cumsum(-1), levels).clamp(max=chances.shape[-1] - 1)
-
     def _samples(self, phases: Tensor) -> ChannelArrays:
-        """Channels from the posterior. Off the best beam, the rows are those predicted for these phases."""
-        places, innovations, picks = self._places, self._innovations, self._picks(self._chances)
-        means = self._gains.gather(-1, picks)[..., None] * self._users[picks]
-        residuals = self._whitened()[:, :, None] - means @ innovations.settings[:, None, :, 1:].mT
-        corrections = innovations.corrections(residuals.flatten(1, 2)).unflatten(1, picks.shape[1:])
-        known = innovations.predict(reflection(self._scenario, phases))[0].view(*picks.shape[:2], 1, -1)
-        direct = known + (corrections[..., :1] - (known @ self._toward)[..., None]) * self._toward.conj()
-        guesses = ChannelArrays(*map(tensor, places.guesses))
-        own = {
-            "bs_user": direct,
-            "irs_user": (means + corrections[..., 1:]) / (guesses.bs_irs @ self._toward),
-        }
-        own = {name: places.found.unit * rows.transpose(1, 2).contiguous() for name, rows in own.items()}
+        """Channels from the posterior, with the axes (batch, samples)."""
+        places, guesses = self._places, ChannelArrays(*map(tensor, self._places.guesses))
+        others = ChannelArrays(*(one.expand(len(phases), *one.shape) for one in guesses))
+        others = others._replace(bs_irs=guesses.bs_irs, irs_bs=guesses.irs_bs)
         if len(self._targets):
-            aims = self._picks(self._sight)[..., None]
-            own |= {
-                "irs_target": tensor(places.target_rows)[aims],
-                "target_angles_deg": tensor(places.target_angles_deg)[aims],
-            }
-        shared = {
-            name: one.expand(len(phases), *one.shape)
-            for name, one in guesses._asdict().items()
-            if name not in ("bs_irs", "irs_bs")
-        }
-        return guesses._replace(**shared | own)
+            aims = picks(self._sight, self._tuning.samples, self._rngs)[..., None]
+            rows, angles = tensor(places.target_rows)[aims], tensor(places.target_angles_deg)[aims]
+            others = others._replace(irs_target=rows, target_angles_deg=angles)
+        users = self._users, self._chances, self._gains
+        posterior = Posterior(self._innovations, self._toward, places.found.unit, *users)
+        return posterior.samples(self._scenario, phases, others, self._rngs)
 
     def design_many(self, heard: Heard) -> list[Design]:
         self._update(heard)
-        tuning, scenario, phases = (
-            self._tuning,
-            self._scenario.replace(direct_link=True),
-            self._greedy(exploring=False),
-        )
-        samples = self._samples(phases)
-        # A common phase on all elements adds the surface's path to the direct one.
-        through = (samples.irs_user.mean(1) * (samples.bs_irs @ self._toward)) @ reflection(scenario, phases)[
-            ..., None
-        ]
-        phases = (
-            phases
-            + (through[..., 0].conj() * (samples.bs_user.mean(1) @ self._toward)).sum(1, keepdim=True).angle()
-        )
-        probes = tensor(self._places.found.probes)
+        tuning, phases = self._tuning, self._greedy(exploring=False)
+        samples, unit = self._samples(phases), self._places.found.unit
+        scenario = self._scenario.replace(direct_link=True)  # it holds the rows off the best beam
+        cascades = samples.irs_user.mean(1) * (samples.bs_irs @ self._toward) / unit
+        direct = samples.bs_user.mean(1) @ self._toward / unit
+        phases = phases + common_phase(reflection(scenario, phases), cascades, direct)
+        probes, steps = tensor(self._places.found.probes), 2 * tuning.steps
         return as_designs(
-            *best_designs(scenario, samples, phases, probes, self._outage, 2 * tuning.steps, tuning.turning)[
-                :2
-            ]
+            *best_designs(scenario, samples, phases, probes, self._outage, steps, tuning.turning)[:2]
         )

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from radcom_env import Design, Scenario
-from radcom_env.loop.beams import at_the_cap, in_watts, inverting_beams
+from radcom_env.loop.beams import FAVOUR, at_the_cap, in_watts, inverting_beams
 from radcom_env.model.algebra import abs2
 from radcom_env.model.constraints import margins_of
 from radcom_env.model.objectives import objective_of
@@ -17,7 +17,6 @@ from radcom_env.model.surfaces import reflection
 
 _SLOPE, _SLOPE_FOR_POWER = 0.3, 2.0  # for each dB that is missed; it must outweigh the power that this saves
 _OFFSET = 0.1  # of a beam, for each unit of its free part, by which it can null a direction
-_FAVOUR = 0.7  # at first a user's share of the power grows as this power of its gain
 
 
 def tensor(array: Any, device: torch.device | None = None) -> Tensor:
@@ -62,7 +61,7 @@ def shaped_beams(scenario: Scenario, rows: Tensor, probes: Tensor, users: Tensor
         users: each user's weight and share, shape (batch, K, 2).
         radar: the share of the cap that is used, and each probe's share, shape (batch, 1 + P).
     """
-    weights, shares = (users + _FAVOUR * (abs2(rows).sum(-1, keepdim=True) + 1e-3).log()).unbind(-1)
+    weights, shares = (users + FAVOUR * (abs2(rows).sum(-1, keepdim=True) + 1e-3).log()).unbind(-1)
     shares = torch.cat([shares.log_softmax(-1), radar[:, 1:] - 2], -1).softmax(-1)
     used = (4 * radar[:, :1] + (0 if objective_of(scenario).is_power else 8)).sigmoid()
     return inverting_beams(rows, used * weights.softmax(-1), used * shares, probes)

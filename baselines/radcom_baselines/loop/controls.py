@@ -70,12 +70,15 @@ def bayes(
     rngs: Generators,
     *,
     tuning: Mapping[str, float] | None = None,
+    statistics: Any = None,
 ) -> list[Result]:
     """Keep a posterior over places and directions, and act on it greedily.
 
     Args:
         tuning: changes to the fields of `radcom_baselines.loop.bayes.Tuning`.
+        statistics: draws, or a channel function, that give the links between the base station and the
+            surface. The users' links keep the scenario's geometry.
     """
     from radcom_baselines.loop.bayes import Bayes, Tuning
 
-    return run_together(Bayes(Tuning().changed(tuning or {})), scenario, draws, rngs)
+    return run_together(Bayes(Tuning().changed(tuning or {}), Statistics(statistics)), scenario, draws, rngs)

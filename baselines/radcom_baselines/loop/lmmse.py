@@ -66,10 +66,8 @@ class LinearEstimator(Sounder):
 
     def channels(self, heard: Heard) -> Channels:
         """The nearest channels whose users share one G_t. What pilots do not show is a random draw's."""
-        estimate, guess = (
-            self.cascades(heard).astype(complex),
-            draw_from(self._scenario, self._statistics.source, self._rng),
-        )
+        estimate = self.cascades(heard).astype(complex)
+        guess = draw_from(self._scenario, self._statistics.source, self._rng)
         left, strengths, right = np.linalg.svd(estimate[:, 1:].swapaxes(0, 1), full_matrices=False)
         size = np.linalg.norm(guess.bs_irs, axis=1, keepdims=True)
         irs_user = (left[..., 0] * strengths[:, :1] / size).T

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from radcom_env import Scenario
-from radcom_env.loop.draws import sample
+from radcom_env.loop.draws import Statistics, sample
 from radcom_env.loop.survey import Survey, survey
 from radcom_env.model.algebra import abs2
 from radcom_env.model.signals import ChannelArrays
@@ -36,9 +36,24 @@ class Places(NamedTuple):
     target_angles_deg: Array
 
 
+def _shared_part(links: Array) -> Array:
+    """The matrix that these draws of a link have in common, each up to a phase."""
+    flat = links.reshape(len(links), -1)
+    weights, sizes, rows = np.linalg.svd(flat, full_matrices=False)
+    phase = np.exp(1j * np.angle(weights[:, 0].sum()))
+    return (phase * sizes[0] / len(links) ** 0.5 * rows[0]).reshape(links.shape[1:])
+
+
 @lru_cache(maxsize=4)
-def places_of(scenario: Scenario, count: int, directions: int, guesses: int) -> Places:
-    geometry, found = geometry_of(scenario), survey(scenario, draws := sample(scenario, None, 500))
+def places_of(
+    scenario: Scenario, statistics: Statistics, count: int, directions: int, guesses: int
+) -> Places:
+    """The model for a scenario. With given statistics, the fixed links G_t and G_r are taken from those."""
+    geometry, draws = geometry_of(scenario), sample(scenario, statistics.source, 500)
+    found, forth = survey(scenario, draws), geometry.bs_irs_sight
+    back = forth.T if scenario.reciprocal_return else geometry.irs_bs_sight
+    if statistics.source is not None:
+        forth, back = _shared_part(draws.bs_irs), _shared_part(draws.irs_bs)
     sight, M = geometry.sight_share, scenario.num_elements
     if scenario.user_positions_m:
         positions = np.array(scenario.user_positions_m)
@@ -49,12 +64,11 @@ def places_of(scenario: Scenario, count: int, directions: int, guesses: int) -> 
     rows = user_links(geometry._replace(sight_share=1.0), positions, np.zeros((len(positions), 2)), nothing)[
         "irs_user"
     ]
-    lit, all_of_it = geometry.bs_irs_sight @ found.toward, abs2(draws.bs_irs @ found.toward).mean()
+    lit, all_of_it = forth @ found.toward, abs2(draws.bs_irs @ found.toward).mean()
     users = sight * rows * lit / found.unit
     scatter = abs2(rows).sum(1) * all_of_it / found.unit**2 - abs2(users).sum(1)
-    back = geometry.bs_irs_sight.T if scenario.reciprocal_return else geometry.irs_bs_sight
     others = ChannelArrays(*(array[np.arange(guesses) % len(array)] for array in draws))
-    others = others._replace(bs_irs=geometry.bs_irs_sight, irs_bs=back)
+    others = others._replace(bs_irs=forth, irs_bs=back)
     if not scenario.uses("target_sector_deg"):
         return Places(found, users, scatter.clip(0), users[:0], others, users[:0], np.zeros(0))
     sector = sector_targets(scenario, qmc.Halton(3, scramble=False).random(directions), np.ones(directions))

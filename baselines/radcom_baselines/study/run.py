@@ -15,6 +15,7 @@ from typing import Any, TextIO
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from radcom_baselines.methods import Method
 from radcom_baselines.study import store
 from radcom_baselines.study.designs import DESIGNS_FILE, append_design
 from radcom_baselines.study.edits import Tag, Tags
@@ -90,6 +91,12 @@ def _prepare(folder: Path, plan: Plan, scheduler: Any) -> tuple[np.ndarray, dict
         if message := tags[name].choose(Identity(solver, plan.scenarios), partial(_replay, plan, scheduler)):
             _warn(f"{folder}: {message.format(name)}")
     code = {name: one.current for name, one in tags.items()}
+    for name, solver in plan.solvers.items():
+        if plan.channels and isinstance(solver, Method) and solver.lacks_statistics:
+            _warn(
+                f"{name} expects the scenario's own channels, and may do far worse on the given ones: "
+                "pass it other draws of their kind, as in Method(name, statistics=draws[:500])"
+            )
     for name, indices in seen.items():
         if count := sum(index in plan.draws for index in indices):
             unseen = indices[-1] + 1
