@@ -1,4 +1,4 @@
-"""A run's state between two processes: weights, optimiser moments and progress, with no pickle."""
+"""Checkpoints of a training run: weights, optimiser moments and progress, with no pickle."""
 
 import json
 from dataclasses import asdict, dataclass, field
@@ -38,7 +38,7 @@ def save_checkpoint(folder: Path, learner: Learner, progress: Progress) -> None:
 
 
 def read_progress(folder: Path) -> Progress:
-    """How far the run in `folder` has come."""
+    """Read how far the training run in `folder` has come."""
     path = folder / CHECKPOINT_FILE
     if not path.exists():
         return Progress()

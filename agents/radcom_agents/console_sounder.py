@@ -12,7 +12,7 @@ from radcom_env.model.loop import Heard, Sounding
 
 
 class ConsoleSounder(BatchSounder):
-    """It gives `act` the observations that an environment would, for the episodes of a new `console`."""
+    """A sounder that gives `act` an environment's observations, for the episodes of a new `console`."""
 
     def __init__(self, console: Console, act: Callable[[Any], Any]) -> None:
         self._console, self._act, self._everyone = console, act, np.arange(len(console.steps))

@@ -30,7 +30,10 @@ class _Training(NamedTuple):
     curves: list[pd.DataFrame]
 
     def over_seeds(self, column: str) -> tuple[Array, ...]:
-        """The steps, and the seeds' mean, least and greatest value there. Timed runs differ in steps."""
+        """Return the steps, and the seeds' mean, least and greatest value at each.
+
+        Timed runs differ in their steps, so the curves are interpolated.
+        """
         steps = min((curve["steps"] for curve in self.curves), key=max).to_numpy()
         values = np.array([np.interp(steps, curve["steps"], curve[column]) for curve in self.curves])
         return steps, values.mean(0), values.min(0), values.max(0)
@@ -82,7 +85,7 @@ def _levels(training: _Training) -> dict[str, tuple[float, float]]:
 def _draw_levels(
     panels: Sequence[Any], trainings: Mapping[str, _Training], colours: Mapping[str, str]
 ) -> None:
-    """A level that all runs share is drawn once, in grey, and any other in its run's colour."""
+    """Draw the baselines' levels: once in grey if all runs share one, and else in each run's colour."""
     levels = {name: _levels(one) for name, one in trainings.items()}
     for who in dict.fromkeys(who for own in levels.values() for who in own):
         values = {name: own[who] for name, own in levels.items() if who in own}
@@ -101,7 +104,7 @@ def _draw_levels(
 def plot_training(
     folders: Folders, ax: Any = None, size: str | tuple[float, float] | None = None
 ) -> "Figure":
-    """Learning curves on the validation draws, against the optimiser's line and the zero action's.
+    """Plot learning curves on the validation draws, against the optimiser's line and the zero action's.
 
     The objective is the mean over all designs, feasible or not, so a second panel has the feasible share.
     A band spans the seeds of a run.

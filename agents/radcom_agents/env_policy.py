@@ -29,7 +29,7 @@ _RECORDED = ("power_w", "objective")  # of `info`, in a result's history
 
 @lru_cache(maxsize=8)
 def options_of(scenario: Scenario, action_mode: str, obs_mode: str) -> Options:
-    """Kept, because they try the scenario's functions when first used."""
+    """Return an environment's options, cached because they try the scenario's functions when first used."""
     return Options(scenario, None, action_mode, obs_mode)
 
 
@@ -38,16 +38,17 @@ def usual_steps(action_mode: str) -> int:
 
 
 class EnvPolicy(Solver):
-    """Plays one episode with `act(observation) -> action`, and answers with the last design as it is.
+    """A solver that plays one episode with `act(observation) -> action`, and returns its last design.
 
-    An episode has 16 steps by default, or 32 of "refine" or "mix". In a moving scenario it takes one
-    action in each slot. With soundings it plays the closed loop, by default in that id's modes.
+    That design is judged as it is. An episode has 16 steps by default, or 32 of "refine" or "mix". In a
+    moving scenario it takes one action in each slot. With soundings it plays the closed loop, by default in
+    that id's modes.
 
     Args:
         codebook: `env.unwrapped.codebook`, for an agent that was trained in the loop on stored draws.
     """
 
-    _memoryless = False  # whether one actor can play several episodes in turns
+    _memoryless = False  # whether one actor can play several episodes interleaved
     _model_of_channels: ChannelModel | None = None
 
     def __init__(
@@ -69,7 +70,7 @@ class EnvPolicy(Solver):
 
     @staticmethod
     def from_sb3(model: Any, name: str = "agent", env: Any = None) -> "EnvPolicy":
-        """A Stable-Baselines3 model, acting deterministically. Recurrent policies keep their state.
+        """Wrap a Stable-Baselines3 model as a deterministic solver. Recurrent policies keep their state.
 
         The modes, the length of an episode and any `VecNormalize` are those of the model's environment.
         A model that was loaded without one needs `env`.
@@ -77,7 +78,7 @@ class EnvPolicy(Solver):
         return ModelPolicy(model, name, env)
 
     def actor(self, options: Any) -> Act:
-        """The function that acts in this environment. Subclasses that pass no `act` define it."""
+        """Return the function from an observation to an action. Subclasses that pass no `act` define this."""
         if self._act is None:
             raise ValueError("EnvPolicy needs a function from an observation to an action")
         return self._act
@@ -117,7 +118,10 @@ class EnvPolicy(Solver):
         return run_together(sounder, scenario, draws, list(map(method_generator, seeds)))
 
     def own_seed(self, draw_seed: int) -> int:
-        """Only the loop's noise uses it, which must be that of all other methods."""
+        """Return the seed for `plan`. In the closed loop it is the draw's.
+
+        Only the loop's noise uses that, which must be the same for all methods.
+        """
         return draw_seed if self._closed_loop else super().own_seed(draw_seed)
 
     def check(self, scenario: Scenario) -> None:
@@ -131,7 +135,7 @@ class EnvPolicy(Solver):
         return self._player(scenario, self._length(scenario))(channels)
 
     def batch_size(self, scenario: Scenario) -> int:
-        """Where PyTorch finds the gradients, a step of many draws costs little more than a step of one."""
+        """Return how many draws to play at once: many where PyTorch steps them for little more than one."""
         together = self._memoryless and type(self).plan is EnvPolicy.plan
         if scenario.soundings:
             return draws_together(scenario) if together else 1

@@ -7,7 +7,7 @@ from torch import nn
 
 
 def mlp(*sizes: int, output_scale: float = 1.0) -> nn.Sequential:
-    """SiLU layers. A small `output_scale` starts the network near zero."""
+    """Build a perceptron with SiLU activations. A small `output_scale` starts its output near zero."""
     layers: list[nn.Module] = []
     for inputs, outputs in pairwise(sizes):
         layers += [last := nn.Linear(inputs, outputs), nn.SiLU()]

@@ -16,7 +16,7 @@ Network = TypeVar("Network", bound=torch.nn.Module)
 
 
 class Start(NamedTuple):
-    """Where a learner begins. `draws` are the user's training channels or their function, if any."""
+    """A learner's starting point. `draws` are the user's training channels or their function, if any."""
 
     run: Run
     draws: Source | None
@@ -26,8 +26,10 @@ class Start(NamedTuple):
 
 
 class Learner(Protocol):
-    """Attributes:
-    network: everything that is learned. Its state is what `policy.safetensors` holds.
+    """A training algorithm, as the training loop drives it.
+
+    Attributes:
+        network: everything that is learned. Its state is what `policy.safetensors` holds.
     """
 
     network: torch.nn.Module
@@ -36,7 +38,7 @@ class Learner(Protocol):
     def __init__(self, start: Start) -> None: ...
 
     def advance(self, learning_rate: float) -> int:
-        """Learn for a moment, and return the number of steps that this took."""
+        """Train for a moment, and return the number of steps that this took."""
         ...
 
 
@@ -64,7 +66,7 @@ class NetworkPolicy(Trained, Generic[Network]):
 
 
 def descend_loss(optimiser: torch.optim.Optimizer, loss: torch.Tensor, learning_rate: float) -> None:
-    """One clipped gradient step. A gradient that is not finite is skipped."""
+    """Take one clipped gradient step. A gradient that is not finite is skipped."""
     group = optimiser.param_groups[0]
     group["lr"] = learning_rate
     optimiser.zero_grad()

@@ -1,4 +1,4 @@
-"""Policies by name or from a run's folder."""
+"""Loading of policies, by name or from a run's folder."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -36,7 +36,7 @@ UNTRAINED: Mapping[str, Callable[[], Solver]] = {
 
 
 def load(policy: PathLike) -> Solver:
-    """A shipped policy by name, or the best policy of a training run's folder.
+    """Load a shipped policy by name, or the best policy of a training run's folder.
 
     The folder of a run with several seeds gives all their policies, which a benchmark shows as one row.
     A name wins over a folder that is called the same; write "./ppo" for the folder. The names of the

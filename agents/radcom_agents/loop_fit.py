@@ -1,4 +1,4 @@
-"""Whether a policy of the closed loop fits a scenario. It has learned where users and targets can be."""
+"""The check that a closed-loop policy fits a scenario, since it learned where users and targets can be."""
 
 import warnings
 
@@ -11,7 +11,7 @@ _STATISTICS = (*DRAWING_FIELDS, "spacing_wavelengths", "direct_link", "target_an
 
 
 def check_loop_fit(name: str, trained: Scenario, asked: Scenario) -> None:
-    """Refuse other arrays or another problem, and warn of other statistics."""
+    """Refuse array sizes or a problem that a policy was not trained for. Warn of other channel statistics."""
     require_soundings(asked)
     for size in ("num_elements", "num_tx", "num_targets", *["num_rx", "sensing"] * bool(trained.num_targets)):
         if getattr(trained, size) != getattr(asked, size):

@@ -56,11 +56,13 @@ def seed_folders(folder: Path) -> list[Path]:
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """Attributes:
-    network: "shared" or "mlp". By default shared, where the action and observation allow it.
-    minutes: the run ends after this long, or after its `steps` if that is sooner.
-    settings: changes to the tuned settings; after construction, all of them.
-    channels_digest: identifies the user's draws, or names their function, where training used any.
+    """The specification of a training run: its algorithm, problem and settings.
+
+    Attributes:
+        network: "shared" or "mlp". By default shared, where the action and observation allow it.
+        minutes: the run ends after this long, or after its `steps` if that is sooner.
+        settings: changes to the tuned settings; after construction, all of them.
+        channels_digest: identifies the user's draws, or names their function, where training used any.
     """
 
     algorithm: str = "ppo"
@@ -138,7 +140,7 @@ class Run:
 
     @property
     def tuned(self) -> dict[str, Any]:
-        """The settings before any changes."""
+        """The run's tuned settings, before any changes."""
         return tuned_settings(
             self.algorithm, str(self.network), self.action_mode, objective_of(self.scenario).needs_cap
         )

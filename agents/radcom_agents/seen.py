@@ -15,7 +15,7 @@ SEEN_FILE = "seen-draws.json"
 
 
 def _mark(draw: Channels) -> str:
-    """It covers only the users' links, since the loader may draw the radar's anew each time."""
+    """Hash a draw by its users' links alone, since the loader may draw the radar's anew each time."""
     links = (draw.bs_irs, draw.irs_user, draw.bs_user)
     return hashlib.sha256(b"".join(link.astype("complex64").tobytes() for link in links)).hexdigest()[:16]
 

@@ -141,7 +141,7 @@ def _require_finished(future: Future[None], folder: PathLike) -> None:
 
 
 class _Display:
-    """A bar for each run, and a line for each evaluation, with the zero action beside the policy."""
+    """The progress display: a bar for each run, and a line for each evaluation beside the zero action's."""
 
     def __init__(self, bars: Any, jobs: Sequence[_Job]) -> None:
         self._bars, self._jobs = bars, jobs
@@ -182,7 +182,10 @@ def train(
     progress: bool = True,
     **options: Any,
 ) -> list[Path]:
-    """Train, and return the run folder of each seed. The same call resumes a run that was cut off.
+    """Train a policy, and return the run folder of each seed. The same call resumes a run that was cut off.
+
+    With "refine" and "mix" the reward is "progress", and an episode's last step is terminal, with no
+    bootstrapping from the critic.
 
     Args:
         folder: the run folder; with several seeds, the parent of `seed-0`, `seed-1` and so on.
@@ -190,6 +193,7 @@ def train(
             Or a function `(scenario, rng) -> Channels`, which gives fresh draws from seeds of their own.
         steps: the length of the run; by default the algorithm's tuned one.
         evaluations: how often the policy is compared with the optimiser. The best one is kept.
+            For `tracking`, only the outage above its target counts against it.
         options: the other fields of `Run`: network, action_mode, obs_mode, episode_steps, minutes, settings.
             The actions "refine" and "mix" bring their own observation and 32 steps, unless those are given.
     """

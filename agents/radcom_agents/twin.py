@@ -42,7 +42,7 @@ class _Scaled(NamedTuple):
 
 
 class ChannelBatch(_Scaled):
-    """Draws on a first axis, scaled so that H, A and B come out divided by the noise amplitude.
+    """Channel draws on a first axis, scaled so that H, A and B come out divided by the noise amplitude.
 
     One from `stack_channels` also keeps the other arrays of `ChannelArrays`: the targets' and the listeners'.
     """
@@ -57,7 +57,7 @@ class ChannelBatch(_Scaled):
         return ChannelBatch(*(one[index] for one in self))._with_others(one[index] for one in self._others)
 
     def arrays(self, scenario: Scenario) -> ChannelArrays:
-        """The physical gains, as the model takes them. A blocked direct link is zeros."""
+        """Return the channels' physical gains, as the model takes them. A blocked direct link is zeros."""
         if not self._others and (
             scenario.sensing != "direct" or scenario.num_listeners or scenario.targets_listen
         ):
@@ -85,7 +85,7 @@ def stack_channels(
     device: torch.device | str = "cpu",
     dtype: torch.dtype = torch.complex128,
 ) -> ChannelBatch:
-    """The draws as tensors."""
+    """Stack channel draws into one `ChannelBatch` of tensors."""
     if isinstance(draws, Channels) or len(draws) == 0:
         raise ValueError("draws must be a non-empty sequence of Channels")
     physical, gain = stacked_arrays(scenario, draws), scenario.noise_w**-0.5
@@ -104,17 +104,17 @@ def energy(matrices: Tensor, axes: tuple[int, ...] = (-2, -1)) -> Tensor:
 
 
 def inner(first: Tensor, second: Tensor) -> Tensor:
-    """Re tr(firstᴴ second)."""
+    """Return the real inner product Re tr(firstᴴ second)."""
     return (first.conj() * second).real.sum((-2, -1))
 
 
 def user_channels(channels: ChannelBatch, v: Tensor) -> Tensor:
-    """H, shape (batch, K, Nt)."""
+    """Return the users' effective channels H, shape (batch, K, Nt)."""
     return equations.user_channels(channels.bs_user, channels.irs_user, v[..., None] * channels.bs_irs)
 
 
 def echo(scenario: Scenario, channels: ChannelBatch, v: Tensor) -> Tensor | None:
-    """B, shape (batch, Nr, Nt); None where the scenario cancels it."""
+    """Return the surface's echo B, shape (batch, Nr, Nt); None where the scenario cancels it."""
     return (
         equations.surface_echo(channels.irs_bs, v[..., None] * channels.bs_irs)
         if scenario.irs_interference
@@ -138,7 +138,7 @@ def signals(
     amplitudes: Tensor | None = None,
     transmit_phases: Tensor | None = None,
 ) -> Signals:
-    """What the scenario's constraints and objective are given, for the arguments of `evaluate`."""
+    """Return the `Signals` that constraints and objectives are given, for the arguments of `evaluate`."""
     size, K, M, Nt = len(channels.bs_irs), scenario.num_users, scenario.num_elements, scenario.num_tx
     for name, tensor, shape in (
         ("channels.irs_user", channels.irs_user, (size, K, M)),
@@ -174,8 +174,9 @@ def evaluate(
     amplitudes: Tensor | None = None,
     transmit_phases: Tensor | None = None,
 ) -> BatchMetrics:
-    """Judge phases (batch, M), comm_beams (batch, Nt, K) and radar_beams (batch, Nt, Nt).
+    """Judge a batch of designs, differentiably in the phases and the beams.
 
+    The shapes are (batch, M) for phases, (batch, Nt, K) for comm_beams and (batch, Nt, Nt) for radar_beams.
     An active or STAR surface also takes the other fields of `Design`, each of shape (batch, M).
     """
     found = signals(

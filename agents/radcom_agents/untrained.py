@@ -29,11 +29,11 @@ def _raised(design: Design, gain_db: float) -> Design:
 
 
 class GradientSteps(EnvPolicy):
-    """Turns each phase by `step_size` times its observed slope, downhill, and ends with a fixed gain.
+    """An untrained policy: gradient descent on the phases by `step_size`, and then a fixed gain on the beams.
 
     Args:
         step_size: 0 is the zero action. By default `best_setting` chooses it and the gain, on tuning
-            draws of the scenario.
+            draws of the scenario, which takes a few seconds.
         exact_beams: end with one exact beam solve, as `unrolled` does.
         gain_db: raises the last beams, which otherwise just meet the users' demands.
     """
@@ -88,7 +88,7 @@ class GradientSteps(EnvPolicy):
 
 
 class ZeroAction(GradientSteps):
-    """Always plays the zero action, and so shows what the action achieves without an agent.
+    """A policy that always plays the zero action, to show what the action achieves without an agent.
 
     Args:
         action_mode: by default "joint", or "mix" under an objective that is maximised, as on the rate id.
@@ -127,9 +127,10 @@ def best_setting(
     exact_beams: bool = False,
     gains_db: Sequence[float] = _GAINS_DB,
 ) -> tuple[float, float]:
-    """The step size and gain with the least mean power, of those that are feasible on 97.5% of `draws`.
+    """Tune `GradientSteps`: return the step size and gain with the least mean power on `draws`.
 
-    If none is, of those that are feasible on the most. Report on other draws than these.
+    Only settings that are feasible on 97.5% of them count, or else those that are feasible on the most.
+    Report on other draws than these.
     """
     scores = {}
     for size in _STEP_SIZES:
@@ -147,7 +148,7 @@ def best_setting(
 
 
 def best_step_size(scenario: Scenario, draws: Sequence[Channels], exact_beams: bool = False) -> float:
-    """`best_setting` with no gain."""
+    """Return the step size that `best_setting` chooses when there is no gain."""
     return best_setting(scenario, draws, exact_beams, (0,))[0]
 
 

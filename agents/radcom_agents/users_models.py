@@ -55,7 +55,7 @@ def _require_plain(layers: list[Any]) -> None:
 
 
 def _require_its_statistics(model: BaseAlgorithm, normalisers: list[vec_env.VecNormalize]) -> None:
-    """Without them, the model would act on other observations than it learned from."""
+    """Refuse a model whose VecNormalize statistics are missing: it would act on unfamiliar observations."""
     # The only trace of VecNormalize in a saved model. Off-policy algorithms always fill it.
     traced = isinstance(model, OnPolicyAlgorithm) and getattr(model, "_last_original_obs", None) is not None
     own = model.get_vec_normalize_env()
@@ -114,7 +114,7 @@ class _Normaliser:
 
 
 class UsersModel:
-    """See `EnvPolicy.from_sb3`. It keeps the model's own policy, so it follows further training."""
+    """The model behind `EnvPolicy.from_sb3`. It shares the model's policy, so it follows further training."""
 
     def __init__(self, model: BaseAlgorithm, env: Any) -> None:
         if not isinstance(model, BaseAlgorithm):

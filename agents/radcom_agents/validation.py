@@ -22,7 +22,7 @@ _FEWEST_TO_SPLIT = 5
 
 
 def split(count: int) -> tuple[range, range, range]:
-    """Which of a user's draws train, validate, and stay unseen: 60%, 20% and 20%. A few serve for all."""
+    """Split a user's draws into training, validation and unseen: 60%, 20% and 20%. A few serve for all."""
     if count < _FEWEST_TO_SPLIT:
         return range(count), range(count), range(0)
     fifth = count // 5
@@ -30,7 +30,7 @@ def split(count: int) -> tuple[range, range, range]:
 
 
 class Validation:
-    """Judges policies on fixed draws, beside the optimiser and, with known channels, the zero action."""
+    """A judge of policies on fixed draws, beside the optimiser and, with known channels, the zero action."""
 
     def __init__(self, run: Run, source: Source | None, count: int) -> None:
         self._scenario, self._allowed_outage = run.scenario, _allowed_outage(run)
@@ -67,7 +67,7 @@ class Validation:
     def __call__(self, policy: Solver) -> dict[str, float]:
         """The policy's figures, and the zero action's. Means and gaps are over all designs, feasible or not.
 
-        `score` is the gap in dB plus a price for outages, and there an infeasible design is never ahead of
+        `score` is the gap in dB plus an outage penalty, and there an infeasible design is never ahead of
         the optimiser. For another objective than the power, the gap counts as a share of its size.
         """
         return self._figures(policy) | self._beside
@@ -78,7 +78,10 @@ def _allowed_outage(run: Run) -> float:
 
 
 def rank(run: Run, figures: Mapping[str, float]) -> tuple[float, float]:
-    """Less is better. Below 95% feasible, the more feasible weights win whatever their power."""
+    """Return an evaluation's sort key; less is better.
+
+    Below 95% feasible, the more feasible weights win whatever their power.
+    """
     excess = 1 - figures["feasible"] - _allowed_outage(run) - _TRADED_OUTAGE
     return max(round(excess, 9), 0.0), figures["score"]
 
@@ -90,7 +93,7 @@ def kept_row(curve: Sequence[Mapping[str, float]]) -> Mapping[str, float]:
 
 
 def in_words(scenario: Scenario, figures: Mapping[str, float]) -> str:
-    """An evaluation's gap and feasible share, and those of the zero action."""
+    """Describe an evaluation's gap and feasible share, and those of the zero action."""
     objective = objective_of(scenario)
     gap = objective.columns[1]
     form, unit = ("+.2f", " dB") if objective.is_power else ("+.3g", f" {objective.unit}".rstrip())

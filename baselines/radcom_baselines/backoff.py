@@ -28,7 +28,7 @@ def calibrate_backoff(
     slots: int = TRACKING_STEPS,
     workers: int | None = 1,
 ) -> float:
-    """The least `backoff_db` at which the method's outage is at most `outage`, on tuning draws.
+    """Find the least `backoff_db` at which a method's outage is at most `outage`, on tuning draws.
 
     By default 200 draws, or 20 episodes of a moving scenario. Given draws are used as they are, so
     report on others; a channel function makes tuning draws.

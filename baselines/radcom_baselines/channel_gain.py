@@ -25,7 +25,10 @@ def _best_phases(scenario: Scenario, pulls: Array) -> Array:
 
 
 def _climb(scenario: Scenario, links: tuple[Array, Array, Array], phases: Array) -> tuple[float, Array]:
-    """A local maximum and its phases. The gain is convex in v, so no step up its tangent lowers it."""
+    """Return a local maximum of the channel gain, and its phases.
+
+    The gain is convex in v, so no step up its tangent lowers it.
+    """
     (direct, irs_user, bs_irs), gain = links, -1.0
     for _ in range(_ITERATIONS):
         H = user_channels(direct, irs_user, reflection(scenario, phases)[:, None] * bs_irs)
@@ -37,7 +40,10 @@ def _climb(scenario: Scenario, links: tuple[Array, Array, Array], phases: Array)
 
 
 def strongest_angles(scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Array:
-    """The angles of `model.angles`, at the first amplitudes. Each side of the surface serves its users."""
+    """Return the angles of `model.angles` with the most channel gain, at the first amplitudes.
+
+    Each side of the surface serves its own users.
+    """
     M, found = scenario.num_elements, np.zeros(angles.count(scenario))
     amplitudes = angles.settings_at(scenario, found).amplitudes
     reflected = 1.0 if amplitudes is None else amplitudes[0]

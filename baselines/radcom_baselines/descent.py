@@ -20,7 +20,7 @@ _MAX_EVALUATIONS = 10_000_000
 
 
 class _Search:
-    """The evaluations that are left, and the best power after each one so far."""
+    """A phase search's state: the evaluations that are left, and the best power after each one so far."""
 
     def __init__(self, problem: Problem, budget: int, tolerance: float) -> None:
         self.problem, self.left, self.tolerance = problem, budget, tolerance
@@ -72,7 +72,10 @@ class _Search:
         return bool(power * echo > _STRONG_ECHO)
 
     def discrete(self, phases: Array, rng: np.random.Generator) -> Array:
-        """Iterated local search. Each round starts from good phases, rounded with fresh noise."""
+        """Search the discrete phases by iterated local search.
+
+        Each round starts from good phases, rounded with fresh noise.
+        """
         step = 2 * np.pi / self.problem.setting.levels
         best, best_value = _nearest_levels(self.problem, phases), np.inf
         for round_ in range(_DISCRETE_ROUNDS):
@@ -117,7 +120,7 @@ def descent(
     tolerance: float = 1e-6,
     search_discrete: bool = True,
 ) -> Result:
-    """A locally optimal design under every constraint.
+    """Find a locally optimal design for the paper's problem, by exact beams and L-BFGS over the phases.
 
     Args:
         start: a design or phases to start from; by default all phases are zero. Where the radar binds

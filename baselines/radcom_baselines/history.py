@@ -15,7 +15,7 @@ _VIOLATIONS = {"violation": "constraint violation", "violation_db": "constraint 
 def history_figure(
     history: Sequence[Mapping[str, float]], objective: str | None, ax: Any, size: Size
 ) -> Figure:
-    """`objective` is the title of another than the power."""
+    """Plot a method's history. `objective` is the title of an objective other than the power."""
     if not history:
         raise ValueError("this result has no history to plot")
     columns = {name: [row.get(name, float("nan")) for row in history] for name in history[0]}

@@ -60,11 +60,11 @@ class Solver:
         raise NotImplementedError
 
     def batch_size(self, scenario: Scenario) -> int:
-        """How many draws a benchmark hands to `plan_many` at once."""
+        """Return how many draws a benchmark hands to `plan_many` at once."""
         return 1
 
     def plan_many(self, scenario: Scenario, draws: Sequence[Channels], seeds: Sequence[int]) -> list[Result]:
-        """`plan` for each draw. A solver that is faster on many at once defines this and `batch_size`."""
+        """Find a design for each draw. A solver that is faster on many defines this and `batch_size`."""
         return [self.plan(scenario, draw, seed) for draw, seed in zip(draws, seeds, strict=True)]
 
     def check(self, scenario: Scenario) -> None:
@@ -80,22 +80,22 @@ class Solver:
         return self.name
 
     def ingredients(self) -> object:
-        """Functions, numbers, arrays and networks that decide its answers, in any lists and dicts.
+        """Return the functions, numbers, arrays and networks that decide the answers, in any lists and dicts.
 
-        Saved studies run it again when they change.
+        Saved studies run the solver again when they change.
         """
         return self
 
     def seen_draws(self, draws: Sequence[Channels]) -> set[int]:
-        """The indices of those stored draws that it was trained or tuned on. The benchmark warns of them."""
+        """Return the indices of draws that the solver was trained or tuned on. Benchmarks warn of them."""
         return set()
 
     def knowing(self, model: ChannelModel) -> "Solver":
-        """The solver for draws from this function. One that needs their statistics takes them from it."""
+        """Return the solver for draws from a channel function, with its statistics if it needs any."""
         return self
 
     def own_seed(self, draw_seed: int) -> int:
-        """What `plan` and `controller` are given in place of the seed that drew the channels."""
+        """Return the seed that `plan` and `controller` get in place of the one that drew the channels."""
         return method_seed(draw_seed)
 
     def planned_scenario(self, scenario: Scenario) -> Scenario:
@@ -108,7 +108,7 @@ class Solver:
         return method_scenario(scenario, self.ignores)
 
     def judged_scenario(self, scenario: Scenario) -> Scenario:
-        """The problem that its designs are judged on. Only a `reference` changes it."""
+        """The problem that the solver's designs are judged on. Only a `reference` changes it."""
         return scenario.replace(**self.reference_fields) if self.reference_fields else scenario
 
     def __call__(self, scenario: Scenario, channels: Channels, seed: int = 0) -> Result:
@@ -126,6 +126,9 @@ MethodLike = str | Solver | Sounder | Callable[[Scenario, Channels], Result]
 class Seeds(Solver):
     """The policies that one training run gives for several seeds. A benchmark shows them as one row.
 
+    The row's intervals are over the seeds' means, and that of the feasible share is never narrower than one
+    seed's. If one seed is too rarely feasible, the row has no mean.
+
     Attributes:
         members: each seed's solver.
     """
@@ -141,9 +144,11 @@ class Seeds(Solver):
 
 @dataclass(frozen=True)
 class _Entry:
-    """Attributes:
-    many: `function` for several draws.
-    covers: the features beyond the paper's problem that it serves; None for all that the model has.
+    """A built-in method in the table of methods.
+
+    Attributes:
+        many: `function` for several draws.
+        covers: the features beyond the paper's problem that it serves; None for all that the model has.
     """
 
     function: Callable[..., Result]
@@ -211,7 +216,7 @@ CONTROLS: Mapping[str, _Entry] = {
 def reference_method(scenario: Scenario) -> str:
     """The optimiser that others are compared with: `descent` where it applies, and else `lagrangian`.
 
-    Where nobody is told the channels it is `oracle`, which is.
+    Where nobody is told the channels it is `oracle`, the one method that is told them.
     """
     return "oracle" if scenario.soundings else "lagrangian" if features_of(scenario) else "descent"
 
@@ -246,7 +251,7 @@ class Method(Solver):
 
     @property
     def lacks_statistics(self) -> bool:
-        """Whether it needs the channels' statistics, and would take them from the scenario."""
+        """Whether the method needs the channels' statistics, and would take them from the scenario."""
         return "statistics" in inspect.signature(self._entry.function).parameters.keys() - self.options.keys()
 
     def knowing(self, model: ChannelModel) -> Solver:
@@ -267,7 +272,10 @@ class Method(Solver):
         return self._entry.revision(scenario)
 
     def own_seed(self, draw_seed: int) -> int:
-        """The built-in methods draw only from `method_generator`, a stream apart from the channels'."""
+        """Return the seed for `plan`. A built-in method gets the draw's own.
+
+        It draws only from `method_generator`, a stream apart from the channels'.
+        """
         return draw_seed if type(self) is Method else method_seed(draw_seed)
 
     def check(self, scenario: Scenario) -> None:
@@ -289,7 +297,7 @@ class Method(Solver):
         return self._entry.many(scenario, draws, [method_generator(seed) for seed in seeds], **self.options)
 
     def controller(self, scenario: Scenario, seed: int) -> Controller:
-        """Methods that take a `start` begin each slot from their last design."""
+        """Return a controller for one episode. Any `start` of the method is the last slot's design."""
         takes_start = "start" in inspect.signature(self._entry.function).parameters
         warm: dict[str, Any] = {}
 
@@ -303,7 +311,7 @@ class Method(Solver):
 
 
 class _Function(Solver):
-    """A user's callable. It sees what a method may know, and `evaluate` judges its design."""
+    """A user's callable as a solver. It sees what a method may know, and `evaluate` judges its design."""
 
     def __init__(self, function: Callable[[Scenario, Channels], Result]) -> None:
         self._function = function
@@ -365,12 +373,15 @@ def as_solver(method: MethodLike) -> Solver:
 
 
 def has_own_call(solver: Solver) -> bool:
-    """Such a solver is called in place of its `plan`, on the estimate, and does not judge itself."""
+    """Whether a solver overrides `__call__`.
+
+    Such a solver is called in place of its `plan`, on the estimate, and does not judge itself.
+    """
     return type(solver).__call__ is not Solver.__call__
 
 
 def judged(solver: Solver, scenario: Scenario, channels: Channels, seed: int) -> Result:
-    """`solver(...)`, with no way for it to see the truth or to judge itself."""
+    """Call a solver and judge its design, with no way for it to see the truth or to judge itself."""
     if not has_own_call(solver):
         return solver(scenario, channels, seed)
 

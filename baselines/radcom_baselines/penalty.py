@@ -28,7 +28,7 @@ def require_case_i(scenario: Scenario) -> None:
 
 
 def in_standard_units(problem: Problem) -> tuple[Problem, float]:
-    """The same problem at the scale of the paper's scenario, and its unit of power in watts.
+    """Rescale a problem to the scale of the paper's scenario. Return it and its unit of power in watts.
 
     ρ weighs a mismatch in H W or A W against power, so its effect depends on the size of H and A.
     The unit of power fixes the size of H. A is scaled together with the radar's demand, which leaves

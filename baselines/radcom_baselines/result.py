@@ -32,18 +32,20 @@ _METHOD_STREAM = 2
 
 @dataclass(frozen=True)
 class Result:
-    """Attributes:
-    design, metrics: both None where no design was found.
-    status: "solved"; "violated" (`evaluate` rejects the design); "infeasible" (the problem that
-        the method posed has no solution); "not-found" (its search ended without a feasible
-        design); "failed" (a numerical failure outlasted the retries).
-    history: a row for each iteration; `pandas.DataFrame(history)` makes it a table.
-    seconds: the method's own time.
-    duality_gap_db: where known, how far the beams are above the proven optimum for their phases.
-    stopped: why an iterative method ended: "converged"; "fixed-steps" (it always takes that many);
-        "iteration-limit"; "infeasible-start"; "diverged" (a step that must not raise the power did);
-        "solver-failure". A design can be feasible after any of them. None for other methods.
-    objective_title: the name and unit of another objective than the power, for `plot`.
+    """A method's answer for one draw: its design, the judge's metrics, and how the search ended.
+
+    Attributes:
+        design, metrics: both None where no design was found.
+        status: "solved"; "violated" (`evaluate` rejects the design); "infeasible" (the problem that
+            the method posed has no solution); "not-found" (its search ended without a feasible
+            design); "failed" (a numerical failure outlasted the retries).
+        history: a row for each iteration; `pandas.DataFrame(history)` makes it a table.
+        seconds: the method's own time.
+        duality_gap_db: where known, how far the beams are above the proven optimum for their phases.
+        stopped: why an iterative method ended: "converged"; "fixed-steps" (it always takes that many);
+            "iteration-limit"; "infeasible-start"; "diverged" (a step that must not raise the power did);
+            "solver-failure". A design can be feasible after any of them. None for other methods.
+        objective_title: the name and unit of another objective than the power, for `plot`.
     """
 
     design: Design | None
@@ -60,7 +62,7 @@ class Result:
         return self.metrics is not None and self.metrics.feasible
 
     def plot(self, ax: Any = None, size: str | tuple[float, float] | None = None) -> "Figure":
-        """The objective at each iteration of `history`. The arguments are those of `Results.plot`."""
+        """Plot the objective at each iteration of `history`. The arguments are those of `Results.plot`."""
         from radcom_baselines.history import history_figure
 
         return history_figure(self.history, self.objective_title, ax, size)
@@ -108,7 +110,7 @@ def run_judged(
 
 
 def own_copy(channels: Channels) -> Channels:
-    """A copy for a method. PyTorch writes even to read-only arrays, and must not reach the judge's."""
+    """Copy channels for a method. PyTorch writes even to read-only arrays, and must not reach the judge's."""
     return channels.copy()
 
 
@@ -119,7 +121,7 @@ def method_scenario(scenario: Scenario, ignores: Iterable[str]) -> Scenario:
 
 
 def unmodelled_fields(scenario: Scenario, ignores: Iterable[str]) -> list[str]:
-    """Those of the ignored fields that this scenario switches on."""
+    """Return the ignored hardware fields that this scenario switches on."""
     return [name for name in ignores if getattr(scenario, name) != IDEAL_HARDWARE[name]]
 
 

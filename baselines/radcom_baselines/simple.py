@@ -17,6 +17,8 @@ from radcom_env.units import Array
 class FixedPhases:
     """The best beams for given phases: exact for the paper's problem, and by `lagrangian` for any other.
 
+    On an active or STAR surface it still chooses the amplitudes.
+
     Attributes:
         angles: chooses those of `model.angles` for one draw.
     """

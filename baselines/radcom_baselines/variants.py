@@ -54,7 +54,7 @@ def in_words(fields: Mapping[str, Any]) -> str:
 
 
 class _Variant(Solver):
-    """Hands its method the scenario with other fields. A reference is also judged with them."""
+    """A solver that hands its method the scenario with other fields. A reference is also judged with them."""
 
     def __init__(self, method: Solver, name: str, fields: Mapping[str, Any], is_reference: bool) -> None:
         self._method, self.name, self._fields, self.ignores = method, name, fields, method.ignores

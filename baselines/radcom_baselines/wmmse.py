@@ -39,7 +39,7 @@ def require_plain_sum_rate(scenario: Scenario) -> None:
 
 @dataclass(frozen=True)
 class _Links:
-    """A row for each search. The users' links are over the noise amplitude."""
+    """A batch of links, a row for each search. The users' links are over the noise amplitude."""
 
     bs_irs: Array
     irs_user: Array
@@ -74,14 +74,17 @@ def _at_full_power(W: Array, power_w: float) -> Array:
 
 
 def _regularised(H: Array, loads: Array, ridge: Array) -> Array:
-    """(Hᴴ diag(loads) H + ridge)⁻¹ Hᴴ, with a ridge that outlasts rounding."""
+    """Return the regularised inverse (Hᴴ diag(loads) H + ridge)⁻¹ Hᴴ, with a ridge that outlasts rounding."""
     gram = adjoint(H) @ (loads[..., None] * H)
     ridge = ridge + 1e-15 * np.trace(gram, axis1=1, axis2=2).real + 1e-200
     return np.linalg.solve(gram + ridge[:, None, None] * np.eye(H.shape[2]), adjoint(H))
 
 
 def beam_step(links: _Links, H: Array, W: Array) -> Array:
-    """MMSE receivers, weights of u_k over their errors, and the beams with the least weighted error."""
+    """Update the beams once by weighted MMSE.
+
+    It takes MMSE receivers, weights of u_k over their errors, and the beams with the least weighted error.
+    """
     received = H @ W
     receivers = np.diagonal(received, axis1=1, axis2=2) / (abs2(received).sum(2) + 1)
     weights = links.weights * (1 + user_sinr(H, W))
@@ -92,7 +95,7 @@ def beam_step(links: _Links, H: Array, W: Array) -> Array:
 
 
 def phase_step(links: _Links, phases: Array, W: Array) -> Array:
-    """A few quasi-Newton steps up the rate, with the beams held."""
+    """Update the phases by a few quasi-Newton steps up the rate, with the beams held."""
     incident, direct, own = links.bs_irs @ W, links.bs_user @ W, np.eye(W.shape[2])
     unit, weights = phases.shape[1] ** 0.5 / 2, links.weights / links.weights.sum()
 
@@ -122,7 +125,7 @@ def _iteration(links: _Links, phases: Array, W: Array, move_phases: bool) -> tup
 def _alternate(links: _Links, phases: Array, W: Array, iterations: int, tolerance: float) -> list[History]:
     """Improve `phases` and `W` in place. A row ends when an iteration adds too little to its rate.
 
-    At a high SNR each half holds the other back, and plain turns converge very slowly. So an
+    At a high SNR each half holds the other back, and plain alternation converges very slowly. So an
     iteration starts further along the last move, by Nesterov's rule. One that would lower the rate is
     dropped, and the next is a plain one.
     """
@@ -197,7 +200,7 @@ def wmmse(
     max_iterations: int = _ITERATIONS,
     tolerance: float = _TOLERANCE,
 ) -> Result:
-    """A locally optimal weighted sum rate under the power cap, with no other demand.
+    """Find a locally optimal weighted sum rate under the power cap, with no other demand.
 
     Args:
         start: a design or phases; by default the phases are random.

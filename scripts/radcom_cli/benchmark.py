@@ -1,4 +1,4 @@
-"""`radcom benchmark`."""
+"""`radcom benchmark`: compare methods on the same draws."""
 
 import argparse
 import os

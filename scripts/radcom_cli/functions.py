@@ -14,7 +14,10 @@ from radcom_env.scenario import FUNCTION_FIELDS
 
 @cache
 def _module(path: Path, changed: int) -> ModuleType:
-    """Run the file. It is not left among the imported modules, so its functions travel to workers as code."""
+    """Run a Python file as a module.
+
+    It is not left among the imported modules, so its functions travel to workers as code.
+    """
     name = f"radcom_user_{path.stem}"
     spec = importlib.util.spec_from_file_location(name, path)
     if spec is None:
@@ -44,7 +47,7 @@ def function_named(flag: str, word: str) -> Any:
 
 
 def parse_functions(field: str, words: list[str]) -> Any:
-    """The value of `constraints` or of `objective`."""
+    """Parse a flag's words into the value of `constraints` or of `objective`."""
     if field == "constraints":
         return [function_named("--constraints", word) for word in words if word != "none"]
     if len(words) > 1:
@@ -58,7 +61,7 @@ def parse_field(name: str, word: str) -> Any:
 
 
 def parse_measures(words: list[str]) -> dict[str, Any]:
-    """Each word is FILE.py:NAME or a built-in name, after COLUMN= if the column is to have another."""
+    """Parse the words of --measure: FILE.py:NAME or a built-in name, after COLUMN= to rename the column."""
     measures = {}
     for word in words:
         column, _, place = word.rpartition("=")

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _plot_study(arguments: argparse.Namespace, saves: Saves) -> None:
-    """Without --show, the plot has the first --measure, which may also name a stored column."""
+    """Plot a stored study. Without --show it has the first --measure, which may also name a stored column."""
     from radcom_baselines import Results
     from radcom_baselines.study.measures import NAMED
 

@@ -1,4 +1,4 @@
-"""`radcom reproduce`."""
+"""`radcom reproduce`: run the paper's experiments, and check its claims."""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""`radcom solve`."""
+"""`radcom solve`: solve one draw, or judge a given design."""
 
 import argparse
 import os

@@ -35,7 +35,7 @@ def _values(name: str, text: str) -> dict[str, Any]:
 
 
 def solver_named(word: str) -> Solver:
-    """A method, a policy or a run folder.
+    """Return the solver that a word names: a method, a policy or a run folder.
 
     Options follow a method as `descent:restarts=3`. The fields of `assuming` and `reference` follow theirs,
     as in `reference:descent:radar_sinr_db=none,name=bound`.

@@ -1,4 +1,4 @@
-"""`radcom train`."""
+"""`radcom train`: train a policy."""
 
 import argparse
 import sys

@@ -23,7 +23,7 @@ def split_list(text: str) -> list[str]:
 
 
 def parse_value(text: str) -> Any:
-    """A number, true, false, none, or a list of these. Anything else stays text."""
+    """Parse a word as a number, true, false, none, or a list of these. Anything else stays text."""
     text = text.strip()
     if len(parts := split_list(text)) > 1:
         return [parse_value(part) for part in parts if part]
@@ -52,7 +52,7 @@ def parse_pairs(flag: str, words: Iterable[str]) -> dict[str, str]:
 
 
 def print_json(rows: Iterable[Mapping[str, Any]]) -> None:
-    """One JSON array, a row a line. A figure that is not finite becomes null, and such a field text."""
+    """Print a JSON array, a row a line. A figure that is not finite becomes null, and such a field text."""
     print("[", end="")
     for i, row in enumerate(rows):
         finite = {

@@ -46,7 +46,7 @@ _SINR_REACH_DB, _LIMIT_REACH = 6.0, 0.1
 
 
 def _policy_of(run: Run, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
-    """The policy's class and its arguments."""
+    """Return a run's Stable-Baselines3 policy class and its arguments."""
     algorithm, shared = _CLASSES[run.algorithm]
     arguments: dict[str, Any] = {"n_critics": 1} if run.algorithm == "ddpg" else {}
     if run.algorithm == "ppo":
@@ -126,7 +126,7 @@ def _codebook_in(weights: Weights) -> Codebook | None:
 
 
 def _function_pairs(trained: Scenario, asked: Scenario) -> list[tuple[Any, Any]]:
-    """Each function as the run stored it, with the one that takes its place."""
+    """Pair each user's function that the run stored with the one that takes its place."""
     fields = stored_fields(trained)
     stored = map(parsed, (*fields["constraints"], fields["objective"]))
     pairs = zip(stored, (*asked.constraints, asked.objective), strict=True)
@@ -134,13 +134,13 @@ def _function_pairs(trained: Scenario, asked: Scenario) -> list[tuple[Any, Any]]
 
 
 def _beyond_reach(run: Run, scenario: Scenario) -> str | None:
-    """What the scenario asks that the run's policy cannot have learned, and what its action cannot give."""
+    """Name any demand that the run's policy cannot have learned, or its action cannot meet."""
     trained = run.scenario
     if trained.soundings:
         return None
     if scenario.num_users > scenario.num_tx and trained.num_users <= trained.num_tx:
         return "more users than antennas, where there are no zero-forcing beams"
-    if run.action_mode in OBSERVATION_FOR:  # these steer the beams by each constraint's own slope
+    if run.action_mode in OBSERVATION_FOR:  # these steer the beams by each constraint's own gradient
         return None
     if scenario.user_thresholds.max() > from_db(_SINR_REACH_DB) * trained.user_thresholds.max():
         return "a much higher SINR for the users"
@@ -168,7 +168,7 @@ class ModelFreePolicy(EnvPolicy, Trained):
         return digest(self.weights)
 
     def check(self, scenario: Scenario) -> None:
-        """It serves the constraints and the objective that it was trained for, at any demands."""
+        """Refuse other constraints or another objective than in training. The demands' levels may differ."""
         trained = self.run.scenario
         if trained.soundings:
             check_loop_fit(self.name, trained, scenario)
@@ -197,7 +197,7 @@ class ModelFreePolicy(EnvPolicy, Trained):
             )
 
     def _fixed_sizes(self, options: Options) -> list[Any]:
-        """Those that decide the network's shape. An mlp refuses others than its own."""
+        """Return the sizes that decide the network's shape. An mlp refuses others than its own."""
         scenario, trained = options.scenario, self.run.scenario
         fixed = ["num_users", "num_elements", "num_tx"] + ["num_rx"] * (self.obs_mode == "channels")
         fixed += ["phase_bits"] * (self.action_mode == "discrete")

@@ -15,7 +15,7 @@ _GROUPS = 8
 
 
 def _for_each_target(scenario: Scenario, rng: np.random.Generator, low: float, high: float) -> dict[str, Any]:
-    """Its demands on each target, raised by `low` to `high` dB."""
+    """Return the scenario's demands on each target, raised by `low` to `high` dB."""
     changes = {}
     for name, used in (
         ("target_sinr_db", "target_sinr_db"),
@@ -31,7 +31,10 @@ def _for_each_target(scenario: Scenario, rng: np.random.Generator, low: float, h
 
 
 def _under_another_cap(scenario: Scenario, rng: np.random.Generator) -> dict[str, Any]:
-    """Demands move with the power cap, and are hardly ever higher, since a cap may leave them unmet."""
+    """Draw another power cap, and demands that move with it.
+
+    They are hardly ever higher relative to the cap, since it may leave them unmet.
+    """
     shift = rng.uniform(-20, 4) if rng.random() < 0.5 else 0.0
     changes: dict[str, Any] = {"max_power_dbm": (scenario.max_power_dbm or 0.0) + shift}
     if scenario.user_sinr_db is not None:
@@ -44,7 +47,10 @@ def _under_another_cap(scenario: Scenario, rng: np.random.Generator) -> dict[str
 
 
 def neighbour(scenario: Scenario, rng: np.random.Generator, other_surface: bool) -> Scenario:
-    """Other demands, at times none for the radar, and perhaps a nearer surface of another size."""
+    """Draw a nearby scenario: other demands, and at times none for the radar.
+
+    With `other_surface`, the surface has another size, and half the time is nearer.
+    """
     changes: dict[str, Any] = {}
     if other_surface:
         columns = scenario.num_elements / scenario.irs_rows * 2.5 ** rng.uniform(-0.75, 1)
@@ -73,7 +79,7 @@ def _joined(observations: Sequence[Any]) -> Any:
 
 
 class FinalVecEnv(RadcomVecEnv):
-    """Its episodes end for good, since only the last design is judged.
+    """A vector environment whose last step is terminal, since only the last design is judged.
 
     After a truncation a critic adds what it expects of further steps. It never sees any, and under a
     discount near 1 the policy learns to end where that guess is highest.
@@ -87,7 +93,7 @@ class FinalVecEnv(RadcomVecEnv):
 
 
 class VariedVecEnv(RadcomVecEnv):
-    """For each episode, the share `variety` of the environments gets neighbours of the scenario."""
+    """A vector environment in which the share `variety` of the episodes play neighbours of the scenario."""
 
     def __init__(self, variety: float, num_envs: int, scenario: Scenario, **arguments: Any) -> None:
         super().__init__(num_envs=num_envs, scenario=scenario, **arguments)

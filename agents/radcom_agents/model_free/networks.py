@@ -1,6 +1,6 @@
 """Networks that all elements and users share, so that their order and number do not matter.
 
-They read the "features" observation and set the live part of an action: M turns and the gain.
+They read the "features" observation and set the live part of an action: M phase increments and the gain.
 """
 
 import torch
@@ -10,11 +10,14 @@ from radcom_agents.layers import mlp
 
 _SUMMARY = 11
 _WIDTH = 64
-_UNITS = 8  # of the layer that each element applies to its slope
+_UNITS = 8  # of the layer that each element applies to its gradient
 
 
 def summarise(observations: Tensor, num_users: int) -> tuple[Tensor, Tensor, Tensor]:
-    """The slopes, order-one numbers pooled over elements and users, and the power that the users need."""
+    """Split observations into gradients, order-one features pooled over elements and users, and a power.
+
+    The power is the one that the users need.
+    """
     slopes, users, rest = observations.split([observations.shape[1] - num_users - 4, num_users, 4], dim=1)
     radar, correlation, power, step = rest.unbind(1)
     gain, size = users.mean(1), slopes.square().mean(1).sqrt()
@@ -35,7 +38,7 @@ def summarise(observations: Tensor, num_users: int) -> tuple[Tensor, Tensor, Ten
 
 
 class SharedActor(nn.Module):
-    """Each element passes its slope through the same layer, whose output weights the summary sets."""
+    """An actor that passes each element's gradient through one layer. The summary sets its output weights."""
 
     def __init__(self, num_users: int) -> None:
         super().__init__()
@@ -51,7 +54,7 @@ class SharedActor(nn.Module):
 
 
 class SharedValue(nn.Module):
-    """The value of a state, or of a state and a live action: a multiple of the power, and a correction."""
+    """A critic of a state, or of a state and a live action: a multiple of the power, and a correction."""
 
     def __init__(self, num_users: int, discount: float, takes_action: bool = False) -> None:
         super().__init__()

@@ -1,7 +1,7 @@
 """A PPO policy for the "refine" action and the "slopes" observation, at any size of the paper's problem.
 
-Each entry of its action is a weighted sum of that entry's slopes, and one network sets the weights from
-numbers that are pooled over all entries. It explores mostly along the slopes too: noise of the same size
+Each entry of its action is a weighted sum of that entry's gradients, and one network sets the weights from
+numbers that are pooled over all entries. It explores mostly along the gradients too: noise of the same size
 in each of several hundred entries would drown the few directions that matter.
 """
 
@@ -16,10 +16,10 @@ from torch import Tensor, nn
 from radcom_agents.layers import mlp
 from radcom_env.fast.actions import KNEE
 
-_ROWS = 4  # of slopes: the objective's, the users', the radar's and the cross-correlation's
+_ROWS = 4  # of gradients: the objective's, the users', the radar's and the cross-correlation's
 _POOLED, _WIDTH, _WEIGHTS = 19, 64, 7
 _SHRINKING = 0.8  # of the untrained network's steps, from each to the next
-_OWN_NOISE = 0.003  # of each entry, apart from the slopes
+_OWN_NOISE = 0.003  # of each entry, apart from the gradients
 
 
 def _squashed(decibels: Tensor) -> Tensor:
@@ -27,7 +27,7 @@ def _squashed(decibels: Tensor) -> Tensor:
 
 
 class _View:
-    """An observation in parts. The slopes are the objective's, the radar's and the cross-correlation's."""
+    """An observation in parts, with the gradients of the objective, the radar and the cross-correlation."""
 
     def __init__(self, observations: Tensor, elements: int, entries: int) -> None:
         rows = observations[:, : _ROWS * entries].unflatten(1, (_ROWS, entries))
@@ -49,10 +49,10 @@ class _View:
 
 
 def _slope_weights(view: _View, logs: Tensor) -> Tensor:
-    """For the turns and for the beams, shape (sets, batch, 2, 3), from sets of the network's outputs.
+    """Return the gradients' weights for the phases and for the beams, from sets of the network's outputs.
 
-    A constraint's weight is in units that undo what the rest of the move does to its margin, and that
-    close a share of its shortfall.
+    The shape is (sets, batch, 2, 3). A constraint's weight is in units that undo what the rest of the move
+    does to its margin, and that remove a share of its violation.
     """
     turn, beam, reach, radar_setpoint, radar_share, limit_setpoint, limit_share = logs.exp().unbind(-1)
     scale = torch.stack([turn * view.elements / 50, 2 * beam], -1)
@@ -74,8 +74,11 @@ def _slope_weights(view: _View, logs: Tensor) -> Tensor:
 
 
 class _AlongSlopes:
-    """A Gaussian over all entries. Only its part in the span of the slopes depends on the network, so
-    densities are those of that part, in an orthonormal basis of the span."""
+    """A Gaussian over an action's entries, which explores mostly along the gradients.
+
+    Only its part in their span depends on the network, so densities are those of that part, in an orthonormal
+    basis of the span.
+    """
 
     def __init__(self, view: _View, mean: Tensor, explored: Tensor) -> None:
         self._view, self._mean, self._explored = view, mean, explored
@@ -116,7 +119,11 @@ class _AlongSlopes:
 
 
 class RefiningPPOPolicy(ActorCriticPolicy):
-    """For PPO and A2C. Pass `policy_kwargs={"num_elements": M}`."""
+    """A PPO and A2C policy for the "refine" action. Pass `policy_kwargs={"num_elements": M}`.
+
+    It sets each entry to a weighted sum of that entry's gradients, and explores along them. Its weights are
+    in units that undo, to first order, what a step does to each margin, so it works fairly well untrained.
+    """
 
     def __init__(
         self, observation_space: Any, action_space: Any, *args: Any, num_elements: int, **kwargs: Any

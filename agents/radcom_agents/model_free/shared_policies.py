@@ -20,7 +20,7 @@ from radcom_agents.model_free.networks import SharedActor, SharedValue
 
 @dataclass(frozen=True)
 class _Layout:
-    """Where the turns and the gain sit in an action."""
+    """The places of the phase increments and the gain in an action."""
 
     users: int
     elements: int
@@ -47,7 +47,7 @@ class _Layout:
         return torch.cat([actions[:, : self.elements], actions[:, -1:] * (self.size > self.elements)], dim=1)
 
     def spread(self, pair: Tensor) -> Tensor:
-        """One number for all turns and one for the gain, as a live action."""
+        """Expand one number for all phase increments and one for the gain into a live action."""
         return torch.cat([pair[:1].expand(self.elements), pair[1:]])
 
 
@@ -86,7 +86,10 @@ class _SharedPolicy(BasePolicy):
 
 
 class SharedPPOPolicy(_SharedPolicy, ActorCriticPolicy):
-    """For PPO and A2C. `discount` should be the algorithm's gamma; it only sets the critic's start."""
+    """A PPO and A2C policy on the network that all elements share. Pass `policy_kwargs={"num_users": K}`.
+
+    `discount` should be the algorithm's gamma; it only sets the critic's start.
+    """
 
     def __init__(self, *args: Any, num_users: int, discount: float = 0.5, **kwargs: Any) -> None:
         kwargs = {"log_std_init": -2.0, **kwargs, "net_arch": []}
@@ -156,8 +159,14 @@ class _SharedOffPolicy(_SharedPolicy):
 
 
 class SharedSACPolicy(_SharedOffPolicy, SACPolicy):
-    """For SAC. Use `learning_starts=0`: random beam offsets would mislead a critic that cannot see them."""
+    """A SAC policy on the network that all elements share. Pass `policy_kwargs={"num_users": K}`.
+
+    Use `learning_starts=0`: random beam offsets would mislead a critic that cannot see them.
+    """
 
 
 class SharedTD3Policy(_SharedOffPolicy, TD3Policy):
-    """For TD3 and DDPG, with `learning_starts=0` as for SAC."""
+    """A TD3 and DDPG policy on the network that all elements share. Pass `policy_kwargs={"num_users": K}`.
+
+    Use `learning_starts=0`, as for SAC.
+    """

@@ -15,9 +15,9 @@ from radcom_env.units import Array
 
 
 class RadcomVecEnv(VecEnv):
-    """`num_envs` environments in one compiled step. After `seed(s)`, entry i plays seed s + i.
+    """A Stable-Baselines3 `VecEnv` that steps `num_envs` environments in one compiled call.
 
-    Takes the arguments of `gym.make`.
+    It takes the arguments of `gym.make`. After `seed(s)`, entry i plays seed s + i.
     """
 
     def __init__(self, env_id: str = DEFAULT_ID, num_envs: int = 64, **arguments: Any) -> None:

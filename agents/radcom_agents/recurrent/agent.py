@@ -31,7 +31,7 @@ _MARGIN_FLOOR = 0.05
 
 
 class RecurrentLearner:
-    """Raises the true score of the final design. No other method's choices are used as labels."""
+    """The recurrent network's trainer. It raises the final design's true score, with no labels."""
 
     def __init__(self, start: Start) -> None:
         run, source, self._device, self._steps, _ = start
@@ -72,7 +72,7 @@ class RecurrentLearner:
 
 
 class RecurrentPolicy(NetworkPolicy[RecurrentNetwork], BatchSounder):
-    """A trained network, which is both a `Sounder` and a `Solver`.
+    """A trained recurrent network, which is both a `Sounder` and a `Solver`.
 
     Attributes:
         polish: the steps of gradient ascent that follow the network's design, on samples of its beliefs.
@@ -87,7 +87,7 @@ class RecurrentPolicy(NetworkPolicy[RecurrentNetwork], BatchSounder):
         self.polish: int = run.settings["polish"]
 
     def polished(self, steps: int) -> "RecurrentPolicy":
-        """The same weights with another number of steps of polish. With 0 the network alone decides."""
+        """Return this policy with another number of polishing steps. With 0 the network alone decides."""
         other = copy.copy(self)
         other.polish, other.name = checks.integer("steps", steps, 0), f"{self.name}, polish={steps}"
         return other

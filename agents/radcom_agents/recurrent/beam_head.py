@@ -22,7 +22,10 @@ class BeamHead(nn.Module):
     def forward(
         self, scenario: Scenario, rows: Tensor, toward: Tensor, probes: Tensor, own: Tensor, shared: Tensor
     ) -> Tensor:
-        """W in √W. `rows` are from `at_the_cap`; `own` describes each user, and `shared` all of them."""
+        """Return the beams W in √W.
+
+        `rows` are from `at_the_cap`; `own` describes each user, and `shared` all of them.
+        """
         batch, K = rows.shape[:2]
         users, radar = own.new_zeros(batch, K, 2), own.new_zeros(batch, 1 + probes.shape[1])
         strengths = squared(rows).sum(-1), squared(rows @ toward)

@@ -25,11 +25,11 @@ class _Mixture(nn.Module):
 
     @property
     def typical(self) -> Tensor:
-        """The cascades a_j, shape (J, M)."""
+        """The typical cascades a_j, shape (J, M)."""
         return as_complex(self.pairs)
 
     def start_from(self, cascades: Array) -> Array:
-        """Cluster a sample. Returns the mean of each cluster's gain, no higher than their average."""
+        """Cluster a sample of cascades. Return each cluster's mean gain, no higher than their average."""
         typical, means, sizes = typical_cascades(cascades, len(self.pairs))
         fill(self.pairs, typical)
         fill(self.log_prior, np.log(sizes + 1))
@@ -37,13 +37,15 @@ class _Mixture(nn.Module):
 
 
 class UserBelief(NamedTuple):
-    """Attributes:
-    typical: the cascades a_j, shape (J, M).
-    chances, gains: the chance of each, and the estimate of g there, shape (batch, K, J).
-    moments: each chance times the expected |g|² there.
-    means: the expected g a_j, shape (batch, K, M).
-    cascades, direct: the estimates of c_k, with its scatter, and of d_k, shape (batch, K).
-    misfit: the energy that `means` leave of the whitened pilots, shape (batch, K).
+    """The network's belief about each user's channel: a mixture over typical cascades.
+
+    Attributes:
+        typical: the cascades a_j, shape (J, M).
+        chances, gains: the chance of each, and the estimate of g there, shape (batch, K, J).
+        moments: each chance times the expected |g|² there.
+        means: the expected g a_j, shape (batch, K, M).
+        cascades, direct: the estimates of c_k, with its scatter, and of d_k, shape (batch, K).
+        misfit: the energy that `means` leave of the whitened pilots, shape (batch, K).
     """
 
     typical: Tensor
@@ -57,7 +59,7 @@ class UserBelief(NamedTuple):
 
 
 class UserMixture(_Mixture):
-    """A cascade is g a_j plus scatter, with g ~ CN(μ_j, γ_j). The likelihood has heavy tails."""
+    """A heavy-tailed model of a user's pilots. A cascade is g a_j plus scatter, with g ~ CN(μ_j, γ_j)."""
 
     def __init__(self, count: int, elements: int) -> None:
         super().__init__(count, elements)
@@ -70,7 +72,7 @@ class UserMixture(_Mixture):
         return means
 
     def forward(self, innovations: Innovations, pilots: Tensor) -> UserBelief:
-        """`pilots` are the whitened ones along the best beam, shape (batch, K, soundings)."""
+        """Infer a belief from the whitened pilots along the best beam, shape (batch, K, soundings)."""
         settings, precision = innovations.settings[..., 1:], (-self.log_gain_variance).exp()
         responses, (slope, offset, scale) = settings @ self.typical.T, self.log_tails.exp()
         energies = squared(responses).sum(1, keepdim=True) + precision
@@ -89,14 +91,14 @@ class UserMixture(_Mixture):
 
 
 class TargetMixture(_Mixture):
-    """An echo is g (vᵀ a_j)² plus noise, where the gain g has a size near 1 and an unknown phase."""
+    """A model of a target's echo: g (vᵀ a_j)² plus noise, where g has a size near 1 and an unknown phase."""
 
     def __init__(self, count: int, elements: int) -> None:
         super().__init__(count, elements)
         self.log_shape = nn.Parameter(torch.tensor([0.0, -3.0, 1.0, 0.0]))
 
     def forward(self, reflections: Tensor, echoes: Tensor, unit: Tensor) -> Tensor:
-        """The chance of each a_j, from the soundings' v and their echoes, shape (batch, soundings)."""
+        """Return the probability of each a_j, from the soundings' v and echoes, shape (batch, soundings)."""
         gains, (floor, growth, precision, sharpness) = reflections @ self.typical.T, self.log_shape.exp()
         responses, sizes = unit * gains * gains, growth * echoes.abs()
         weights = 1 / (floor + sizes + sizes**2)  # scatter makes a strong echo noisy

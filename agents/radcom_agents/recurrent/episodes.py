@@ -15,7 +15,7 @@ _EACH_USER = ("user_sinr_db", "user_positions_m", "user_weights")
 
 
 class Episodes:
-    """Fresh draws for each update. The share `variety` of the updates has other T, K and caps."""
+    """A source of fresh draws for each update. The share `variety` of the updates has other T, K and caps."""
 
     def __init__(
         self,
@@ -32,7 +32,7 @@ class Episodes:
         self._any_users = source is None and not listed and not own
 
     def _neighbour(self) -> Scenario:
-        """Few soundings come most often: they are the hardest, and the cheapest."""
+        """Draw a nearby scenario. Few soundings come most often: they are the hardest, and the cheapest."""
         scenario, rng, users = self._scenario, self._rng, self._scenario.num_users
         cap = (scenario.max_power_dbm or 0.0) + rng.choice([0, rng.uniform(-_CAP_RANGE_DB, _CAP_RANGE_DB)])
         users = rng.choice([users, int(rng.integers(1, _MOST_USERS + 1))]) if self._any_users else users

@@ -19,19 +19,19 @@ def fill(weights: Tensor, values: Any) -> None:
 
 
 def squared(values: Tensor) -> Tensor:
-    """`abs2`, in the form whose gradient PyTorch finds fastest."""
+    """Return squared magnitudes, as `abs2` does, in the form whose gradient PyTorch finds fastest."""
     real, imaginary = torch.view_as_real(values).unbind(-1)
     return real * real + imaginary * imaginary
 
 
 def softly_unit(values: Tensor) -> Tensor:
-    """Entries of modulus near 1, except for the smallest, whose phases would have huge gradients."""
+    """Scale entries to a modulus near 1, except for the smallest, whose phases would have huge gradients."""
     powers = squared(values)
     return values * (powers + _SOFTNESS * powers.detach().mean(-1, keepdim=True) + 1e-6).rsqrt()
 
 
 def phases_of(values: Tensor) -> Tensor:
-    """Their angles, with gradients that are bounded in the same way."""
+    """Return the entries' phases, with gradients that are bounded as in `softly_unit`."""
     held = values.detach()
     powers = squared(held)
     floor = 2 * _SOFTNESS * powers.mean(-1, keepdim=True) + 1e-12
@@ -39,7 +39,7 @@ def phases_of(values: Tensor) -> Tensor:
 
 
 def positive(values: Tensor) -> Tensor:
-    """A factor that is 1 at 0, and can neither vanish nor overflow."""
+    """Map values to a positive factor that is 1 at 0, and can neither vanish nor overflow."""
     return (5 * (values / 4).tanh()).exp()
 
 

@@ -49,7 +49,9 @@ class Memory(NamedTuple):
 
 
 class RecurrentNetwork(nn.Module):
-    """One set of weights for any number of users and soundings. Its buffers are those of a `Survey`.
+    """The closed loop's recurrent network: one set of weights for any number of users and soundings.
+
+    Its buffers are those of a `Survey`.
 
     Attributes:
         adapts: whether the soundings leave their learned schedule for what was heard.
@@ -105,7 +107,7 @@ class RecurrentNetwork(nn.Module):
         fill(self.book, np.exp(1j * np.concatenate(phases)) / self.book.shape[1] ** 0.5)
 
     def _clock(self, memory: Memory) -> Tensor:
-        """The soundings that were made and that are left, the number of users, and the cap."""
+        """Embed the counts of soundings made and left, the number of users, and the power cap."""
         scenario, done = memory.scenario, memory.reflections.shape[1]
         decays = np.exp(-np.divide.outer([done, (scenario.soundings or 0) - done], _HORIZONS)).ravel()
         levels = math.log(scenario.num_users / 3), math.log(at_the_cap(scenario, float(self.unit))) + 1
@@ -151,7 +153,7 @@ class RecurrentNetwork(nn.Module):
         return sight, torch.stack(features, -1)
 
     def update(self, memory: Memory, sounding: Sounding, heard: Heard) -> Memory:
-        """Take in what a sounding returned.
+        """Return the memory after one more sounding and what it heard.
 
         Gradients pass through the last beliefs alone. So a sounding is credited for what it tells the
         design, and not for how it moves later soundings, which is mostly noise.
@@ -192,7 +194,7 @@ class RecurrentNetwork(nn.Module):
         return steering(base, as_complex(self.book), self._own(memory), memory.shared, memory.belief, sought)
 
     def sounding(self, memory: Memory) -> Sounding:
-        """The next one. Where it seeks a target, it sends a probe at the cap."""
+        """Choose the next sounding. Where the network seeks a target, it sends a probe at the cap."""
         batch, done = memory.reflections.shape[:2]
         weights = self.schedule(torch.cat([self.slots[done % len(self.slots)], self._clock(memory)]))
         field = blended(weights, as_complex(self.book))
@@ -203,7 +205,7 @@ class RecurrentNetwork(nn.Module):
         return Sounding(phases_of(field), probe.expand(batch, -1) if self.seeks else None)
 
     def design(self, memory: Memory) -> tuple[Tensor, Tensor]:
-        """The phases, and W in √W for the rows that the beliefs predict there."""
+        """Choose the final phases, and the beams W in √W for the rows that the beliefs predict there."""
         scenario, belief, shared, own = memory.scenario, memory.belief, memory.shared, self._own(memory)
         field = self._steered(self.designer, memory, _LAST_WEIGHT * memory.reflections[:, -1])
         phases = phases_of(field) + common_phase(field.sgn(), belief.cascades, belief.direct)

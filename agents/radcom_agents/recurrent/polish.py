@@ -17,7 +17,10 @@ _SAMPLES, _TURNING, _OUTAGE = 32, 0.3, Outage(2.5)
 
 
 def require_polishable(scenario: Scenario) -> None:
-    """The beliefs hold the users' rows and one steady echo through the surface, and nothing else."""
+    """Refuse to polish a problem that the network's beliefs do not cover.
+
+    They hold the users' rows and one steady echo through the surface, and nothing else.
+    """
     targets = scenario.num_targets
     beyond = {
         "more than one target": targets > 1,
@@ -38,7 +41,7 @@ def require_polishable(scenario: Scenario) -> None:
 def _channels(
     network: RecurrentNetwork, memory: Memory, phases: Tensor, rngs: Sequence[np.random.Generator]
 ) -> ChannelArrays:
-    """Samples whose G_t and G_r have rank one, and whose other links are the cascades themselves."""
+    """Sample channels from the beliefs. G_t and G_r have rank one, and the other links are the cascades."""
     scenario, belief, M = memory.scenario, memory.belief, phases.shape[1]
     toward, back = as_complex(network.toward), as_complex(network.back)
     angles = phases.new_zeros(len(phases), _SAMPLES, scenario.num_targets)

@@ -14,7 +14,9 @@ _CHOOSINESS = 2.5  # of the soft maximum over the users' rates
 
 
 class UserPull(NamedTuple):
-    """Up the best user's expected log(floor + |vᵀ c|²), and up the log of each one's variance of vᵀ c.
+    """The gradient in conj(v) that serves and explores the users.
+
+    It raises the best user's expected log(floor + |vᵀ c|²), and the log of each one's variance of vᵀ c.
 
     Attributes:
         serve, explore: the weights of those two, shape (batch, K); None for a design, which explores nothing.
@@ -41,7 +43,9 @@ class UserPull(NamedTuple):
 
 
 class TargetPull(NamedTuple):
-    """Towards the directions where |vᵀ a_j|² is below `needed`, and up the log of its variance.
+    """The gradient in conj(v) that lights and explores the target's directions.
+
+    It raises |vᵀ a_j|² where that is below `needed`, and the log of its variance.
 
     Attributes:
         sight: the chance of each direction, shape (batch, J).

@@ -35,19 +35,19 @@ def _require_motion(scenario: Scenario, who: str = "tracking") -> None:
 
 
 class _Planner:
-    """Predicts one episode's channels, and solves on the prediction as if it were exact."""
+    """A planner that predicts one episode's channels, and solves on the prediction as if it were exact."""
 
     def __init__(self, network: TrackingNetwork | None, scenario: Scenario, seed: int) -> None:
         self._network, self._scenario = network, scenario
         self._descent = Method("descent").controller(scenario, seed)
         self._seen: deque[Channels] = deque(maxlen=2 if network is None else network.taps.shape[1] + 1)
         self._sums: dict[str, Array] = dict.fromkeys(_STILL_LINKS, np.zeros(()))
-        self._drift: Array = np.zeros(scenario.num_users, complex)  # its angle is each user's turn in a slot
+        self._drift: Array = np.zeros(scenario.num_users, complex)  # angle: each user's phase change per slot
         self._last: Design | None = None
         self.slots = 0
 
     def recent(self, link: str) -> torch.Tensor:
-        """The last estimates. The surface's link has a Doppler shift, so each is turned on to the present."""
+        """Return a link's last estimates. The surface's are rotated to the present by their Doppler shift."""
         stack = np.stack([getattr(one, link) for one in self._seen])
         if link == "irs_user":
             ages = np.minimum(np.arange(len(stack)), self.slots - 1) + self._scenario.csi_delay_slots
@@ -72,7 +72,7 @@ class _Planner:
         return known, self._last
 
     def _cheaper(self, known: Channels, moved: Design | None) -> Design | None:
-        """Keep the last phases where turning them would cost more than it saves in this slot."""
+        """Keep the last phases where changing them would cost more than it saves in this slot."""
         cost = self._scenario.phase_change_cost_db
         if not cost or moved is None or self._last is None:
             return moved
@@ -84,7 +84,7 @@ class _Planner:
 
 
 def _within_limit(scenario: Scenario, known: Channels, raised: Design) -> Design:
-    """Raising beams can break the cross-correlation limit. Then solve anew for the raised SINRs."""
+    """Return the raised design, or solve anew for its SINRs if it breaks the cross-correlation limit."""
     metrics = evaluate(scenario, known, raised)
     if metrics.correlation <= (scenario.correlation_limit or np.inf):
         return raised
@@ -98,7 +98,10 @@ def _within_limit(scenario: Scenario, known: Channels, raised: Design) -> Design
 
 
 class TrackingPolicy(NetworkPolicy[TrackingNetwork]):
-    """Its margins suit the speeds and errors that it was trained for; `backoff_db` shifts them."""
+    """The `tracking` policy: `descent` on predicted channels, with a learned margin on each beam.
+
+    The margins suit the speeds and errors that it was trained for; `backoff_db` shifts them.
+    """
 
     @staticmethod
     def build(run: Run) -> TrackingNetwork:
@@ -129,8 +132,11 @@ class TrackingPolicy(NetworkPolicy[TrackingNetwork]):
 
 
 class Predictor(Solver):
-    """`tracking` without what it learns: it averages the still links, follows each user's Doppler shift,
-    and runs warm-started `descent` on that. It has no margin of its own, so give it one with `backoff_db`."""
+    """The `tracking` policy without its learned parts.
+
+    It averages the still links, follows each user's Doppler shift, and runs warm-started `descent` on that.
+    It has no margin of its own, so give it one with `backoff_db`.
+    """
 
     name = "predictor"
 
@@ -147,7 +153,11 @@ class Predictor(Solver):
 
 
 class TrackingLearner:
-    """Minimises the prediction error, and the power in dB plus a price on outages that meets `outage`."""
+    """The tracking network's trainer.
+
+    It minimises the prediction error, and the power in dB plus an outage penalty that adapts to meet
+    `outage`.
+    """
 
     def __init__(self, start: Start) -> None:
         run, _, device, steps_done, _ = start

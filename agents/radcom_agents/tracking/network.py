@@ -18,14 +18,14 @@ class TrackingNetwork(nn.Module):
         self.margin = mlp(8, 32, 32, 2, output_scale=0.1)
 
     def predict(self, link: int, recent: Tensor) -> Tensor:
-        """The present channel from the last taps + 1 estimates, the newest first on axis 1."""
+        """Predict a link's present channel from its last taps + 1 estimates, the newest first on axis 1."""
         newest = recent[:, 0]
         return newest + ((recent[:, 1:] - newest[:, None]) * self.taps[link, :, None, None]).sum(1)
 
     def raise_beams(
         self, scenario: Scenario, known: ChannelBatch, phases: Tensor, W: Tensor, slot: Tensor
     ) -> Tensor:
-        """W = [W_c W_r] with each beam turned up by its learned margin."""
+        """Return W = [W_c W_r] with each beam raised by its learned margin."""
         K, power = scenario.num_users, energy(W)[:, None]
         # Power that errors in each link can leak to each user, over the noise.
         reflected = (known.irs_user.abs().square() * energy(known.bs_irs @ W, (2,))[:, None]).mean(2)

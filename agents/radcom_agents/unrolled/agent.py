@@ -33,7 +33,7 @@ def _require_zero_forcing(scenario: Scenario) -> None:
 
 
 def _varied(scenario: Scenario, rng: np.random.Generator) -> Scenario:
-    """A neighbouring problem, so that one set of weights serves many."""
+    """Draw a neighbouring problem, so that one set of weights serves many."""
     antennas = int(rng.choice([scenario.num_tx, scenario.num_tx, max(2, scenario.num_tx - 2)]))
     changes = {
         "num_elements": int(np.exp(rng.uniform(np.log(12), np.log(200)))),
@@ -72,7 +72,7 @@ def _exact_slopes(scenario: Scenario, draws: Sequence[Channels], phases: Array) 
 
 
 class UnrolledLearner:
-    """Minimises the true power at the final phases. No optimiser's phases are used as labels."""
+    """The unrolled network's trainer. It minimises the true power at the final phases, with no labels."""
 
     def __init__(self, start: Start) -> None:
         run, draws, device, steps_done, _ = start
@@ -102,7 +102,7 @@ class UnrolledLearner:
 
 
 class UnrolledPolicy(NetworkPolicy[UnrolledNetwork]):
-    """The updates assume ideal elements; the final beams are exact for the real ones."""
+    """The `unrolled` policy: learned phase updates for ideal elements, then exact beams for the real ones."""
 
     @staticmethod
     def build(run: Run) -> UnrolledNetwork:

@@ -30,7 +30,7 @@ def _tame(gradient: Tensor) -> Tensor:
 
 
 def _secant_step(downhill: Tensor, diagonal: Tensor, turns: Tensor, changes: Tensor, trust: Tensor) -> Tensor:
-    """The BFGS step from a diagonal inverse curvature, corrected by earlier turns and changes of gradient.
+    """The BFGS step from a diagonal inverse curvature, corrected by earlier steps and changes of gradient.
 
     This is the compact form of Byrd, Nocedal and Schnabel. Pairs without positive curvature are left out.
     """
@@ -49,7 +49,7 @@ class UnrolledNetwork(nn.Module):
     """A learned quasi-Newton method with no line search.
 
     For each element the network sets an inverse curvature, and the weights with which the secant
-    step, the slopes and the last turn make the next turn.
+    step, the gradients and the last phase increment make the next increment.
     """
 
     def __init__(self, updates: int, width: int, correlation_rounds: int = 1) -> None:
@@ -62,7 +62,7 @@ class UnrolledNetwork(nn.Module):
         self.exit = mlp(width, _DIRECTIONS + 1, output_scale=0.1)
 
     def forward(self, scenario: Scenario, channels: ChannelBatch) -> tuple[Tensor, list[Probe]]:
-        """The final phases, and the probe before each update."""
+        """Run the phase updates. Return the final phases, and the probe before each update."""
         phases = self.clock.new_zeros(channels.bs_irs.shape[:2])
         turn, probes, turns, changes = phases, list[Probe](), list[Tensor](), list[Tensor]()
         for clock, schedule in zip(self.clock, self.schedule, strict=True):

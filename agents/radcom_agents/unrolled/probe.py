@@ -1,4 +1,4 @@
-"""An estimate of the least power at given phases, and its slope: what the network sees.
+"""An estimate of the least power at given phases, and its gradient: what the network sees.
 
 The estimate is the power of zero-forcing beams that are bent, in directions that reach no user,
 until the radar demand holds, plus a closed-form cost of any excess cross-correlation.
@@ -19,11 +19,11 @@ _LINEARISATIONS = 2
 
 
 class Probe(NamedTuple):
-    """A slope z means that the log of the power changes by 2 Re Σ z_m dv_m / v_m."""
+    """An estimate of the log of the least power, and its gradient z: the change is 2 Re Σ z_m dv_m / v_m."""
 
     log_power: Tensor
     slope: Tensor
-    extra_slope: Tensor  # the part of the slope that the radar and the cross-correlation cause
+    extra_slope: Tensor  # the part of the gradient that the radar and the cross-correlation cause
 
 
 def _each(values: Tensor) -> Tensor:
@@ -31,7 +31,7 @@ def _each(values: Tensor) -> Tensor:
 
 
 def _zero_forcing(channels: ChannelBatch, v: Tensor) -> tuple[Tensor, Tensor]:
-    """Z with H Z = I, and the projector on the directions that reach no user."""
+    """Return zero-forcing beams Z, with H Z = I, and the projector on the directions that reach no user."""
     H = twin.user_channels(channels, v)
     gram = H @ H.mH
     ridge = torch.diag_embed(1e-10 * gram.detach().diagonal(dim1=1, dim2=2) + 1e-30)
@@ -44,7 +44,7 @@ def _pull_back(channels: ChannelBatch, outgoing: Tensor, sensitivity: Tensor, v:
 
 
 def _linearise(A: Tensor, B: Tensor | None, W: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
-    """The radar SINR f, Q and Ψ, where df = tr(Q dR) − 2 Re tr(dB Ψ)."""
+    """Linearise the radar SINR f. Return f, Q and Ψ, where df = tr(Q dR) − 2 Re tr(dB Ψ)."""
     sinr, filtered = twin.radar_filter(A, B, W)
     if B is None:
         return sinr, A.mH @ A, None
@@ -54,7 +54,10 @@ def _linearise(A: Tensor, B: Tensor | None, W: Tensor) -> tuple[Tensor, Tensor, 
 
 
 def _multiplier(curvature: Tensor, pull: Tensor, need: Tensor, most: Tensor) -> Tensor:
-    """The μ up to `most` at which the bend X = μ (I − μ curvature)⁻¹ pull adds `need` to the radar SINR."""
+    """Find the radar's multiplier μ, up to `most`, whose bend adds `need` to the radar SINR.
+
+    The bend is X = μ (I − μ curvature)⁻¹ pull.
+    """
     values, vectors = torch.linalg.eigh(curvature.nan_to_num(0, 0, 0))
     strengths, values = energy(vectors.mH @ pull, (2,))[:, None], values[:, None]
     low, width = torch.zeros_like(need), torch.minimum(most, 0.9999 / values[:, 0, -1].clamp(min=_TINY))
@@ -78,7 +81,7 @@ def _bend(
         goal = demand - sinr + inner(W, Q @ W)
         pull = null_space @ (Q @ start)
         curvature = null_space @ Q @ null_space
-        most = energy(W) / (sinr + _TINY)  # above this price, turning every beam up is cheaper
+        most = energy(W) / (sinr + _TINY)  # above this price, raising every beam is cheaper
         with torch.no_grad():
             mu = _multiplier(curvature, pull, goal - inner(start, Q @ start), most)
         inverse = torch.linalg.inv_ex(eye - _each(mu) * curvature)[0]
@@ -100,7 +103,7 @@ def _with_radar(
     start: Tensor,
     null_space: Tensor,
 ) -> tuple[Tensor, Tensor]:
-    """Beams that also meet the radar demand, and the slope of their power by the envelope theorem."""
+    """Beams that also meet the radar demand, and the gradient of their power by the envelope theorem."""
     W, mu = _bend(demand, channels.response, B, start, null_space)
     W = W * _each((demand / (twin.radar_filter(channels.response, B, W)[0] + _TINY)).clamp(min=1).sqrt())
     _, Q, psi = _linearise(channels.response, B, W)
@@ -111,8 +114,9 @@ def _with_radar(
 def _correlation_cost(
     limit: float, channels: ChannelBatch, v: Tensor, roots: Tensor, beams: Tensor, rounds: int
 ) -> Tensor:
-    """Quadratic in the excess while bending is cheap, and linear once radar beams must cancel it.
+    """Estimate the power that removing the excess cross-correlation costs.
 
+    It is quadratic in the excess while bending is cheap, and linear once radar beams must cancel it.
     Some cross terms are far easier to bend away than others. `rounds` of conjugate gradients find the price
     of each, and one round takes them all to be alike.
     """
@@ -135,7 +139,10 @@ def _correlation_cost(
 
 
 def probe(scenario: Scenario, channels: ChannelBatch, phases: Tensor, rounds: int = 1) -> Probe:
-    """The estimate for ideal elements at `phases`, shape (batch, M). See `_correlation_cost`."""
+    """Estimate the least power for ideal elements at `phases`, shape (batch, M).
+
+    `rounds` is as for `_correlation_cost`.
+    """
     angles, demand, limit = phases.double(), scenario.radar_threshold, scenario.correlation_limit
     v = torch.complex(angles.cos(), angles.sin())
     roots = angles.new_tensor(scenario.user_thresholds).sqrt()

@@ -35,7 +35,7 @@ def _rows_of(value: Any, rows: Tensor) -> Any:
 
 @dataclass(frozen=True)
 class Designs:
-    """A row for each search.
+    """A batch of designs with their channels, a row for each search.
 
     Attributes:
         angles: the phases, and any other settings of the surface as in `model.angles`.
@@ -55,24 +55,24 @@ class Designs:
         return replace(self, **{one.name: _rows_of(getattr(self, one.name), index) for one in fields(self)})
 
     def turned_to(self, angles: Tensor) -> "Designs":
-        """Other angles, with beams under which the users receive about the same."""
+        """Return the designs at other angles, with beams under which the users receive about the same."""
         coordinates = replace(Coordinates.around(self), centre=replace(self, angles=angles))
         return coordinates.designs(np.zeros(coordinates.units.shape))
 
     def signals(self, angles: Tensor | None = None) -> Signals:
-        """At these designs' own angles, or at others."""
+        """Return the designs' signals, at their own angles or at others."""
         settings = settings_at(self.scenario, self.angles if angles is None else angles)
         v, passed = coefficients(self.scenario, settings, self.uses_surface)
         return Signals(self.scenario, self.channels, v, self.beams, self.targets, passed)
 
 
 def _zero_forcing(H: Tensor, ridge: Tensor) -> Tensor:
-    """Z = Hᴴ (H Hᴴ + ridge)⁻¹."""
+    """Return the regularised zero-forcing beams Z = Hᴴ (H Hᴴ + ridge)⁻¹."""
     return adjoint(torch.linalg.solve_ex(H @ adjoint(H) + ridge, H)[0])
 
 
 def _ridge(H: Tensor, power_w: Tensor) -> Tensor:
-    """K / P, as for the least mean squared error, and enough to outlast rounding."""
+    """Return the MMSE regularisation K / P, plus enough to outlast rounding."""
     strengths = abs2(H).sum(-1)
     return torch.diag_embed(H.shape[1] / power_w[:, None] + 1e-12 * strengths).to(H.dtype)
 
@@ -94,14 +94,20 @@ def first_beams(designs: Designs) -> Tensor:
 
 
 def perturbed(designs: Designs, noise: Tensor) -> Designs:
-    """A silent beam has no slope. So add a little of the standard normal `noise`, where users get least."""
+    """Add a little standard normal `noise` to the beams, where users get least.
+
+    A silent beam has no gradient.
+    """
     H, power = designs.signals().whitened_channels, transmit_power(designs.beams) + 1e-30
     offset = noise * (_PERTURBATION * (power / noise[0].numel()).sqrt())[:, None, None]
     return replace(designs, beams=designs.beams + offset - _zero_forcing(H, _ridge(H, power)) @ (H @ offset))
 
 
 def _angle_units(designs: Designs) -> Tensor:
-    """A power cap can hold an active surface far below its gain, and its amplitudes then move finely."""
+    """Return the unit of each angle.
+
+    A power cap can hold an active surface far below its gain, and its amplitudes then move finely.
+    """
     scenario = designs.scenario
     units = _PHASE_UNIT * scenario.num_elements**0.5 * designs.free
     amplitudes = settings_at(scenario, designs.angles).amplitudes
@@ -113,7 +119,10 @@ def _angle_units(designs: Designs) -> Tensor:
 
 @dataclass(frozen=True)
 class Coordinates:
-    """A point holds the surface's angles, and then X above Y as (real, imaginary) pairs. Zero is `centre`."""
+    """Scaled coordinates in which zero is the batch of designs `centre`.
+
+    A point holds the surface's angles, and then X above Y as (real, imaginary) pairs.
+    """
 
     centre: Designs
     ridge: Tensor

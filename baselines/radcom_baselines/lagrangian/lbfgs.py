@@ -48,7 +48,7 @@ class Curvature:
         return -(scale * gradients + _times(self._pairs.mT, np.hstack([second, -scale * first])))
 
     def learn(self, moves: Array, changes: Array, usable: Array) -> None:
-        """Replace each usable row's oldest pair."""
+        """Replace each usable row's oldest pair of a move and a change of gradient."""
         bend, steepness = _dot(moves, changes), _dot(changes, changes)
         rows = np.flatnonzero(
             usable & (bend > 1e-8 * np.sqrt(_dot(moves, moves) * steepness)) & (bend > 1e-30)
@@ -67,7 +67,7 @@ class Curvature:
 def minimise(
     function: Differentiable, points: Array, curvature: Curvature, steps: int
 ) -> tuple[Array, Array]:
-    """The points after `steps` evaluations, and by how much each row's value fell: NaN with no gradient."""
+    """Run L-BFGS for `steps` evaluations. Return the points and each row's decrease: NaN with no gradient."""
     values, gradients = function(points)
     first, lengths = values, np.ones(len(points))
     for _ in range(steps - 1):

@@ -22,7 +22,7 @@ def measure_strictly(signals: Signals, blend: Blend = None) -> tuple[Tensor, Ten
     With `blend` the objective is smooth: that makes one value of any parts, in place of their least.
     """
     objective = objective_of(signals.scenario)
-    # A margin that is infinite everywhere has no slope, and differentiating it would give NaN.
+    # A margin that is infinite everywhere has no gradient, and differentiating it would give NaN.
     margins = {
         one: margin.detach() if margin.isinf().all() else margin
         for one, margin in margins_of(signals).items()
@@ -40,7 +40,10 @@ def _row(signals: Signals, i: int) -> Signals:
 
 
 def measure(signals: Signals, blend: Blend = None) -> tuple[Tensor, Tensor]:
-    """The same, with NaN in each row where a user's function fails: a search tries points far outside."""
+    """Return a search's cost and margins, with NaN in each row where a user's function fails.
+
+    A search tries points far outside, so that is no error here, as it is in `measure_strictly`.
+    """
     try:
         return measure_strictly(signals, blend)
     except ValueError:

@@ -22,7 +22,7 @@ _STARTS_FROM_ABOVE, _RESCUE_STARTS = 2, 8
 _PLAIN_STARTS = 2  # with no radar beams
 _LOST_DB = 1.0  # a search that ends this far outside has left the feasible set for good
 _RESTARTS_FOR_SUMS = 3  # of rates, which have many local optima; their starts are uneven too
-_INSET = 0.03  # of a given amplitude from the largest, where it would have no slope
+_INSET = 0.03  # of a given amplitude from the largest, where it would have no gradient
 _MOST_DRAWS = 32
 _MOST_ENTRIES = 1_000_000  # of the channels and beams of the searches that run together
 
@@ -82,8 +82,11 @@ def _secrecy_starts(
     moves_phases: bool,
     uses_surface: bool,
 ) -> list[list[Design]]:
-    """For each draw, the beams that leak least. With no start of a user's, also the best design for the sum
-    rate, which is near where listeners are weak; and that without the surface, where the surface is weak."""
+    """Return each draw's starts for a secrecy rate, the first being the beams that leak least.
+
+    With no start of a user's, there is also the best design for the sum rate, which is near where listeners
+    are weak; and that without the surface, for where the surface is weak.
+    """
     found = [
         [secret_design(scenario, draw, first[0], uses_surface)]
         for draw, first in zip(draws, firsts, strict=True)
@@ -166,7 +169,10 @@ def _solve(
 
 
 def _no_worse_than(start: Design, scenario: Scenario, channels: Channels, result: Result) -> Result:
-    """A search perturbs its start, and relaxes discrete phases, so it need not find its way back."""
+    """Return the result, with a feasible `start` as its design if that is better.
+
+    A search perturbs its start, and relaxes discrete phases, so it need not find its way back.
+    """
     given, sense = evaluate(scenario, channels, start), objective_of(scenario).sense
     found = result.design and evaluate(scenario, channels, result.design)
     if not given.feasible or (
@@ -207,7 +213,10 @@ def lagrangian(
     start: Design | Array | None = None,
     restarts: int | None = None,
 ) -> Result:
-    """An augmented Lagrangian over phases and beams, with automatic gradients. It finds a local optimum.
+    """Find a local optimum by an augmented Lagrangian over phases and beams, with automatic gradients.
+
+    Where a user's function fails at a point that it tries, the search steps back. With `phase_bits`, rounding
+    can miss a narrow constraint on the reflection itself, and more `restarts` then help.
 
     Args:
         start: a design or phases; by default all phases are zero. The answer is no worse than a feasible one.
@@ -220,7 +229,7 @@ def lagrangian(
 def best_beams(
     scenario: Scenario, draws: Sequence[Channels], rngs: Generators, held: Sequence[Array], uses_surface: bool
 ) -> list[Result]:
-    """The same search with each draw's phases held. Amplitudes are still chosen."""
+    """Run `lagrangian` with each draw's phases held. Amplitudes are still chosen."""
     firsts = [(one, None) for one in held]
     restarts = _RESTARTS_FOR_SUMS if objective_of(scenario).sums_rates else 0
     return _solve(scenario, draws, rngs, firsts, restarts, False, uses_surface)

@@ -1,8 +1,8 @@
 """The method of multipliers, on a row for each search. It knows the problem only through the model.
 
 It minimises cost + Σ_i max(λ_i + ρ_i g_i, 0)² / 2ρ_i, and then moves each λ_i to that maximum. The cost
-is the log of the power, or the scaled objective. g_i is a constraint's shortfall as a ratio of amplitudes,
-2 (10^(−margin / 20) − 1). Unlike decibels, that keeps its slope far from the limit and near a null.
+is the log of the power, or the scaled objective. g_i is a constraint's violation as a ratio of amplitudes,
+2 (10^(−margin / 20) − 1). Unlike decibels, that keeps its gradient far from the limit and near a null.
 
 An objective that is the least of several parts r_k has a kink at its optimum. Its cost is then
 log Σ_k μ_k exp(−s r_k) / s, and each round moves the shares μ_k to the terms of that sum.
@@ -40,7 +40,7 @@ _SETTLED = 5e-4  # a change of the cost, about 0.002 dB
 
 @dataclass(frozen=True)
 class Budget:
-    """The most rounds of a search, the gradients of each, and the first ρ."""
+    """A search's budget: the most rounds, the gradient evaluations of each, and the first ρ."""
 
     rounds: int = 20
     repair_rounds: int = 4
@@ -50,7 +50,7 @@ class Budget:
 
 @dataclass
 class Outcome:
-    """One search's best design so far. `merit` is (whether it falls short, its cost); less is better."""
+    """One search's best design so far. `merit` is (whether it is infeasible, its cost); less is better."""
 
     angles: Array | None = None
     beams: Array | None = None
@@ -92,7 +92,7 @@ def record(outcomes: list[Outcome], designs: Designs) -> Array:
 
 
 class _Searches:
-    """The rows that are still running, and their state."""
+    """The state of the searches that are still running, a row for each."""
 
     def __init__(self, designs: Designs, stiffness: float = _STIFFNESS) -> None:
         self.rows = np.arange(len(designs.angles))
@@ -129,7 +129,7 @@ class _Searches:
         return -(self.shares.log() - steepness[:, None] * parts).logsumexp(1) / steepness
 
     def _share_anew(self) -> Tensor | float:
-        """Update μ. Returns by how much the cost would overstate the least part."""
+        """Update the parts' shares μ. Return by how much the cost would overstate the least part."""
         if self._parts is None:
             return 0.0
         parts = self.scale[:, None] * self._parts(self.coordinates.decode(torch.from_numpy(self.points))[1])
@@ -139,21 +139,21 @@ class _Searches:
         return (shares * parts).sum(1) - parts.amin(1)
 
     def _figures(self, points: Array) -> Tensor:
-        """Columns: the log of the power, the cost, and then each shortfall."""
+        """Return the log of the power, the cost and each constraint violation at `points`, as columns."""
         signals = self.coordinates.decode(torch.from_numpy(points))[1]
         costs, margins = measure(signals, lambda parts: parts.mean(1))
         return torch.column_stack([signals.power_w.log(), costs, _shortfalls(margins)])
 
     def _squared_slopes(self) -> Tensor:
-        """The squared length of each figure's gradient, from a few random probes, however many there are."""
+        """Estimate each figure's squared gradient norm from a few random probes, however many figures."""
         here = self._figures(self.points)
         changes = torch.stack([self._figures(self.points + probe) - here for probe in self._probes])
         return (changes / _PROBE_STEP).square().mean(0).nan_to_num(0, 0)
 
     def run_round(self, steps: int, repairing: bool = False, setpoint_dbm: Tensor | None = None) -> Array:
-        """Minimise, and then update λ. Returns the fall in value plus Σ |λ_i g_i|, or NaN with no gradient.
+        """Minimise, and then update λ. Return the decrease plus Σ |λ_i g_i|, or NaN with no gradient.
 
-        Each ρ_i is divided by its constraint's squared slope, so that all are about equally stiff.
+        Each ρ_i is divided by its constraint's squared gradient norm, so that all are about equally stiff.
         A repair drops the cost, and so finds feasible designs near the present ones.
         With `setpoint_dbm`, the cost is the power's squared distance from that.
         """
@@ -180,7 +180,7 @@ class _Searches:
 
 
 def improve(designs: Designs, rounds: int) -> Designs:
-    """The designs after a few rounds, feasible or not."""
+    """Return the designs after a few rounds of the method of multipliers, feasible or not."""
     searches = _Searches(designs)
     for _ in range(rounds):
         searches.run_round(Budget.steps)
@@ -188,7 +188,7 @@ def improve(designs: Designs, rounds: int) -> Designs:
 
 
 def _lowered(searches: _Searches, designs: Designs, steps: int = _STAGE_STEPS) -> Designs:
-    """One stage: less power where the constraints hold, and the same power where they do not yet."""
+    """Run one stage: less power where the constraints hold, and the same power where they do not yet."""
     power_dbm, margins = measure(designs.signals())
     held = torch.from_numpy(_violation_db(margins) < 0.5)
     searches.centre_on(designs)
@@ -200,7 +200,7 @@ def approached_from_above(designs: Designs) -> Designs:
     """Meet the constraints at a high power, and then come down in stages for as long as they hold.
 
     The log of the power has no lower bound. So where silence breaks a constraint by only a few decibels,
-    as it does a secrecy rate, a free search falls into silence and finds no slope out of it.
+    as it does a secrecy rate, a free search falls into silence and finds no gradient out of it.
     """
     designs = replace(designs, beams=designs.beams * 10 ** (_FIRST_GAIN_DB / 20))
     searches = _Searches(designs, _STAGE_STIFFNESS)
@@ -262,7 +262,7 @@ def optimise(designs: Designs, budget: Budget) -> list[Outcome]:
 
 
 def turned_up(designs: Designs) -> Designs:
-    """Raise each row's beams for as long as a decibel of power removes half a decibel of shortfall."""
+    """Raise each row's beams for as long as a decibel of power removes half a decibel of violation."""
     gains_db = np.arange(0, 121, 10)
     signals = designs.signals()
     scores = [

@@ -32,7 +32,7 @@ _GAINS_TO_DEFINE_DB = (-3, 3, -10, 10, -20, 20, -40, 40)
 
 
 class Start(NamedTuple):
-    """Where one search begins. Without `beams`, it takes zero-forcing ones.
+    """The starting point of one search. Without `beams`, it takes zero-forcing ones.
 
     Attributes:
         uneven: whether those get random shares of the power.
@@ -48,7 +48,7 @@ class Start(NamedTuple):
 
 
 def _within_surface_cap(designs: Designs) -> Designs:
-    """Turn an active surface down until it sends no more than its cap, under these beams."""
+    """Lower an active surface's amplitudes until it sends no more than its cap, under these beams."""
     scenario, settings = designs.scenario, settings_at(designs.scenario, designs.angles.numpy())
     excess = designs.signals().surface_power_w.numpy() / to_watts(scenario.surface_power_dbm)
     lowered = settings._replace(amplitudes=settings.amplitudes / np.sqrt(np.maximum(excess, 1))[:, None])
@@ -92,7 +92,7 @@ def _first_designs(
 
 
 def _where_defined(designs: Designs) -> tuple[Designs, Tensor]:
-    """Scale the beams of each row on which a user's function fails, until it does not. Says where that is."""
+    """Scale each row's beams until no user's function fails on it. Also return the rows where none does."""
     defined = ~measure(designs.signals())[0].isnan()
     for gain_db in _GAINS_TO_DEFINE_DB:
         if defined.all():
@@ -125,7 +125,7 @@ def search(
     uses_surface: bool = True,
     approach: Callable[[Designs], Designs] | None = None,
 ) -> list[Outcome]:
-    """One search from each start, all at once."""
+    """Run one search from each start, all at once."""
     bits = scenario.phase_bits if moves_phases else None
     with torch.inference_mode(False), torch.no_grad(), np.errstate(all="ignore"):
         relaxed = scenario.replace(phase_bits=None) if bits else scenario

@@ -18,9 +18,10 @@ def _least_leaking(own: Array, others: Array, power_w: float) -> Array:
 
 
 def secret_design(scenario: Scenario, channels: Channels, angles: Array, uses_surface: bool) -> Design:
-    """Each user gets an equal share of the cap, in the beam that leaks least to listeners and other users.
+    """Build a design that gives each user an equal share of the cap, in the beam that leaks least.
 
-    For one user and one listener, this reaches the secrecy capacity at these angles.
+    Leaks count to listeners and to other users. For one user and one listener, this reaches the secrecy
+    capacity at these angles.
     """
     K, Nt = scenario.num_users, scenario.num_tx
     beams = np.zeros((Nt, K + Nt), complex)

@@ -24,7 +24,7 @@ _MAY_BE_ZERO = ("curiosity", "echo_curiosity", "echo_noise", "caution", "outage"
 
 
 class Tuning(NamedTuple):
-    """Chosen one at a time on tuning draws of the two ids."""
+    """The hyperparameters of `bayes`, chosen one at a time on tuning draws of the two closed-loop ids."""
 
     places: int = 1536
     directions: int = 256
@@ -58,7 +58,9 @@ class Tuning(NamedTuple):
 def _gain_posterior(
     fits: Tensor, energies: Tensor, variance: float, known_phase: bool
 ) -> tuple[Tensor, Tensor]:
-    """For y = g r + white noise, with rᴴy and ‖r‖² given, and g ~ CN(1, variance) up to any unknown phase.
+    """Estimate the gain g in y = g r + white noise, from rᴴy and ‖r‖².
+
+    The prior is g ~ CN(1, variance), up to any unknown phase.
 
     Returns:
         g's estimate, and what it explains of ‖y‖².
@@ -69,7 +71,7 @@ def _gain_posterior(
 
 
 class Bayes(BatchSounder):
-    """Its model is the scenario's geometry: a line of sight on each hop, and Gaussian scatter."""
+    """The sounder of `bayes`. It assumes the scenario's geometry: lines of sight, and Gaussian scatter."""
 
     def __init__(self, tuning: Tuning, statistics: Statistics) -> None:
         self._statistics = statistics
@@ -96,7 +98,10 @@ class Bayes(BatchSounder):
         self._margin_db = 20 * np.log10(self._echo_unit / needed_echo(scenario))  # where vᵀ b = 1
 
     def _update(self, heard: Heard) -> None:
-        """Bayes' rule: p(place | y) ∝ exp(−‖y − g r‖² / τ) / τᵗ, for the whitened y and responses r."""
+        """Update the posterior over the users' places by Bayes' rule.
+
+        p(place | y) ∝ exp(−‖y − g r‖² / τ) / τᵗ, for the whitened y and responses r.
+        """
         tuning, v = self._tuning, reflection(self._scenario, self._phases)
         scaled = tensor(heard.pilots / self._places.found.unit)
         self._innovations = innovations = self._innovations.after(v, scaled.flatten(1))
@@ -114,7 +119,10 @@ class Bayes(BatchSounder):
             self._see(v, tensor(heard.echo @ self._places.found.back)[:, None])
 
     def _see(self, v: Tensor, echo: Tensor) -> None:
-        """The same for the target's direction. An echo is g (vᵀ b)² plus noise, and g has any phase."""
+        """Update the posterior over the target's direction.
+
+        An echo is g (vᵀ b)² plus noise, and g has any phase.
+        """
         weight = 1 / (1 + self._tuning.echo_noise * echo.abs())
         response = self._echo_unit * (v @ self._targets.T) ** 2
         self._echoes.append((weight * echo * response.conj(), weight * abs2(response)))
@@ -125,7 +133,10 @@ class Bayes(BatchSounder):
         self._sight = (explained - size / 2).softmax(-1)
 
     def _worth(self, phases: Tensor, exploring: bool) -> Tensor:
-        """The best user's expected rate, less the expected cost of an outage; and what a sounding tells."""
+        """Score phases by the best user's expected rate, less the expected outage penalty.
+
+        When exploring, what a sounding would tell is added.
+        """
         tuning, v = self._tuning, reflection(self._scenario, phases)
         snr = at_the_cap(self._scenario, self._places.found.unit) ** 2 * (tuning.boost if exploring else 1)
         powers = abs2(v @ self._users.T)[..., None]

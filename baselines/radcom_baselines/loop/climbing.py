@@ -15,23 +15,23 @@ from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals
 from radcom_env.model.surfaces import reflection
 
-_SLOPE, _SLOPE_FOR_POWER = 0.3, 2.0  # for each dB that is missed; it must outweigh the power that this saves
+_SLOPE, _SLOPE_FOR_POWER = 0.3, 2.0  # per dB of violation; it must outweigh the power that this saves
 _OFFSET = 0.1  # of a beam, for each unit of its free part, by which it can null a direction
 
 
 def tensor(array: Any, device: torch.device | None = None) -> Tensor:
-    """A copy in single precision."""
+    """Copy an array into a single-precision tensor."""
     array = np.asarray(array)
     return torch.tensor(array.astype(np.complex64 if array.dtype.kind == "c" else np.float32), device=device)
 
 
 class Outage(NamedTuple):
-    """A smooth price for missing a constraint.
+    """A smooth penalty for violating a constraint.
 
     Attributes:
-        price: of a clear miss, in the objective's unit.
+        price: of a clear violation, in the objective's unit.
         width_db: over which it sets in.
-        floor: a linear margin below which a miss costs little more. It tames the gradient near a null.
+        floor: a linear margin below which the penalty hardly grows. It tames the gradient near a null.
     """
 
     price: float
@@ -43,7 +43,10 @@ class Outage(NamedTuple):
         return self.price * (missed / self.width_db).sigmoid() + slope * torch.nn.functional.softplus(missed)
 
     def score(self, signals: Signals) -> Tensor:
-        """The objective, signed so that more is better, less the cost of each margin. Beams keep the cap."""
+        """Return the objective, signed so that more is better, less each constraint's penalty.
+
+        The power cap has none, since the beams keep it.
+        """
         objective = objective_of(signals.scenario)
         score = objective.merit((objective.smooth or objective.value)(signals))
         for constraint, margins in margins_of(signals).items():
@@ -68,7 +71,7 @@ def shaped_beams(scenario: Scenario, rows: Tensor, probes: Tensor, users: Tensor
 
 
 def ascend(value: Callable[..., Tensor], start: Sequence[Tensor], steps: int, rate: float) -> list[Tensor]:
-    """Adam on tensors whose rows are separate problems, with a falling step. Returns each row's best.
+    """Maximise by Adam with a falling step, each row a separate problem. Return each row's best point.
 
     Each row's gradient has length 1, or Adam would remember a steep constraint and stall on a flat objective.
     """

@@ -24,7 +24,7 @@ class Prior(NamedTuple):
 
 
 def cascades_of(scenario: Scenario, channels: Channels | ChannelArrays) -> Array:
-    """Each user's C_k, with h_kᴴ = [1, vᵀ] C_k: the direct row above diag(h_r,kᴴ) G_t."""
+    """Each user's cascaded channel C_k, with h_kᴴ = [1, vᵀ] C_k: the direct row above diag(h_r,kᴴ) G_t."""
     front = np.arange(scenario.num_users) < scenario.num_users - scenario.users_behind
     reflected = (channels.irs_user * front[:, None])[..., None] * channels.bs_irs[..., None, :, :]
     return np.concatenate([scenario.direct_link * channels.bs_user[..., None, :], reflected], axis=-2)
@@ -38,7 +38,7 @@ def _prior(scenario: Scenario, statistics: Statistics) -> Prior:
 
 
 class LinearEstimator(Sounder):
-    """Sounds with random phases, and estimates the channels for the least mean squared error."""
+    """A sounder that tries random phases, and makes the linear MMSE estimate of the channels."""
 
     def __init__(self, statistics: Statistics | None = None) -> None:
         self._statistics = statistics or Statistics()
@@ -54,7 +54,10 @@ class LinearEstimator(Sounder):
         return Sounding(self._tried[-1])
 
     def cascades(self, heard: Heard) -> Array:
-        """ĉ = μ + Σ Vᴴ (V Σ Vᴴ + σ² I)⁻¹ (y − V μ) for each user, where V has the rows [1, vᵀ] ⊗ I."""
+        """Return each user's LMMSE cascade, ĉ = μ + Σ Vᴴ (V Σ Vᴴ + σ² I)⁻¹ (y − V μ).
+
+        V has the rows [1, vᵀ] ⊗ I.
+        """
         scenario, (mean, deviations) = self._scenario, _prior(self._scenario, self._statistics)
         V = np.insert(reflection(scenario, np.array(self._tried)), 0, 1, axis=1).astype(np.complex64)
         users, rows, antennas, count = deviations.shape
@@ -65,7 +68,10 @@ class LinearEstimator(Sounder):
         return mean + (deviations @ weights[:, None].astype(np.complex64))[..., 0]
 
     def channels(self, heard: Heard) -> Channels:
-        """The nearest channels whose users share one G_t. What pilots do not show is a random draw's."""
+        """Return the channels nearest to the estimate whose users share one G_t.
+
+        What pilots do not show is taken from a random draw.
+        """
         estimate = self.cascades(heard).astype(complex)
         guess = draw_from(self._scenario, self._statistics.source, self._rng)
         left, strengths, right = np.linalg.svd(estimate[:, 1:].swapaxes(0, 1), full_matrices=False)

@@ -16,7 +16,7 @@ from radcom_env.units import Array
 
 
 class Places(NamedTuple):
-    """Cascades and variances are in the survey's unit, and along its best beam.
+    """The grid model of `bayes`. Cascades and variances are in the survey's unit, and along its best beam.
 
     Attributes:
         found: the survey of the scenario's draws.
@@ -48,7 +48,7 @@ def _shared_part(links: Array) -> Array:
 def places_of(
     scenario: Scenario, statistics: Statistics, count: int, directions: int, guesses: int
 ) -> Places:
-    """The model for a scenario. With given statistics, the fixed links G_t and G_r are taken from those."""
+    """Build a scenario's grid model. The fixed links G_t and G_r come from any given statistics."""
     geometry, draws = geometry_of(scenario), sample(scenario, statistics.source, 500)
     found, forth = survey(scenario, draws), geometry.bs_irs_sight
     back = forth.T if scenario.reciprocal_return else geometry.irs_bs_sight

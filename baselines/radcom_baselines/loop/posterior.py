@@ -38,14 +38,14 @@ def common_phase(v: Tensor, cascades: Tensor, direct: Tensor) -> Tensor:
 
 
 def picks(chances: Tensor, count: int, rngs: Sequence[np.random.Generator]) -> Tensor:
-    """Indices along the last axis, by systematic resampling, in a random order for each draw and user."""
+    """Sample indices along the last axis by systematic resampling, shuffled for each draw and user."""
     ranks = np.broadcast_to(np.arange(count) + 0.5, (*chances.shape[1:-1], count))
     levels = tensor([rng.permuted(ranks, axis=-1) / count for rng in rngs])
     return torch.searchsorted(chances.cumsum(-1), levels).clamp(max=chances.shape[-1] - 1)
 
 
 class Posterior(NamedTuple):
-    """Each user's cascade is g a_j plus scatter, for one j. The units are those of a `Survey`.
+    """A posterior in which each user's cascade is g a_j plus scatter, for one j, in the units of a `Survey`.
 
     Attributes:
         typical: the cascades a_j, shape (J, M).
@@ -62,8 +62,9 @@ class Posterior(NamedTuple):
     def samples(
         self, scenario: Scenario, phases: Tensor, others: ChannelArrays, rngs: Sequence[np.random.Generator]
     ) -> ChannelArrays:
-        """`others`, with the users' links drawn. Off the best beam, they are predicted for these phases.
+        """Return `others` with the users' links drawn from the posterior.
 
+        Off the best beam, they are predicted for these phases.
         `others` has the axes (batch, samples), except for one G_t and one G_r.
         """
         innovations, toward = self.innovations, self.toward

@@ -94,7 +94,7 @@ def _checked(scenario: Scenario, sounding: Sounding) -> Sounding:
 
 
 def _streams(rng: np.random.Generator) -> tuple[np.random.Generator, int]:
-    """The noise, which all methods share for one `rng`, and a method's seed, which tells nothing of it."""
+    """Split `rng` into the noise, which all methods share, and a method's seed, which tells nothing of it."""
     noise, own = rng.spawn(2)
     return noise, 2**31 + int(own.integers(2**31))
 
@@ -114,7 +114,7 @@ def run_soundings(
 def run_together(
     sounder: BatchSounder, scenario: Scenario, draws: Sequence[Channels], rngs: Sequence[np.random.Generator]
 ) -> list[Result]:
-    """The same for a batch, up to its designs."""
+    """Run a sounder on a batch of draws, and return a result with its design for each."""
     noises, seeds = zip(*map(_streams, rngs), strict=True)
     sounder.start_many(scenario, seeds)
     state, answer = LoopState(scenario, stacked_arrays(scenario, draws)), None

@@ -34,7 +34,7 @@ def _plan(scenario: Scenario, statistics: Statistics) -> tuple[Survey, Array, Ch
 
 
 class BeamSweep(BatchSounder):
-    """Its soundings are fixed. Few are wide and many are narrow."""
+    """The sounder of `beam-sweep`. Its beams are fixed: wide if they are few, and narrow if many."""
 
     def __init__(self, statistics: Statistics) -> None:
         self._statistics = statistics

@@ -112,7 +112,10 @@ def capon(lab: Lab) -> pd.DataFrame:
 
 
 def claims(trials: pd.DataFrame) -> Iterator[Claim]:
-    """The first changes only the correlation. The second lets the optimiser answer the limit as it likes."""
+    """Check the claims that correlation harms Capon's estimator, and that a limit helps it.
+
+    The first changes only the correlation. The second lets the optimiser answer the limit as it likes.
+    """
     table = trials.pivot(index="draw", columns="correlation_limit")
     rivals = {"Correlated echoes harm Capon's estimator, at equal power on each target": ("twin_", np.inf)}
     rivals |= {f"A limit of ε = {one:g} helps it": ("", one) for one in (0.01, 1e-4)}

@@ -19,7 +19,7 @@ _LONGEST_SHOWN = 200
 
 
 def _histories(lab: Lab, name: str, series: dict[int, Series], *figures: str) -> pd.DataFrame:
-    """A row for each iteration of each run. A run that never began has one, in which `figures` are NaN."""
+    """Tabulate each iteration of each run. A run that never began has one row, in which `figures` are NaN."""
     runs = lab.table(name, (({"num_elements": size}, one) for size, one in series.items()))
     blank = dict.fromkeys(("iteration", *figures), np.nan)
     return pd.DataFrame(
@@ -31,7 +31,7 @@ def _histories(lab: Lab, name: str, series: dict[int, Series], *figures: str) ->
 
 
 def _draw(axes: Any, data: pd.DataFrame, values: pd.Series, ylabel: str) -> None:
-    """A draw that has converged keeps its last value."""
+    """Draw the mean convergence curve for each M. A draw that has converged keeps its last value."""
     for size, style in zip(SIZES, styles(), strict=False):
         rows = data.assign(value=values)[(data["num_elements"] == size) & data["iteration"].notna()]
         table = rows.pivot(index="iteration", columns="draw", values="value").ffill().head(_LONGEST_SHOWN)
@@ -41,7 +41,7 @@ def _draw(axes: Any, data: pd.DataFrame, values: pd.Series, ylabel: str) -> None
 
 
 def _mark_ours(lab: Lab, name: str, axes: Any, scenarios: dict[int, Scenario], draws: int) -> None:
-    """The final power of `descent` and the policies on the curves' draws, at the right edge."""
+    """Mark the final power of `descent` and the policies on the curves' draws, at the right edge."""
     trials = lab.table(
         name,
         (

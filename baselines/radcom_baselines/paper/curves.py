@@ -13,10 +13,10 @@ Looks = Mapping[str, dict[str, Any]]
 
 
 def _power(own: pd.Series, reference: pd.Series) -> tuple[float, float, float]:
-    """The mean of `descent` on all its draws, plus the paired gap on the draws that both solved.
+    """Estimate a method's mean power: that of `descent` on all its draws, plus their paired gap.
 
-    So neither a smaller sample nor an outage on the hard draws moves a curve. There is no mean
-    where under half of the draws were solved.
+    The gap is over the draws that both solved, so neither a smaller sample nor an outage on the hard draws
+    moves a curve. There is no mean where under half of the draws were solved.
     """
     solved, reference = own.dropna(), reference.dropna()
     if 2 * len(solved) < len(own):

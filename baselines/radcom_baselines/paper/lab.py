@@ -38,7 +38,7 @@ Labelled = tuple[Mapping[str, Any], Series]
 
 
 class _Examination(Solver):
-    """Finds figures of a draw, and no design. They are the one row of its history."""
+    """A solver that finds figures of a draw, and no design. They are the one row of its history."""
 
     def __init__(self, function: Callable[[Scenario, Channels, int], Row]) -> None:
         self._function, self.name = function, function.__name__
@@ -63,10 +63,12 @@ def _rows(folder: Path, series: Series) -> Iterable[Row]:
 
 @dataclass(frozen=True)
 class Lab:
-    """Attributes:
-    suffix: ends the names of this reading's files.
-    draws, sdr_draws: for the fast methods, and for Algorithm 2.
-    running: the workers, the scheduler and the progress bar, as `run_studies` takes them.
+    """The setup of the paper's experiments under one reading: scenario, draws, policies and output folder.
+
+    Attributes:
+        suffix: ends the names of this reading's files.
+        draws, sdr_draws: for the fast methods, and for Algorithm 2.
+        running: the workers, the scheduler and the progress bar, as `run_studies` takes them.
     """
 
     folder: Path
@@ -80,7 +82,7 @@ class Lab:
 
     @property
     def ours(self) -> dict[str, Solver]:
-        """What is drawn beside the paper's schemes."""
+        """The solvers that are drawn beside the paper's schemes."""
         return {"descent": Method("descent"), **self.policies}
 
     def sdr(self, method: str = "sdr-ao") -> Method:
@@ -93,7 +95,7 @@ class Lab:
         return Series(solver, scenario, self.sdr_draws, histories=True)
 
     def examining(self, function: Callable[[Scenario, Channels, int], Row], scenario: Scenario) -> Series:
-        """Its rows are what `function` returns for each draw and its seed."""
+        """Return a series whose rows are what `function` gives for each draw and its seed."""
         return self.fast(_Examination(function), scenario, histories=True)
 
     def _study(self, series: Series) -> tuple[Path, Plan]:
@@ -106,7 +108,7 @@ class Lab:
         return folder, plan
 
     def table(self, name: str, labelled: Iterable[Labelled]) -> pd.DataFrame:
-        """A row for each trial. `power_dbm` is NaN where the design is not feasible."""
+        """Run the series, and return a row for each trial. `power_dbm` is NaN for an infeasible design."""
         labels, series = zip(*labelled, strict=True)
         studies = [self._study(one) for one in series]
         longest = dict(sorted(studies, key=lambda study: len(study[1].draws)))

@@ -18,7 +18,10 @@ _FIELD = "radar_sinr_db"
 
 
 def _scenarios(lab: Lab) -> Iterator[Scenario]:
-    """Weaker targets bring the outages on at a lower SINR, so the axis moves with their gain."""
+    """Yield the sweep's scenarios.
+
+    Weaker targets bring the outages on at a lower SINR, so the axis moves with their gain.
+    """
     shift = lab.scenario.target_gain_db - Scenario().target_gain_db
     for demand in (10, 20, 30) if lab.quick else (10, 15, 18, 21, 25, 30, 35):
         moved = min(max(demand + shift, demand - 60), demand + 40)
@@ -37,7 +40,10 @@ def _series(lab: Lab) -> Iterator[Labelled]:
 
 
 def _trials(lab: Lab) -> pd.DataFrame:
-    """The feasible starts are the random one where it is feasible, else the low-echo one where that is."""
+    """Run the outage trials, from random and from feasible starts.
+
+    A feasible start is the random one where that is feasible, else the low-echo one where that is.
+    """
     table = lab.table("outage", _series(lab))
     starts = table[table["method"] == BAD_START]
     runs = table[table["method"] != BAD_START]

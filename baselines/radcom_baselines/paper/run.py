@@ -53,7 +53,7 @@ def _claim_folder(folder: Path, scenario: Scenario, quick: bool) -> None:
 
 
 def _draw_counts(draws: int | None, sdr_draws: int | None, quick: bool) -> tuple[int, int]:
-    """For the fast methods and for Algorithm 2, whose draws are the first of theirs."""
+    """Return the draw counts for the fast methods and for Algorithm 2, which takes the first of theirs."""
     fast, slow = (QUICK_DRAWS, QUICK_DRAWS) if quick else (FULL_DRAWS, FULL_SDR_DRAWS)
     if draws is not None:
         fast = slow = checks.integer("draws", draws, 1, 100_000)
@@ -63,7 +63,7 @@ def _draw_counts(draws: int | None, sdr_draws: int | None, quick: bool) -> tuple
 
 
 def _readings(readings: Sequence[str] | None, scenario: Scenario) -> list[str]:
-    """The fitted reading replaces the targets' gain, so it does not go with a gain of the user's own."""
+    """Choose the readings to run. The fitted one sets the targets' gain, so it excludes a user's own gain."""
     own_gain = scenario.target_gain_db != Scenario().target_gain_db
     if not readings:
         return ["stated"] if own_gain else list(READINGS)

@@ -20,7 +20,7 @@ _NO_ECHO, _WITH_ECHO = [PENALTY_COMM, PENALTY, SDP], [SDP_ECHO, SDP_ECHO_COMM]
 
 
 class _Sweep:
-    """Its tables have a row for each draw, a column for each point, and NaN where a design is infeasible."""
+    """A sweep's trials as tables: a row for each draw, a column for each point, and NaN where infeasible."""
 
     def __init__(self, trials: pd.DataFrame, symbol: str) -> None:
         self._trials, self._symbol = trials, symbol
@@ -37,7 +37,7 @@ class _Sweep:
         return f"{estimate} dB at {self._symbol} = {point:g}"
 
     def everywhere(self, claim: str, table: pd.DataFrame, least: float, most: float = np.inf) -> Claim:
-        """It reports the point that is worst for the claim."""
+        """Check that a mean is within bounds at every point, and report the point that is worst for that."""
         means = {point: mean_of(values) for point, values in table.items()}
         verdict = every(part for mean in means.values() for part in (mean.above(least), mean.below(most)))
         known = {point: one.mean for point, one in means.items() if not np.isnan(one.mean)}
@@ -48,7 +48,7 @@ class _Sweep:
         return Claim(claim, "; ".join(texts), verdict)
 
     def grows(self, claim: str, table: pd.DataFrame, sign: int = 1) -> Claim:
-        """From the first to the last point at which enough draws were solved."""
+        """Check that a mean grows from the first to the last point at which enough draws were solved."""
         table = table.loc[:, table.notna().mean() >= ENOUGH]
         if table.shape[1] < 2:
             return Claim(claim, "too few draws were solved", "inconclusive")
@@ -107,7 +107,7 @@ def _interpolated(table: pd.DataFrame, place: float) -> Estimate:
 
 
 def _crossing(sweep: _Sweep) -> Claim:
-    """Algorithm 2 must be above no-IRS a fifth before the paper's distance, and below it a fifth after."""
+    """Check that Algorithm 2 is above no-IRS a fifth before the paper's distance, and below a fifth after."""
     excess = sweep.excess(SDP_ECHO, NO_IRS)
     near, far = (CROSSING_M * (1 + side * ABOUT) for side in (-1, 1))
     before, after = _interpolated(excess, near), _interpolated(excess, far)

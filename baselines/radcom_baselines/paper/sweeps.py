@@ -62,7 +62,7 @@ def _schemes(lab: Lab, point: Mapping[str, Any]) -> Iterator[Labelled]:
 
 
 def _from_feasible_starts(lab: Lab, name: str, trials: pd.DataFrame, field: str) -> pd.DataFrame:
-    """Where the echo makes Algorithm 2's random start infeasible, its run from the low-echo start counts."""
+    """Rerun Algorithm 2 from a low-echo start where the echo makes its random start infeasible."""
     methods, keys = _with_echo(lab), [field, "case", "method", "draw"]
     stuck = trials[trials["method"].isin(methods) & (trials["stopped"] == "infeasible-start")]
     labelled = [
@@ -118,7 +118,7 @@ def _choices(lab: Lab) -> Iterator[Labelled]:
 
 
 def open_choices(lab: Lab) -> pd.DataFrame:
-    """At the paper's crossing point: how each choice moves Algorithm 2, no IRS and `descent`."""
+    """Measure how each open choice moves Algorithm 2, no IRS and `descent`, at the paper's crossing point."""
     trials = lab.table("open-choices", _choices(lab))
     summary = summarised(trials, ["choice", "case"])
     summary["method"] = summary["method"].where(summary["method"] != "descent", "descent, " + summary["case"])

@@ -38,7 +38,7 @@ def cases(scenario: Scenario) -> dict[str, Scenario]:
 
 
 def _shared_out(covariances: Covariances, extra: Array) -> Covariances:
-    """The users share what R leaves to the radar, and `extra` on top. With none, an optimum stays one."""
+    """Share among the users what R leaves to the radar, plus `extra`. With none, an optimum stays one."""
     total = covariances.total + extra
     users = covariances.users + (total - covariances.users.sum(axis=0)) / len(covariances.users)
     return replace(covariances, total=total, users=users)
@@ -60,7 +60,7 @@ def _construction_error(covariances: Covariances, phases: Array) -> float:
 
 
 def relaxation(scenario: Scenario, channels: Channels, seed: int) -> dict[str, float]:
-    """What the SDP's optimum looks like for one draw. Empty where the SDP has no solution."""
+    """Measure the SDP's optimum for one draw. The result is empty where the SDP has no solution."""
     problem, phases = problem_of(scenario, channels), starting_phases(scenario, method_generator(seed))
     try:
         joint, alone = (optimise_covariances(problem, np.exp(1j * phases), beams) for beams in (True, False))

@@ -42,7 +42,10 @@ class Estimate(NamedTuple):
 
 
 def mean_of(values: pd.Series) -> Estimate:
-    """NaN marks a draw that was not solved. The estimate says how many were, or is NaN if too few."""
+    """Estimate the mean over the solved draws, and say how many they are; NaN if too few.
+
+    In `values`, NaN marks a draw that was not solved.
+    """
     known = values.dropna().to_numpy(float)
     if len(known) < ENOUGH * len(values):
         return Estimate(np.nan, np.nan, np.nan)
@@ -55,11 +58,11 @@ def share_of(passed: pd.Series) -> Estimate:
 
 
 def every(verdicts: Iterable[Verdict]) -> Verdict:
-    """A claim of several parts fails with any of them, and holds only with all."""
+    """Combine the verdicts of a claim's parts. It fails with any of them, and holds only with all."""
     found = set(verdicts)
     return "fails" if "fails" in found else "holds" if found == {"holds"} else "inconclusive"
 
 
 def always_below(values: pd.Series, bound: float) -> Verdict:
-    """For a claim about every draw. One counterexample ends it, and it needs values for most draws."""
+    """Judge a claim that every draw is below a bound. One counterexample ends it; most draws need a value."""
     return "fails" if values.max() >= bound else "holds" if values.notna().mean() > 0.5 else "inconclusive"

@@ -22,7 +22,7 @@ def require_small(scenario: Scenario) -> None:
 def _alternate(
     problem: Problem, v: Array, radar_beams: bool, tolerance: float, most: int, history: History
 ) -> tuple[Array, Stop]:
-    """Steps 2 to 5. Returns the best coefficients and why it ended; `history` gets every step."""
+    """Run steps 2 to 5 of Algorithm 2. Return the best coefficients and why it ended; fill `history`."""
     from radcom_baselines.sdr.conic import SolverFailure
     from radcom_baselines.sdr.covariance import optimise_covariances
     from radcom_baselines.sdr.phases import optimise_phases

@@ -28,7 +28,7 @@ PROGRAM_LOCK = threading.RLock()
 
 
 class SolverFailure(RuntimeError):
-    """Every attempt failed for numerical reasons. This says nothing about feasibility."""
+    """A numerical failure of every solver attempt. It says nothing about feasibility."""
 
 
 def _aside(work: Callable[[], Any]) -> Any:
@@ -86,7 +86,7 @@ def coordinates(matrix: Array) -> Array:
 
 
 def hermitian(vector: Array) -> Array:
-    """The inverse of `coordinates`."""
+    """Rebuild a Hermitian matrix from its `coordinates`."""
     size = round(len(vector) ** 0.5)
     square = vector.reshape(size, size)
     return (square + square.T) / 2 + 1j * (square - square.T) / 2
@@ -105,7 +105,7 @@ def _embedding(size: int) -> sparse.csr_array:
 
 
 def semidefinite(vector: cp.Expression, size: int) -> cp.Constraint:
-    """The Hermitian matrix with these coordinates is positive semidefinite."""
+    """Constrain the Hermitian matrix with these coordinates to be positive semidefinite."""
     return cp.reshape(_embedding(size) @ vector, (2 * size, 2 * size), order="C") >> 0
 
 

@@ -46,7 +46,7 @@ class Covariances:
         return beams / np.sqrt(np.einsum("ki,ik->k", self.channel, beams).real)
 
     def rank_one_design(self, phases: Array) -> Design:
-        """Step 7: the users' beams of Theorem 2, and radar beams for what they leave of R."""
+        """Build step 7's design: the users' beams of Theorem 2, and radar beams for what they leave of R."""
         beams = self.rank_one_beams()
         return Design(phases, beams, square_root(self.total - beams @ beams.conj().T))
 
@@ -101,7 +101,7 @@ _program = lru_cache(maxsize=8)(_Program)
 
 
 def _basis(H: Array, thresholds: Array, radar_power: float) -> tuple[Array, int, bool]:
-    """T, the rank of H, and whether T starts with the zero-forcing directions."""
+    """Return the SDP's basis T, the rank of H, and whether T starts with the zero-forcing directions."""
     norms = np.linalg.norm(H, axis=1)
     _, singular, rows = np.linalg.svd(H / norms[:, None])
     rank = int((singular > 1e-9 * singular[0]).sum())

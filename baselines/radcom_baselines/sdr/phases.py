@@ -35,7 +35,7 @@ class _Program:
         self.problem = cp.Problem(cp.Maximize(self.weights @ slacks), constraints)
 
     def holds_at(self, change: Array) -> bool:
-        """Whether this δ keeps every slack. An inaccurate answer may be only a solver's best guess."""
+        """Whether a change δ keeps every slack. An inaccurate answer may be only a solver's best guess."""
         real = np.concatenate([change.real, change.imag])
         losses = np.array([np.sum((factor.value @ real) ** 2) for factor in self.factors])
         slacks = self.present.value + self.slopes.value @ real - losses
@@ -46,7 +46,7 @@ _program = lru_cache(maxsize=8)(_Program)
 
 
 def optimise_phases(problem: Problem, v: Array, covariances: Covariances) -> Array:
-    """New coefficients with |v_m| ≤ 1 under which the covariances stay feasible."""
+    """Find new reflection coefficients with |v_m| ≤ 1 under which the covariances stay feasible."""
     links, setting = problem
     H, B = problem.matrices(v)
     root, beams = square_root(covariances.total), covariances.rank_one_beams()

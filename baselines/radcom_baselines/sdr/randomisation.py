@@ -16,7 +16,7 @@ def randomise(
     """The least-power feasible beams (Nt, K) among `count` random candidates and the principal one.
 
     Each candidate is tried with its own powers and with those that just meet the users' SINRs, and
-    then turned up or down as a whole until the users' and the radar's constraints just hold.
+    then scaled as a whole until the users' and the radar's constraints just hold.
     """
     links, setting = problem
     H, B = problem.matrices(v)
@@ -27,7 +27,7 @@ def randomise(
     W = np.einsum("kij,ckj->cik", roots, noise)
 
     def sinr_system(candidates: Array) -> Array:
-        """Row k times the beams' powers must reach 1."""
+        """Return the users' SINR constraints as a matrix: row k times the beams' powers must reach 1."""
         system = -(np.abs(H @ candidates) ** 2)
         system[:, users, users] /= -gamma
         return system

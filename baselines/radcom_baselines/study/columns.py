@@ -34,9 +34,11 @@ RESERVED = frozenset({
 
 
 class Column(NamedTuple):
-    """Attributes:
-    heading, title: in a table, and on an axis.
-    figures: the summary's columns for the value and for the ends of its interval.
+    """One quantity of a summary, as a table or a plot shows it.
+
+    Attributes:
+        heading, title: in a table, and on an axis.
+        figures: the summary's columns for the value and for the ends of its interval.
     """
 
     heading: str
@@ -52,7 +54,7 @@ def _digits(values: pd.Series) -> str:
 
 
 class Report:
-    """A summary with what it takes to show it.
+    """A study's summary, with what it takes to show it as a table or a plot.
 
     Attributes:
         frame: the summary, with the outage.
@@ -102,7 +104,7 @@ class Report:
         return [name for name in self.columns if name not in ("outage", "gap_db")[: 1 + no_power]]
 
     def key(self, name: Any, *others: str) -> str:
-        """That of a column, from any of its names. `others` are allowed too."""
+        """Return a column's key, from any of its names. `others` are allowed too."""
         return _key(name, [*self.columns, *others])
 
 

@@ -34,7 +34,10 @@ _NAMELESS = (
 
 
 def _agree(first: Row, second: Row) -> bool:
-    """Within rounding. Errors are compared by their kind, since a message may hold a time or an address."""
+    """Whether two rows agree within rounding.
+
+    Errors are compared by their kind, since a message may hold a time or an address.
+    """
     outcomes = {(one["status"], one["error"].partition(":")[0]) for one in (first, second)}
     before, after = (np.array([one[name] for name in _COMPARED], float) for one in (first, second))
     return len(outcomes) == 1 and np.allclose(before, after, rtol=1e-5, atol=1e-6, equal_nan=True)

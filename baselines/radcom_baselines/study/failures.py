@@ -13,7 +13,10 @@ _OUT_OF_MEMORY = ("out of memory", "can't allocate memory")
 
 
 def is_machine_failure(error: BaseException) -> bool:
-    """Also where a library has raised its own error from the machine's. Running out of time is an outage."""
+    """Whether an error is the machine's fault, also where a library has raised its own from it.
+
+    Running out of time is the method's fault, and so an outage.
+    """
     causes = [cause for cause in (error, error.__cause__) if not isinstance(cause, TimeoutError)]
     return any(isinstance(cause, _MACHINE_ERRORS) for cause in causes) or (
         isinstance(error, RuntimeError) and any(words in str(error) for words in _OUT_OF_MEMORY)
@@ -21,7 +24,7 @@ def is_machine_failure(error: BaseException) -> bool:
 
 
 def failure(error: BaseException) -> Row:
-    """The method's own error is an outage. The machine's leaves the trial undone."""
+    """Return the row of a trial that raised: an outage for the method's error, not run for the machine's."""
     row = BLANK | {"error": f"{type(error).__name__}: {' '.join(str(error).split())}"[:500]}
     return row | {"status": NOT_RUN, "feasible": None} if is_machine_failure(error) else row
 

@@ -26,7 +26,7 @@ _PLAIN = (type(None), int, float, complex, str, bytes, range, PurePath, Enum)
 
 
 def _own_text(function: FunctionType) -> str:
-    """A lambda's comes without the statement around it, but with any other lambda on its line."""
+    """Return a function's source. A lambda's has no statement around it, but any other lambda on its line."""
     if function.__name__ != "<lambda>":
         return textwrap.dedent(inspect.getsource(function))
     text = "".join(inspect.findsource(function)[0])
@@ -38,7 +38,7 @@ def _own_text(function: FunctionType) -> str:
 
 
 def source_of(function: Any) -> str | None:
-    """Its text without comments, docstrings and empty lines; None for code that was typed at a prompt."""
+    """Return a function's source without comments, docstrings and empty lines; None if typed at a prompt."""
     try:
         text = _own_text(function)
     except (OSError, TypeError, SyntaxError):
@@ -57,7 +57,7 @@ def source_of(function: Any) -> str | None:
 
 
 def _constants_of(function: FunctionType) -> list[Any]:
-    """Its defaults, and what it reads from its module and its closure."""
+    """Return a function's defaults, and what it reads from its module and its closure."""
     with suppress(ValueError):  # a cell may be empty
         outer = inspect.getclosurevars(function)
         named = {**outer.nonlocals, **outer.globals, **(function.__kwdefaults__ or {})}
@@ -70,7 +70,7 @@ def revision_in(digest: str | None) -> int:
 
 
 class Identity:
-    """That of a method, or of a measure.
+    """The digest by which a study recognises a method or a measure.
 
     Attributes:
         revision: the highest among the built-in methods in it.
@@ -86,17 +86,20 @@ class Identity:
 
     @property
     def digest(self) -> str:
-        """The same in every process, and under every version of Python."""
+        """The revision and a hash, the same in every process and under every version of Python."""
         return f"r{self.revision}-{self._hash.hexdigest()[:12]}"
 
     @property
     def whole_digest(self) -> str:
-        """With the numbers and texts in its attributes, closures and modules, which may count calls."""
+        """The digest plus numbers and texts in attributes, closures and modules, which may count calls."""
         plain = [one for one in self._constants if isinstance(one, _PLAIN) and one is not None]
         return f"{self.digest}+{Identity(plain).digest[-8:]}"
 
     def fits(self, digest: str | None) -> bool:
-        """Apart from those numbers and texts. None stands for rows of a release that kept no such digest."""
+        """Whether a stored digest matches, apart from the numbers and texts of `whole_digest`.
+
+        None stands for rows of a release that kept no such digest.
+        """
         return self.revision == 1 if digest is None else digest.partition("+")[0] == self.digest
 
     def _add(self, thing: Any) -> None:
@@ -150,7 +153,10 @@ class Identity:
         return kind, solver.ingredients()
 
     def _code(self, code: FunctionType | type) -> Sequence[Any]:
-        """Ours adds nothing, so that a release leaves the digest as it is. A library's adds its name."""
+        """Return the parts to hash of a function or a class.
+
+        Ours adds nothing, so that a release leaves the digest as it is. A library's adds its name.
+        """
         if is_ours(code):
             return ()
         self.is_built_in = False

@@ -17,8 +17,10 @@ Values = dict[str, float | None]
 
 
 class Measure(NamedTuple):
-    """Attributes:
-    key: that of its values in a stored row. It changes when the function is edited.
+    """A user's function of `signals` that makes a column of a study.
+
+    Attributes:
+        key: that of its values in a stored row. It changes when the function is edited.
     """
 
     name: str
@@ -26,7 +28,7 @@ class Measure(NamedTuple):
     key: str = ""
 
     def value(self, signals: Signals) -> float:
-        """For one design."""
+        """Return the measure's value for one design."""
         called = f"the measure {describe(self.name, self.function)}"
         try:
             with np.errstate(all="ignore"):
@@ -81,7 +83,10 @@ def _function_of(name: str, given: Any, scenarios: Sequence[Scenario]) -> Functi
 
 
 def checked_measures(given: Given, scenarios: Sequence[Scenario], taken: Collection[str]) -> list[Measure]:
-    """Each function is tried on made-up designs of each scenario. `taken` are the study's other columns."""
+    """Build a study's measures, trying each on made-up designs of each scenario.
+
+    `taken` are the study's other columns.
+    """
     listed = [given] if isinstance(given, str) else given
     if isinstance(listed, list | tuple) and all(isinstance(one, str) for one in listed):
         given = {one: one for one in listed}
@@ -107,7 +112,7 @@ def values_of(measures: Sequence[Measure], signals: Signals) -> Values:
 
 
 def measured(measures: Sequence[Measure], scenario: Scenario, channels: Channels, design: Design) -> Values:
-    """For a running trial. A measure's error is no fault of the method, so it only leaves the values out."""
+    """Measure a running trial's design. An error is not the method's fault, so it only omits the values."""
     with suppress(ValueError):
         return values_of(measures, signals_of(scenario, channels, design)) if measures else {}
     return {}

@@ -16,7 +16,7 @@ def is_ours(thing: Any) -> bool:
 
 
 def is_library(thing: Any) -> bool:
-    """For a module, a class or a function."""
+    """Whether a module, a class or a function belongs to Python or to an installed library."""
     module = inspect.getmodule(thing)
     if module is None or module.__name__ == "__main__":
         return False

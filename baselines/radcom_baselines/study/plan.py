@@ -28,7 +28,7 @@ Methods = Sequence[MethodLike] | Mapping[str, MethodLike | Sequence[MethodLike]]
 
 
 def _seed_names(name: str, seeds: Seeds) -> list[str]:
-    """The folders of a run keep their names. Other seeds are numbered."""
+    """Name a method's seeds. The folders of a run keep their names, and other seeds are numbered."""
     own = [one.name for one in seeds.members]
     if len(set(own)) == len(own) and all(one.startswith(f"{seeds.name}/") for one in own):
         return [name + one.removeprefix(seeds.name) for one in own]
@@ -146,14 +146,14 @@ class Plan:
         )
 
     def mark(self, stored: str | None = None) -> str | None:
-        """What a study keeps of its source of channels. `stored` is as for `mark_of`."""
+        """Return the mark by which a study knows its source of channels. `stored` is as for `mark_of`."""
         if not self.models:
             return mark_of(self.channels, stored)
         pairs = zip(self.models, self.scenarios, strict=True)
         return self.models[0].mark([one for model, scenario in pairs for one in model.checksums(scenario)])
 
     def identity(self) -> dict[str, Any]:
-        """What two runs must share for their rows to be one study. The number of draws may grow."""
+        """Return the settings that two runs must share to be one study. The number of draws may grow."""
         settings: dict[str, Any] = {
             "scenario": changed_fields(stored_fields(self.scenario)),
             "points": self.points,
@@ -173,7 +173,7 @@ class Plan:
         return dict(json.loads(json.dumps(settings)))
 
     def seen_draws(self) -> dict[str, list[int]]:
-        """For each method that was trained or tuned on the given channels, those draws from the first on."""
+        """Return each method's given draws, from the first on, that it was trained or tuned on, if any."""
         seen = {
             name: solver.seen_draws(self.channels) for name, solver in self.solvers.items() if self.channels
         }
@@ -216,7 +216,7 @@ class Plan:
                     yield Task(point, draws, method, *work)
 
     def task_with(self, point: int, draw: int, method: int, travelling: bool) -> Task:
-        """The one that holds this trial, with all of its batch."""
+        """Return the task that holds this trial, with all of its batch."""
         size = batch_size(list(self.solvers.values())[method], self.scenarios[point])
         done, first = np.ones(self.shape, bool), (draw - self.draws.start) // size * size
         done[point, first : first + size, method] = False

@@ -25,7 +25,7 @@ class _Layout(NamedTuple):
 
 
 def _layout(report: Report) -> _Layout:
-    """The first field that varies runs along the axis, and so do those that move with it."""
+    """Lay out a sweep: the first field that varies runs along the x axis, with those that move with it."""
     points = report.frame[list(report.swept)].map(label).drop_duplicates()
     first, *others = [name for name in report.swept if points[name].nunique() > 1] or report.swept[:1]
     if not others or points.groupby(others).size().max() == 1:
@@ -84,7 +84,7 @@ def _sweep(axes: Axes, report: Report, column: Column) -> None:
 
 
 def trade_off(axes: Axes, report: Report, column: Column) -> None:
-    """The outage against a quantity, along the sweep."""
+    """Plot the outage against a quantity, along the sweep."""
     layout = _layout(report)
     for name, rows, style in _curves(report, layout):
         rows = rows[rows["outage"] > 0].sort_values(layout.along[0])
@@ -121,7 +121,7 @@ def _dots(axes: Axes, report: Report, column: Column, named: bool) -> None:
 
 
 def summary_figure(report: Report, measure: str | None, ax: Any, size: Size) -> Figure:
-    """See `Results.plot`."""
+    """Draw a summary's figure, as `Results.plot` describes it."""
     key = next(iter(report.columns)) if measure is None else report.key(measure)
     column, outage = report.columns[key], report.columns["outage"]
     with_outage = key not in _SHARES and (report.frame["outage"] > 0).any()

@@ -56,13 +56,13 @@ def _hashable(value: Any) -> Any:
 
 
 def _names(value: str | list[str]) -> str:
-    """Of the stored functions in a field."""
+    """Return the names of the stored functions in a field."""
     functions = [(text, parsed(text)) for text in ([value] if isinstance(value, str) else value)]
     return ", ".join((one.name or "<lambda>") if one else text for text, one in functions) or "none"
 
 
 def _shown(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Swept functions go by their names, and are numbered where the names are not enough."""
+    """Return sweep points as tables show them. Functions go by name, numbered where that is not enough."""
     shown = [
         {name: (_names if name in FUNCTION_FIELDS else _hashable)(value) for name, value in one.items()}
         for one in points
@@ -77,7 +77,9 @@ def _shown(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 class Results:
-    """`Results(folder)` opens a saved study, finished or not; `print` shows its table.
+    """A study's trials, table and plots. `Results(folder)` opens a saved one, finished or not.
+
+    `print` shows its table.
 
     Attributes:
         scenario: the scenario before any sweep.
@@ -101,8 +103,9 @@ class Results:
             self._measures: dict[str, str | Array] = dict(study.settings.get("measures", {}))
 
     def placed_rows(self) -> Iterator[tuple[Place, int, Row]]:
-        """In the order of finishing: each row's point, draw and method as indices, its offset, and itself.
+        """Yield each row as (place, offset, row), in the order of finishing.
 
+        A place is a point, a draw and a method, as indices.
         A trial that was run again comes twice, and its last row counts.
         """
         for place, offset, row in self._study.placed_rows():
@@ -131,7 +134,7 @@ class Results:
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        """`records()` as a table."""
+        """A DataFrame with a row for each trial, as in `records()`. It always lists seeds apart."""
         table = pd.DataFrame((tuple(row.values()) for row in self.records()), columns=self._columns)
         numbers = [name for name in self._figures if not isinstance(BLANK[name], str)]
         return table.astype(dict.fromkeys([*numbers, *self._measures], float))
@@ -155,7 +158,7 @@ class Results:
         return next((design for _, _, design in self._study.designs([place])), None)
 
     def _sources(self, channels: Any, scenarios: Sequence[Scenario]) -> Sequence[Source | None]:
-        """That of each point's draws, once `channels` is known to be the study's."""
+        """Return the source of each point's draws, after checking that `channels` is the study's."""
         source, wanted = as_source(channels), self._study.settings["identity"]["channels"]
         if function := parsed(wanted):
             if not isinstance(source, ChannelModel):
@@ -196,6 +199,8 @@ class Results:
     ) -> Self:
         """Add a column for each function of `signals` to `rows`, the table and the plots. Nothing is solved.
 
+        A measure's mean is over the same draws as the power's.
+
         Args:
             names: the worst target's "target_sinr" (linear; "weakest_sinr_db" in dB), "detection" or
                 "angle_bound_deg".
@@ -223,7 +228,7 @@ class Results:
         return self
 
     def by_seed(self) -> Self:
-        """The same results, with a row of the table for each seed."""
+        """Return these results with a row of the table for each training seed."""
         apart = copy.copy(self)
         apart.seeds = {}
         vars(apart).pop("summary", None)
@@ -231,10 +236,13 @@ class Results:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """For each point and method: power, gap and feasible share with 95% intervals, and median time.
+        """A DataFrame of power, gap and feasible share with 95% intervals, and median time, for each method.
 
-        Another objective than the power adds `objective_value` and `objective_gap`, with theirs, and a
-        measure adds its own. The seeds of one run share a row.
+        Each sweep point has its own rows, and the seeds of one run share one. Another objective than the
+        power adds `objective_value` and `objective_gap`, with their intervals, and a measure adds its own.
+
+        Times leave out judging and loading the kernels. In a moving scenario, a draw's time is the mean for
+        a slot, and the feasible share has Student's interval over the episodes.
         """
         names = [*_FIGURES, *self._measures]
         values = np.full((*self._study.shape, len(names)), np.nan)
@@ -299,7 +307,7 @@ class Results:
         return Report(self.summary, self.swept, list(self._measures))
 
     def markdown(self, columns: Sequence[str] | None = None) -> str:
-        """The table in Markdown.
+        """Return the summary table in Markdown.
 
         Args:
             columns: those to show after the method's name, from "power", "objective", "gap", "feasible",
@@ -308,7 +316,7 @@ class Results:
         return tables.markdown(*tables.cells(self._report(), columns))
 
     def latex(self, columns: Sequence[str] | None = None) -> str:
-        """A `tabular` that needs the booktabs package. `columns` are as for `markdown`."""
+        """Return the summary table as a LaTeX `tabular` for booktabs. `columns` are as for `markdown`."""
         return tables.latex(*tables.cells(self._report(), columns))
 
     def __str__(self) -> str:
@@ -317,9 +325,10 @@ class Results:
     def plot(
         self, measure: str | None = None, ax: Any = None, size: str | tuple[float, float] | None = None
     ) -> "Figure":
-        """A curve for each method along the sweep, or else a dot. Any outage gets a second panel.
+        """Plot a curve for each method along the sweep, or else a dot. Any outage gets a second panel.
 
-        For a sweep of `backoff_db`, that panel shows the outage against the objective.
+        For a sweep of `backoff_db`, that panel shows the outage against the objective. An axis that is not
+        in dB becomes logarithmic where its values span a factor of 50.
 
         Args:
             measure: one of the columns of `markdown`; by default the objective.
@@ -331,7 +340,7 @@ class Results:
         return summary_figure(self._report(), measure, ax, size)
 
     def save(self, path: PathLike, overwrite: bool = False, **options: Any) -> None:
-        """By suffix: the rows (.csv, .npz, .mat), the table (.md, .tex) or the plot (.png, .pdf, .svg).
+        """Save the rows (.csv, .npz, .mat), the table (.md, .tex) or the plot (.png, .pdf, .svg), by suffix.
 
         A table takes the option `columns`, and a plot `measure` and `size`.
         """

@@ -39,7 +39,7 @@ _MOST_REDRAWN = 1000  # stored draws of a channel function that a resumed study 
 
 
 def _warn(message: str) -> None:
-    """From `_prepare`, at the line that called `benchmark`."""
+    """Warn from `_prepare`, pointing at the line that called `benchmark`."""
     warnings.warn(message, stacklevel=5)
 
 
@@ -193,6 +193,9 @@ def benchmark(
 ) -> Results:
     """Run every method on the same draws. The results do not depend on the number of workers.
 
+    A method's `TimeoutError` is an outage. A trial that kills its worker is "failed", and is tried again on
+    resuming.
+
     Args:
         scenario: the problem; or a function that makes one of the swept values that it has parameters for.
         methods: names, policies and callables `(scenario, channels) -> Result`; a dict names them.
@@ -207,7 +210,7 @@ def benchmark(
         out: a folder that keeps each trial as it ends. The same call resumes there, and runs again
             any method that was edited or revised.
         workers: local processes; by default one for each core.
-        scheduler: a Dask client, a Dask cluster or the address of its scheduler, to run on.
+        scheduler: a Dask client, which stays open, a Dask cluster or its scheduler's address, to run on.
         measures: a dict of functions, or a list of names, as for `Results.measure`. The study keeps them.
     """
     source = as_source(channels)

@@ -28,7 +28,10 @@ def mean_with_interval(values: Array) -> tuple[float, float, float]:
 
 
 def share_with_interval(values: Array, episodes: bool) -> tuple[float, float, float]:
-    """Clopper–Pearson for draws, which pass or fail; Student's interval for episodes, which pass in part."""
+    """Return a share and its 95% interval.
+
+    That is Clopper–Pearson's for draws, which pass or fail, and Student's for episodes, which pass in part.
+    """
     if episodes or not len(values):
         share, low, high = np.clip(mean_with_interval(values), 0, 1)
         return float(share), float(low), float(high)
@@ -52,7 +55,7 @@ class Figures(NamedTuple):
     Attributes:
         episodes: whether a draw is an episode, which may be feasible in part.
         objective, sense: None for the power; and 1 where more of it is better.
-        used_power, shortfall: of every design, feasible or not.
+        used_power, shortfall: the power and the worst constraint violation of each design, feasible or not.
     """
 
     power: Array
@@ -67,7 +70,7 @@ class Figures(NamedTuple):
 
 
 class _Comparison:
-    """Which rows get a mean, and over which draws. A row is one method, or the seeds of one.
+    """The choice of which rows get a mean, and over which draws. A row is one method, or the seeds of one.
 
     Means are over the draws that every ranked row solved, so that failing the hard draws earns nothing.
     A method that solves under half as many draws, or slots, as the best one is not ranked: its row gets no
@@ -94,14 +97,17 @@ class _Comparison:
 
 
 def _estimate(samples: Sequence[Array]) -> tuple[float, float, float]:
-    """Over the draws of one method, or over the means of several seeds."""
+    """Return a mean and its interval, over the draws of one method or over the means of several seeds."""
     if len(samples) == 1:
         return mean_with_interval(samples[0])
     return mean_with_interval(np.array([one.mean() if len(one) else np.nan for one in samples]))
 
 
 def _feasible_share(shares: Sequence[Array], episodes: bool) -> tuple[float, float, float]:
-    """Seeds share their draws, so seeds that agree are no more certain than one of them."""
+    """Return a row's feasible share and its interval.
+
+    Seeds share their draws, so seeds that agree are no more certain than one of them.
+    """
     each = np.array([share_with_interval(one, episodes) for one in shares])
     share, low, high = each.mean(axis=0)
     _, seeds_low, seeds_high = share_with_interval(each[:, 0], episodes=True)

@@ -32,7 +32,7 @@ _SINCE_VERSION_2 = ("stopped", "uses_surface", "objective_value")
 
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
-    """Hold `folder` against other processes. A killed holder lets go."""
+    """Lock `folder` against other processes. A killed holder lets go."""
     check_writable(folder)
     folder.mkdir(parents=True, exist_ok=True)
     try:
@@ -44,7 +44,10 @@ def exclusive(folder: Path) -> Iterator[None]:
 
 
 def _differences(stored: Any, wanted: Any, name: str) -> Iterator[str | StoredFunction]:
-    """Each in words. A function that can be compared only by its name comes as itself."""
+    """Yield each difference between two settings in words.
+
+    A function that can be compared only by its name comes as itself.
+    """
     if isinstance(stored, dict) and isinstance(wanted, dict):
         if name == "scenario":
             stored, wanted = (Scenario().to_dict() | changed_fields(one) for one in (stored, wanted))
@@ -82,12 +85,12 @@ def require_same(folder: Path, stored: Mapping[str, Any], wanted: Mapping[str, A
 
 
 def key_of(*settings: Any) -> str:
-    """A short name that differs for other settings."""
+    """Hash settings into a short name."""
     return hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:12]
 
 
 def read_settings(folder: Path) -> dict[str, Any]:
-    """In today's form. "package" is the release that began the study."""
+    """Read a study's settings, upgraded to the present format. "package" is the release that began it."""
     settings = read_stamped_json(folder / SETTINGS_FILE, "study")
     with reading(folder / SETTINGS_FILE):
         identity = settings["identity"]
@@ -125,7 +128,7 @@ def read_lines(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
 
 
 def _upgraded(row: dict[str, Any]) -> dict[str, Any]:
-    """A row of an earlier version, with the columns that were added since."""
+    """Upgrade a row of an earlier version with the columns that were added since."""
     row.setdefault("package_version", "")
     if "shortfall_db" in row:
         return row
@@ -152,7 +155,7 @@ def rows_at(folder: Path, offsets: Array) -> Iterator[dict[str, Any]]:
 
 @contextmanager
 def appending(path: Path) -> Iterator[TextIO]:
-    """A file of lines, flushed at each line's end and placed at the start of a line."""
+    """Open a file of lines for appending, at the start of a line. It is flushed at each line's end."""
     with path.open("ab+") as file:
         if file.tell():
             file.seek(-1, 2)

@@ -34,13 +34,15 @@ def require_same_draw(folder: Path, model: ChannelModel, draw: Channels, row: Ro
 
 
 class StoredStudy:
-    """Attributes:
-    changes, labels: for each point, the fields that differ from `scenario`, and the swept values.
-    references: for each `reference`, the fields that it is judged with.
+    """A reader of a study's folder: its settings, rows and designs.
+
+    Attributes:
+        changes, labels: for each point, the fields that differ from `scenario`, and the swept values.
+        references: for each `reference`, the fields that it is judged with.
     """
 
     def __init__(self, folder: Path, draws: int | None = None) -> None:
-        """`draws` limits it to that many of its first draws."""
+        """Open a stored study. `draws` limits it to that many of its first draws."""
         self.folder, self.settings = folder, store.read_settings(folder)
         with reading(folder / store.SETTINGS_FILE):
             identity = self.settings["identity"]
@@ -54,7 +56,7 @@ class StoredStudy:
             self.shape = len(self.changes), len(self.draws), len(self.methods)
 
     def scenario_at(self, point: int, method: str = "") -> Scenario:
-        """That of a sweep point, or the one on which a method was judged there."""
+        """Return the scenario of a sweep point, or the one on which a method was judged there."""
         return self.scenario.replace(**self.changes[point] | self.references.get(method, {}))
 
     def placed_rows(self) -> Iterator[tuple[Place, int, Row]]:
@@ -73,7 +75,7 @@ class StoredStudy:
 
     @cached_property
     def offsets(self) -> Array:
-        """Of the row that counts for each place; −1 where there is none."""
+        """The file offset of the row that counts for each place; −1 where there is none."""
         offsets = np.full(self.shape, -1)
         for place, offset, _ in self.placed_rows():
             offsets[place] = offset
@@ -86,7 +88,7 @@ class StoredStudy:
         return zip((tuple(place.tolist()) for place in chosen), rows, strict=True)
 
     def designs(self, places: Sequence[Place] | None = None) -> Iterator[tuple[Place, Row, Design]]:
-        """Of those trials that found one."""
+        """Yield the place, row and design of each trial that found a design."""
         path, scenario_at = self.folder / DESIGNS_FILE, cache(self.scenario_at)
         with path.open("rb") if path.is_file() else nullcontext() as file:
             for place, row in self.rows(places):

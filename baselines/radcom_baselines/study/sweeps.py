@@ -25,9 +25,11 @@ Problem = Scenario | Callable[..., Scenario]  # a function takes swept values by
 
 
 class Point(NamedTuple):
-    """Attributes:
-    model: a user's channel function, with the values that it takes here.
-    labels: the swept values, as a file holds them.
+    """One point of a sweep.
+
+    Attributes:
+        model: a user's channel function, with the values that it takes here.
+        labels: the swept values, as a file holds them.
     """
 
     scenario: Scenario
@@ -36,7 +38,7 @@ class Point(NamedTuple):
 
 
 def _listed(sweep: Sweep) -> list[Mapping[str, Any]]:
-    """The values at each point."""
+    """Expand a sweep into the values at each point."""
     if isinstance(sweep, Mapping):
         axes = []
         for name, values in sweep.items():
@@ -53,13 +55,13 @@ def _listed(sweep: Sweep) -> list[Mapping[str, Any]]:
 
 
 def _as_fields(values: Mapping[str, Any]) -> dict[str, Any]:
-    """`csi_error` stands for the error of every link."""
+    """Return swept values as scenario fields. `csi_error` stands for the error of every link."""
     errors = dict.fromkeys(CSI_ERROR_FIELDS, values["csi_error"]) if "csi_error" in values else {}
     return errors | {name: value for name, value in values.items() if name != "csi_error"}
 
 
 def _function_label(function: Any) -> str:
-    """Its name, with the values that a `partial` gives it."""
+    """Return a function's name, with the values that a `partial` gives it."""
     given = [f"{_plain(one)}" for one in getattr(function, "args", ())]
     given += [f"{name}={_plain(one)}" for name, one in getattr(function, "keywords", {}).items()]
     return (name_of(function) or "<lambda>") + f"({', '.join(given)})" * isinstance(function, partial)
@@ -168,7 +170,7 @@ def _apart(field: str, points: Sequence[Point]) -> list[tuple[Point, Point]]:
 
 
 def _number_namesakes(name: str, points: Sequence[Point], values: Sequence[Any]) -> None:
-    """Different functions with one name are told apart by a number."""
+    """Number the labels of different functions that have one name."""
     functions = list({id(one): one for one in values if callable(one)}.values())
     if len(set(map(_plain, functions))) < len(functions):
         for point, value in zip(points, values, strict=True):
@@ -177,7 +179,7 @@ def _number_namesakes(name: str, points: Sequence[Point], values: Sequence[Any])
 
 
 def points_of(problem: Problem, sweep: Sweep, model: ChannelModel | None) -> list[Point]:
-    """Refuses a swept name that changes nothing, and a point that comes twice."""
+    """Build a sweep's points. A swept name that changes nothing, or a point that comes twice, is refused."""
     listed = _listed(sweep)
     names = list(dict.fromkeys(name for one in listed for name in one))
     points = [_point(problem, model, values, names) for values in listed]

@@ -76,7 +76,7 @@ def _note(mixed: bool, row: Mapping[str, Any]) -> str:
 
 
 def _column(report: Report, key: str) -> list[str]:
-    """Its heading and its cells."""
+    """Return a table column's heading and cells."""
     rows = report.frame.to_dict("records")
     if key in ("method", "note"):
         mixed = len({one for row in rows for one in row["versions"].split(" and ") if one}) > 1
@@ -131,7 +131,7 @@ def latex(table: Cells, caption: str) -> str:
 
 
 def _csv_cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
+    """Return a value as a CSV cell. Text that a spreadsheet would run as a formula gets an apostrophe."""
     if isinstance(value, str):
         return (
             "'" + value
@@ -153,7 +153,7 @@ def write_csv(
 
 
 def as_array(column: pd.Series) -> Array:
-    """Numbers, or else text, so that no pickle is needed."""
+    """Return a column as an array of numbers, or else of text, so that no pickle is needed."""
     if pd.api.types.is_numeric_dtype(column):
         return np.asarray(column)
     return np.array([value if isinstance(value, str) else json.dumps(value) for value in column], str)

@@ -39,7 +39,10 @@ _unpickled: dict[bytes, Any] = {}
 
 
 def packed(thing: Solver | Scenario | ChannelModel | Sequence[Measure]) -> bytes:
-    """Users' functions and their helpers travel as code, since workers may lack the user's modules."""
+    """Pickle something for a worker.
+
+    Users' functions and their helpers travel as code, since workers may lack the user's modules.
+    """
     if isinstance(thing, Scenario):
         what, functions = "a function of the scenario", bool(thing.constraints) or callable(thing.objective)
     elif isinstance(thing, ChannelModel):
@@ -86,7 +89,7 @@ def warm_up() -> None:
 
 
 def run_task(task: Task) -> list[Row]:
-    """A failure becomes a row, and stops nothing. A batch that fails is tried again draw by draw."""
+    """Run a task, and return its rows. A failure becomes a row; a failed batch is retried draw by draw."""
     try:
         solver, scenario, channels, measures = map(
             _unpacked, (task.solver, task.scenario, task.channels, task.measures)

@@ -41,11 +41,11 @@ BLANK: Row = {
     "package_version": package_version(),
 }
 RADAR_COLUMNS = ("radar_sinr", "correlation")
-_MOST_SHORTFALL_DB = 100.0  # since silence is infinitely short
+_MOST_SHORTFALL_DB = 100.0  # since the violation by silence is infinite
 
 
 def _shortfall_db(metrics: Metrics) -> float:
-    """Of the constraint that is missed by most."""
+    """Return a design's largest constraint violation, in dB."""
     return 0.0 if metrics.feasible else min(-min(metrics.margins_db.values()), _MOST_SHORTFALL_DB)
 
 
@@ -99,8 +99,9 @@ def episode_mean(
 
 
 def _episode(solver: Solver, scenario: Scenario, seed: int, slots: int, measures: Sequence[Measure]) -> Row:
-    """`feasible` is the share of slots, and `seconds` their mean, so that a rare long solve counts.
+    """Run one episode of a moving scenario, and return its row.
 
+    `feasible` is the share of slots, and `seconds` their mean, so that a rare long solve counts.
     A slot is served if its design meets the demands on the true channels, or on those that it was shown.
     """
     controller = solver.controller(solver.planned_scenario(scenario), solver.own_seed(seed))
@@ -143,7 +144,7 @@ def batch_size(solver: Solver, scenario: Scenario) -> int:
 def _judged_together(
     solver: Solver, scenario: Scenario, truths: Sequence[Channels], seeds: Sequence[int]
 ) -> list[Result]:
-    """They share the batch's time equally."""
+    """Plan a batch of draws at once, and judge each. They share the batch's time equally."""
     solver.check(scenario)
     real, planned = solver.judged_scenario(scenario), solver.planned_scenario(scenario)
     known = [own_copy(estimate_channels(real, *pair)) for pair in zip(truths, seeds, strict=True)]
@@ -162,8 +163,9 @@ def run_trials(
     measures: Sequence[Measure] = (),
     histories: bool = False,
 ) -> list[Row]:
-    """A row for each of up to `batch_size` seeds, with any "history", "checksum", "design" and "measures".
+    """Run a solver on up to `batch_size` seeds, and return a row for each.
 
+    A row may also hold a "history", "checksum", "design" and "measures".
     A seed fixes the draw or episode, the estimation errors and the method's own random numbers.
     """
     if scenario.is_moving:

@@ -33,13 +33,13 @@ _PATIENCE_S = 3.0  # for a cluster's first worker
 
 
 def progress_bars(shown: bool) -> Progress:
-    """Bars on standard error; each task has a `status` text."""
+    """Create progress bars on standard error; each task has a `status` text."""
     status = TextColumn("{task.fields[status]}", markup=False)
     return Progress(*Progress.get_default_columns(), status, console=Console(stderr=True), disable=not shown)
 
 
 def _serve(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and ends when the parent is killed."""
+    """Set up a worker to leave Ctrl-C to its parent, and to end when the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -53,7 +53,10 @@ def _serve(parent: int) -> None:
 
 class _Pool(loky.ProcessPoolExecutor):
     def submit(self, *arguments: Any, **options: Any) -> Any:
-        """Workers start here and inherit the blocked signal, so Ctrl-C cannot hit one before `_serve`."""
+        """Submit a task with Ctrl-C blocked.
+
+        Workers start here and inherit the blocked signal, so Ctrl-C cannot hit one before `_serve`.
+        """
         if os.name != "posix":
             return super().submit(*arguments, **options)
         resource_tracker.ensure_running()  # its start would unblock the signal
@@ -64,7 +67,7 @@ class _Pool(loky.ProcessPoolExecutor):
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
     def kill(self) -> None:
-        """Once the workers are dead, Loky's own thread fails with a KeyError on any task that was waiting."""
+        """Kill the workers, and hide the KeyError that Loky's own thread then raises for any waiting task."""
         report = threading.excepthook
         threading.excepthook = lambda failure: None if failure.exc_type is KeyError else report(failure)
         try:
@@ -93,7 +96,7 @@ def local_pool(workers: int | None) -> Iterator[tuple[Any, int]]:
 def run_tasks(
     function: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int, scheduler: Any
 ) -> Outcomes[Task, Outcome]:
-    """Each task with its outcome, as they finish. A task that kills its worker gets an exception."""
+    """Run tasks, and yield each with its outcome as it ends. One that kills its worker gets an exception."""
     if scheduler is not None:
         return _run_on_cluster(function, tasks, scheduler)
     return (
@@ -104,7 +107,7 @@ def run_tasks(
 def _run_locally(
     function: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int
 ) -> Outcomes[Task, Outcome]:
-    """When a worker dies, the tasks then running are tried again one by one."""
+    """Run tasks on local processes. When a worker dies, the tasks then running are tried again one by one."""
     remaining = iter(tasks)
     suspects: deque[Task] = deque()
     while True:
@@ -135,7 +138,7 @@ def _run_locally(
 def _run_on_cluster(
     function: Callable[[Task], Outcome], tasks: Iterable[Task], scheduler: Any
 ) -> Outcomes[Task, Outcome]:
-    """Dask gives a lost worker's tasks to the others."""
+    """Run tasks on a Dask cluster, which gives a lost worker's tasks to the others."""
     try:
         import distributed
     except ImportError as error:
