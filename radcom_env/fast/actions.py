@@ -1,4 +1,4 @@
-"""What an action means. `docs/environments.md` gives the same maps as formulas."""
+"""The maps from an action to phase increments and beams. `docs/environments.md` gives them as formulas."""
 
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ class Frame(NamedTuple):
 
 @jit
 def turn(x: float) -> float:
-    """Radians: one for a unit of action near zero, π at the ends."""
+    """The phase increment in radians for an action's entry: one for a unit near zero, and π at the ends."""
     return x + (np.pi - 1) * x**3
 
 
@@ -47,7 +47,7 @@ def widen(x: float) -> float:
 
 @jit
 def matched_beams(H: Array, thresholds: Array) -> Array:
-    """Beams that would meet each threshold if users did not disturb one another."""
+    """Matched beams, which would meet each SINR threshold if users did not disturb one another."""
     W = adjoint(H)
     for k in range(len(H)):
         strength = energy(H[k : k + 1])
@@ -109,7 +109,10 @@ def complete(rows: Array, count: int, links: Links) -> None:
 
 @jit
 def joint_frame(links: Links, H: Array, thresholds: Array) -> Frame:
-    """Zero-forcing beams. The basis has a direction for each user alone, then those that reach none."""
+    """The frame of the zero-forcing beams.
+
+    Its basis has a direction for each user alone, and then those that reach none.
+    """
     users, size = H.shape
     full_rank, Z, rows = pseudo_inverse(H)
     if not full_rank:
@@ -126,7 +129,7 @@ def joint_frame(links: Links, H: Array, thresholds: Array) -> Frame:
 
 @jit
 def at_power(frame: Frame, watts: float) -> Frame:
-    """The frame with its beams at that power. Directions that are sized by the beams grow with them."""
+    """Scale a frame's beams to a given power. Directions that are sized by the beams grow with them."""
     size, users = frame.beams.shape
     factor = np.sqrt(watts / energy(frame.beams)) if energy(frame.beams) > 0 else 1.0
     for n in range(size):
@@ -137,7 +140,10 @@ def at_power(frame: Frame, watts: float) -> Frame:
 
 @jit
 def joint_beams(frame: Frame, action: Array, thresholds: Array, gentle: bool) -> Array:
-    """gain · (W₀ + basis · X). `action` holds X's entries as (real, imaginary) pairs, then the gain."""
+    """The beams of a "joint" or "gentle" action: gain · (W₀ + basis · X).
+
+    `action` holds X's entries as (real, imaginary) pairs, then the gain.
+    """
     size, users = frame.beams.shape
     X = new_matrix(size, len(action) // (2 * size))
     offsets = reals(X)
@@ -159,7 +165,7 @@ def joint_beams(frame: Frame, action: Array, thresholds: Array, gentle: bool) ->
 
 @jit
 def raw_beams(action: Array, size: int, unit: float) -> Array:
-    """Antenna weights from (real, imaginary) pairs."""
+    """The beams of a "raw" action: antenna weights from (real, imaginary) pairs."""
     W = new_matrix(size, len(action) // (2 * size))
     weights = reals(W)
     for i in range(len(weights)):

@@ -53,7 +53,10 @@ def copy_memory(target: Memory, source: Memory) -> None:
 
 @jit
 def _rotate_into(basis: Array, E: Array) -> None:
-    """Givens rotations, which keep Σ tr(E_i R)² and empty E. Nt² Hermitian matrices span all others."""
+    """Fold the matrix E into `basis` by Givens rotations, which keep Σ tr(E_i R)² and empty E.
+
+    Nt² Hermitian matrices span all others.
+    """
     size = len(E)
     for index in range(len(basis)):
         own, other = basis[index, index // size, index % size], E[index // size, index % size]
@@ -66,9 +69,10 @@ def _rotate_into(basis: Array, E: Array) -> None:
 
 @jit
 def _correlation_matrices(steering: Array, limit: float, out: Array) -> None:
-    """Hermitian E whose tr(E R) are the real and imaginary parts of each a_lᴴ R a_j / √ε.
+    """Write the cross-correlation constraint's Hermitian matrices E to `out`.
 
-    Where `out`, which holds zeros, is too short for those, it gets others with the same sum of squares.
+    Their tr(E R) are the real and imaginary parts of each a_lᴴ R a_j / √ε. Where `out`, which holds zeros,
+    is too short for those, it gets others with the same sum of squares.
     """
     (targets, size), index = steering.shape, 0
     E = np.empty((size, size), np.complex128)
@@ -90,7 +94,7 @@ def _correlation_matrices(steering: Array, limit: float, out: Array) -> None:
 
 @jit
 def _solve_dual(dual: Dual, memory: Memory, barrier: float) -> tuple[bool, Uplink, float, float]:
-    """`maximise`, and the barrier with which it worked.
+    """Maximise the dual. Return the results of `maximise`, and the barrier with which it worked.
 
     Where the radar needs far more power than the users, the optimum lies so near the edge of the dual's
     domain that rounding hides it. A heavier barrier keeps it away from there.
@@ -115,7 +119,10 @@ def _constrained(
     memory: Memory,
     accuracy: float,
 ) -> Beams:
-    """Solve the dual, and linearise the radar SINR anew until R settles. `start` is λ of `plain`."""
+    """The least-power beams where the radar's or the cross-correlation constraint binds.
+
+    It solves the dual, and linearises the radar SINR anew until R settles. `start` is λ of `plain`.
+    """
     users, size = H.shape
     A, demand, y = links.response, setting.radar_threshold, memory.y
     radar_count = int(demand > 0)

@@ -39,14 +39,14 @@ _MOST_POWER = 1e10  # W; beams are scaled to it, so that no series of moves over
 
 @inline
 def _set_phase(phases: Array, m: int, angle: float, levels: int) -> float:
-    """Returns the size of the turn."""
+    """Set element m's phase, rounded and wrapped. Return the size of its change."""
     before, phases[m] = phases[m], wrap(quantise(angle, levels))
     return float(abs(wrap(phases[m] - before)))
 
 
 @jit
 def turn_phases(phases: Array, action: Array, mode: int, levels: int) -> float:
-    """Apply the phase part of an action that is no move. Returns the mean size of the turns."""
+    """Apply the phase part of an action that is not a move. Return the mean size of the phase changes."""
     total = 0.0
     for m in range(len(phases)):
         if mode == RAW:
@@ -61,7 +61,7 @@ def turn_phases(phases: Array, action: Array, mode: int, levels: int) -> float:
 
 @inline
 def zero_action(links: Links, H: Array, setting: Setting, rules: Rules) -> Frame:
-    """Its beams just meet the users' demands."""
+    """The frame of the zero action, whose beams just meet the users' demands."""
     if PHASES <= rules.action_mode < REFINE and not rules.fills_cap:
         return least_power_frame(H, setting.user_thresholds)
     return joint_frame(links, H, setting.user_thresholds)
@@ -76,7 +76,7 @@ def _within(W: Array, watts: float) -> Array:
 def set_beams(
     frame: Frame, setting: Setting, rules: Rules, state: State, i: int, action: Array, task: int
 ) -> None:
-    """Apply the beam part of an action that is no move."""
+    """Apply the beam part of an action that is not a move."""
     W, mode, offsets = state.beams[i], rules.action_mode, action[state.phases.shape[1] :]
     if rules.fills_cap:
         frame = at_power(frame, setting.max_power)
@@ -112,7 +112,7 @@ def move_of(rules: Rules, local: Linearisations, i: int, action: Array) -> Array
 
 @jit
 def move_phases(angles: Array, phases: Array, move: Array, levels: int) -> float:
-    """Apply the phase part of a move. Returns the mean size of the turns."""
+    """Apply the phase part of a move. Return the mean size of the phase changes."""
     total = 0.0
     for m in range(len(phases)):
         angles[m] = wrap(angles[m] + move[m])

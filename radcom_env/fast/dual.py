@@ -141,7 +141,7 @@ def _curvature(dual: Dual, state: Uplink, W: Array, t: float) -> tuple[Array, Ar
 
 @jit
 def _newton_step(dual: Dual, y: Array, state: Uplink, t: float) -> tuple[Array, float, Array, float]:
-    """The step in y, its decrement (NaN where there is no step), dλ/dy, and the slope towards y = 0."""
+    """Newton's step in y, its decrement (NaN if there is none), dλ/dy, and the gradient towards y = 0."""
     W, R = primal(state, t)
     curvature, drift = _curvature(dual, state, W, t)
     radius = np.hypot(t, _cone_norm(dual, y))
@@ -170,7 +170,7 @@ def _centre(
 ) -> tuple[bool, Uplink]:
     """Damped Newton steps on y, in place, until the decrement is below tolerance · t.
 
-    The slope towards y = 0 is the duality gap that the barrier does not account for. The last centring
+    The gradient towards y = 0 is the duality gap that the barrier does not account for. The last centring
     has succeeded only if that is small too.
     """
     value, decrement = _objective(dual, y, state, t), np.inf
@@ -231,9 +231,10 @@ def _enter(dual: Dual, y: Array, guess: Array) -> Uplink:
 
 @jit
 def maximise(dual: Dual, y: Array, guess: Array, accuracy: float) -> tuple[bool, Uplink, float]:
-    """Solve to a barrier weight of `accuracy` times the value; y is a warm start where `guess` is positive.
+    """Maximise the dual, down to a barrier weight of `accuracy` times its value.
 
-    Returns whether that worked, the uplink at the final y, and the final weight t.
+    y is a warm start where `guess` is positive.
+    Returns whether it worked, the uplink at the final y, and the final weight t.
     """
     if guess[0] > 0:
         state = _enter(dual, y, guess)

@@ -12,7 +12,7 @@ from radcom_env.units import Array
 
 @jit
 def place_users(geometry: Geometry, uniforms: Array, positions: Array) -> None:
-    """`user_positions`."""
+    """Write the users' positions from uniform numbers, as `user_positions` does."""
     users = len(positions)
     for k in range(users):
         offset = geometry.user_radius * np.sqrt(uniforms[k]) * phasor(2 * np.pi * uniforms[users + k])
@@ -64,7 +64,7 @@ def _add_sight(
 def write_user_links(
     geometry: Geometry, positions: Array, phases: Array, normals: Array, links: Links
 ) -> None:
-    """`user_links`."""
+    """Write the links to the users from the surface and the base station, as `user_links` does."""
     used = _scatter(links.irs_user, normals, 0, geometry.scatter_share)
     _scatter(links.bs_user, normals, used, geometry.direct_scatter_share)
     irs, bs, elements, antennas = (
@@ -89,7 +89,10 @@ def write_user_links(
 
 @jit
 def _write_still_links(geometry: Geometry, phases: Array, normals: Array, links: Links) -> None:
-    """`still_links`, from standard normal numbers in the order of the fields of `links`."""
+    """Write the links that stand still, as `still_links` does.
+
+    `normals` holds standard normal numbers in the order of the fields of `links`.
+    """
     G, back = links.bs_irs, links.irs_bs
     used = _scatter(G, normals, 0, geometry.bs_irs_scatter) + 2 * (links.irs_user.size + links.bs_user.size)
     used = _scatter(back, normals, used, geometry.bs_irs_scatter)
@@ -106,7 +109,7 @@ def _write_still_links(geometry: Geometry, phases: Array, normals: Array, links:
 
 @jit
 def draw_many(geometry: Geometry, indices: Array, uniforms: Array, normals: Array, stack: Links) -> None:
-    """Draw the given entries of a stack; row j of the random numbers serves `indices[j]`."""
+    """Draw the channels of the given entries of a stack. Row j of the random numbers serves `indices[j]`."""
     geometry, stack = borrowed((geometry, stack))
     positions, phases = np.empty(geometry.user_centres.shape), np.zeros((len(geometry.user_centres) + 1, 2))
     for j in range(len(indices)):

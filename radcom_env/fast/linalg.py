@@ -28,7 +28,7 @@ def energy(matrix: Array) -> float:
 
 @jit
 def inner(first: Array, second: Array) -> float:
-    """Re tr(firstᴴ second)."""
+    """The real inner product of two matrices, Re tr(firstᴴ second)."""
     return dot(reals(first), reals(second))
 
 
@@ -50,7 +50,7 @@ def total_of(values: Array) -> float:
 
 @jit
 def least_of(values: Array) -> float:
-    """NaN if any is."""
+    """The least of the values, or NaN if any is NaN."""
     least = np.inf
     for i in range(len(values)):
         if values[i] < least or values[i] != values[i]:
@@ -94,7 +94,7 @@ def product(left: Array, right: Array) -> Array:
 
 @jit
 def adjoint_product(left: Array, right: Array) -> Array:
-    """leftᴴ right."""
+    """The matrix product leftᴴ right."""
     if min(left.shape[1], min(right.shape[0], right.shape[1])) > _LARGEST_TILED:
         return product(adjoint(left), right)
     out = new_matrix(left.shape[1], right.shape[1])
@@ -113,7 +113,7 @@ def adjoint(matrix: Array) -> Array:
 
 @jit
 def gram(matrix: Array) -> Array:
-    """matrix matrixᴴ."""
+    """The Gram matrix X Xᴴ of a matrix's rows."""
     return product(matrix, adjoint(matrix))
 
 
@@ -136,14 +136,14 @@ def scaled(matrix: Array, factor: float) -> Array:
 
 @jit
 def add_multiple(target: Array, source: Array, factor: float) -> None:
-    """target += factor · source, for real vectors and over the length of `source`."""
+    """Add factor · source to `target`, for real vectors and over the length of `source`."""
     for i in range(len(source)):
         target[i] += factor * source[i]
 
 
 @jit
 def add_to(target: Array, matrix: Array, factor: float) -> None:
-    """target += factor · matrix, on the top-left corner of `target`."""
+    """Add factor · matrix to the top-left corner of `target`."""
     if target.shape[1] == matrix.shape[1]:
         add_multiple(reals(target), reals(matrix), factor)
         return
@@ -165,7 +165,7 @@ def copy_to(target: Array, matrix: Array) -> None:
 
 @jit
 def cholesky(matrix: Array) -> bool:
-    """Overwrite the lower triangle with L, where matrix = L Lᴴ. False if not positive definite."""
+    """Overwrite the lower triangle with the Cholesky factor L of L Lᴴ. False if not positive definite."""
     for j in range(len(matrix)):
         pivot = matrix[j, j].real
         for k in range(j):
@@ -184,7 +184,7 @@ def cholesky(matrix: Array) -> bool:
 
 @jit
 def whiten(covariance: Array, rows: Array) -> None:
-    """Make `rows` L⁻¹ rows, where L Lᴴ is the positive definite `covariance`, which is overwritten."""
+    """Overwrite `rows` with L⁻¹ rows, where L Lᴴ is the positive definite `covariance`, also overwritten."""
     for j in range(len(covariance)):
         reciprocal = 1.0 / covariance[j, j].real
         for i in range(j + 1, len(covariance)):
@@ -208,7 +208,7 @@ def invert_lower(lower: Array) -> Array:
 
 @jit
 def factor_lu(matrix: Array) -> bool:
-    """LU in place without pivoting. False unless every pivot is positive.
+    """Factorise a matrix as LU, in place and without pivoting. False unless every pivot is positive.
 
     That test passes just for the matrices met here that have a solution: positive definite ones,
     and the M-matrices of achievable SINRs.
@@ -225,7 +225,7 @@ def factor_lu(matrix: Array) -> bool:
 
 @jit
 def solve_lu(lu: Array, rhs: Array) -> Array:
-    """x with matrix x = rhs, from `factor_lu`."""
+    """Solve matrix x = rhs for x, given the factors from `factor_lu`."""
     x = rhs.copy()
     for i in range(len(x)):
         for k in range(i):
@@ -239,7 +239,7 @@ def solve_lu(lu: Array, rhs: Array) -> Array:
 
 @jit
 def solve_lu_transposed(lu: Array, rhs: Array) -> Array:
-    """x with matrixᵀ x = rhs, from `factor_lu`."""
+    """Solve matrixᵀ x = rhs for x, given the factors from `factor_lu`."""
     x = rhs.copy()
     for i in range(len(x)):
         for k in range(i):

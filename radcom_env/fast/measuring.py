@@ -1,4 +1,4 @@
-"""The second stage of a step: a design's figures and their slopes. `envs.model_meter` is the plain form."""
+"""The second stage of a step: a design's figures and gradients. `envs.model_meter` is the plain form."""
 
 import numpy as np
 
@@ -46,7 +46,11 @@ def _radar_sinr(links: Links, setting: Setting, paths: Paths, W: Array) -> float
 def _radar_noise_share(
     extensions: Extensions | None, links: Links, setting: Setting, paths: Paths, W: Array, sinr: float
 ) -> float:
-    """The mean over the echo's directions, which can only overstate the gain that a shortfall needs."""
+    """The noise's share of all that disturbs the radar: d log SINR / d log power.
+
+    It is the mean over the echo's directions, which can only overstate the gain that a constraint violation
+    needs.
+    """
     if extensions is None:
         wanted = product(paths.response, W)
         filtered = radar_filter(interference(extensions, links, paths, W), wanted)
@@ -57,7 +61,7 @@ def _radar_noise_share(
 
 @jit
 def _gain_margin(extensions: Extensions | None, paths: Paths) -> float:
-    """`constraints.surface_gain_margin`."""
+    """The margin of an active surface's gain, as in `constraints.surface_gain_margin`."""
     if extensions is None:
         return 0.0
     strongest = 0.0
@@ -87,7 +91,7 @@ def record(
     readings: Readings,
     i: int,
 ) -> None:
-    """Write the figures, and the margins of the constraints that the kernel covers."""
+    """Write a design's figures to `readings`, with the margins of the constraints that the kernel covers."""
     (power, sinr, radar, cross), own, margins = figures, readings.figures[i], readings.margins[i]
     users = len(sinr)
     own["power_w"], own["radar_sinr"], own["correlation"] = power, radar, cross
@@ -116,7 +120,7 @@ def record(
 
 @inline
 def linearise(point: OperatingPoint, rules: Rules, local: Linearisations, i: int) -> Figures:
-    """`measure`, and the rows of slopes that the kernel covers."""
+    """Return a design's figures, as `measure` does, and write the gradients that the kernel covers."""
     setting, slopes, values, users = point.setting, local.slopes[i], local.figures[i], len(point.paths.H)
     power, sinr, margins = energy(point.origin.beams), new_vector(users), new_vector(users)
     for k in range(users):
@@ -147,14 +151,14 @@ def linearise(point: OperatingPoint, rules: Rules, local: Linearisations, i: int
 def write_gradient(
     links: Links, setting: Setting, paths: Paths, angles: Array, frame: Frame, out: Array
 ) -> None:
-    """The slopes of the power that `frame` needs, at a scale of order one."""
+    """Write the gradient in the surface's angles of the power that `frame` needs, at a scale of order one."""
     z = zero_vector(len(paths.coefficients))
     pull_back_users(setting.extensions, links, setting, paths, frame.sensitivity, z)
     elements, size = len(links.bs_irs), 0.0
     for m in range(len(z)):
         size += abs2(z[m])
     factor = 0.5 / np.sqrt(size / elements) if 0 < size < np.inf else 0.0
-    if factor and len(z) > elements:  # beyond the paper's physics, they are those of its log
+    if factor and len(z) > elements:  # beyond the paper's physics, it is the log power's gradient
         factor = elements / 2 / max(energy(frame.beams), 1e-100)
     slopes = angle_slopes(setting.extensions, setting, angles, paths.coefficients, z)
     for m in range(len(slopes)):
@@ -171,7 +175,10 @@ def add_slopes(
     gradients: Gradient,
     indices: Array,
 ) -> None:
-    """Write the given `rows` of slopes, from the model's gradients with the leading axes (rows, indices)."""
+    """Convert the model's gradients to gradients in a move, and write them to those `rows` of `local.slopes`.
+
+    `gradients` has the leading axes (rows, indices).
+    """
     setting, seen, local = borrowed((setting, seen, local))
     for n, i in enumerate(indices):
         links = pick(seen, i)

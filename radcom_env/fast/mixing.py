@@ -1,6 +1,6 @@
-"""The "mix" action, which makes a move of `fast.refine` out of the slopes, and the "summary" observation.
+"""The "mix" action, which combines gradients into a move of `fast.refine`, and the "summary" observation.
 
-Both read a row of slopes for each figure: the objective's, then the users', then each other constraint's.
+Both read a gradient for each figure: the objective's, then the users', then each other constraint's.
 """
 
 from typing import NamedTuple
@@ -19,14 +19,14 @@ PHASE_STEP, BEAM_STEP, PHASE_MOMENTUM, BEAM_MOMENTUM, RADAR_BEAM_STEP, REACH, CO
 SUMMARY_BOUND = 5.0
 ABSENT_MARGIN_DB = 30.0
 
-# At the weight 1, a step is about Newton's for the power in dB. That of the phases is for each element.
+# At the weight 1, a step is about Newton's for the power in dB. The phases' step is per element.
 _NEWTON_PHASE_STEP, _NEWTON_BEAM_STEP = 0.075, 1 / (2 * DB * BEAM_UNIT**2)
 _LARGEST_PULL_DB = 4.0
-_DAMPING = 1e-3  # keeps the weight of a slope that is nearly zero finite
+_DAMPING = 1e-3  # keeps the weight of a gradient that is nearly zero finite
 
 
 class Linearisation(NamedTuple):
-    """What is known around one design."""
+    """The figures and their gradients at one design, with the move that led to it."""
 
     slopes: Array  # shape (figures, entries of a move), float32
     figures: Array  # the objective, signed so that more is better, and each constraint's least margin
@@ -65,7 +65,7 @@ def _dot(first: Array, second: Array) -> float:
 
 @jit
 def _objective_scale(slopes: Array, elements: int, is_power: bool) -> float:
-    """An objective of any unit is given the steepness that the power has in dB."""
+    """The factor that makes an objective of any unit as steep as the power is in dB."""
     if is_power:
         return 1.0
     turns, beams = slopes[OBJECTIVE, :elements], slopes[OBJECTIVE, elements:]
@@ -80,7 +80,10 @@ def _setpoint_db(weight: float) -> float:
 
 @jit
 def _needed_db(figure: int, margin: float, setpoint: float, pull: float) -> float:
-    """The rise that a slope must promise to reach `setpoint`. Amplitudes are more nearly linear than dB."""
+    """The first-order rise that a margin needs to reach `setpoint`.
+
+    It is taken in amplitudes, which are more nearly linear than dB.
+    """
     ratio = np.exp((setpoint - margin) / (2 * DB))
     needed = 2 * DB * (ratio - 1)
     if figure > RADAR or figure == USERS:
@@ -90,7 +93,7 @@ def _needed_db(figure: int, margin: float, setpoint: float, pull: float) -> floa
 
 @jit
 def _multipliers(gram: Array, needed: Array, pulls: Array) -> Array:
-    """The least weights λ ≥ 0 with gram λ ≥ needed, by Hildreth's sweeps. A pull below 0 gets a share."""
+    """The least multipliers λ ≥ 0 with gram λ ≥ needed, by Hildreth's sweeps. A pull below 0 gets a share."""
     weights, softness = np.zeros(len(needed)), np.empty(len(needed))
     for c in range(len(needed)):
         softness[c] = _DAMPING + gram[c, c] * (np.exp(-5 * min(pulls[c], 0.0)) - 1)
@@ -112,7 +115,10 @@ def _multipliers(gram: Array, needed: Array, pulls: Array) -> Array:
 def _free_move(
     linear: Linearisation, weights: Array, elements: int, size: int, scale: float
 ) -> tuple[Array, Array]:
-    """The objective's slope and the last move, mixed; and the step size of each entry."""
+    """The unconstrained move, and the step size of each entry.
+
+    It mixes the objective's gradient and the last move.
+    """
     entries, users = len(linear.last_move), len(linear.levels)
     steps, move, streams = (
         np.empty(entries, np.float32),
@@ -144,8 +150,10 @@ def _free_move(
 def mixed_move(
     linear: Linearisation, weights: Array, elements: int, size: int, floors: Array, is_power: bool
 ) -> Array:
-    """The move for a "mix" action: a step up the objective, plus as much of each constraint's slope as
-    brings its margin, to first order, to the action's setpoint.
+    """The move for a "mix" action.
+
+    It is a step up the objective, plus as much of each constraint's gradient as brings its margin, to first
+    order, to the action's setpoint.
 
     Under zero-forcing each user's own entry does that for the users, and goes no lower than their setpoint.
     """
@@ -209,8 +217,11 @@ def _squashed(decibels: float) -> float:
 
 @jit
 def summarise(linear: Linearisation, elements: int, size: int, step: int, is_power: bool, out: Array) -> None:
-    """For the turns and then the beams: the log size of each slope and of the last move, and the cosine of
-    each pair. Then each figure's last change, each least margin on two scales, and the step."""
+    """Write the "summary" observation of one design to `out`.
+
+    For the phases and then the beams: the log size of each gradient and of the last move, and the cosine of
+    each pair. Then each figure's last change, each least margin on two scales, and the step.
+    """
     count, users, point = len(linear.slopes), len(linear.levels), 0
     vectors = np.empty((count + 1, len(linear.last_move)), np.float32)
     scale = np.float32(_objective_scale(linear.slopes, elements, is_power))
@@ -219,7 +230,7 @@ def summarise(linear: Linearisation, elements: int, size: int, step: int, is_pow
     for c in range(1, count):
         for j in range(vectors.shape[1]):
             vectors[c, j] = linear.slopes[c, j]
-    # Own entries mostly rest on their floors, and their slopes would hide the rest.
+    # Own entries mostly rest on their floors, and their gradients would hide the rest.
     if linear.levels[0, 1] > 0:
         streams = _streams(linear, elements, size)
         for k in range(users):

@@ -14,7 +14,7 @@ from radcom_env.units import Array
 
 
 class Motion(NamedTuple):
-    """What kernels need of a moving scenario."""
+    """A moving scenario's parameters as kernels take them."""
 
     stride_m: float  # of a user in a slot
     wavenumber: float
@@ -25,7 +25,7 @@ class Motion(NamedTuple):
 
 
 class Walks(NamedTuple):
-    """A row for each environment."""
+    """The state of the users' and targets' motion, with a row for each environment."""
 
     starts: Array  # shape (K, 3)
     directions: Array  # shape (K, 3)
@@ -38,14 +38,14 @@ class Walks(NamedTuple):
 
 @exact
 def _age(now: Array, before: Array, noise: Array, kept: float, fresh: float) -> None:
-    """`motion.aged`, to the last bit."""
+    """Age the fading by one slot, as `motion.aged` does, to the last bit."""
     for n in range(len(now)):
         now[n] = before[n] * kept + fresh * noise[n]
 
 
 @jit
 def _write_slot(geometry: Geometry, motion: Motion, walks: Walks, i: int, slot: int, links: Links) -> None:
-    """`motion.channels_at`, but for the links that stand still."""
+    """Write one slot's channels, as in `motion.channels_at`, except for the links that stand still."""
     starts, angles = walks.starts[i], links.target_angles_deg
     positions, phases = np.empty(starts.shape), np.empty((len(starts), 2))
     for k in range(len(starts)):
@@ -62,7 +62,10 @@ def _write_slot(geometry: Geometry, motion: Motion, walks: Walks, i: int, slot: 
 
 @jit
 def _add_errors(out: Array, link: Array, share: float, normals: Array, used: int) -> int:
-    """`estimation.with_errors` for each row. Returns where the unused numbers start."""
+    """Add estimation errors to each row of a link, as `estimation.with_errors` does.
+
+    Returns where the unused normal numbers start.
+    """
     for row in range(len(link)):
         clean, noisy, own = reals(link[row]), reals(out[row]), normals[used:]
         size = np.sqrt(share * dot(clean, clean) / len(clean))
@@ -76,7 +79,7 @@ def _add_errors(out: Array, link: Array, share: float, normals: Array, used: int
 def move_on(
     geometry: Geometry, motion: Motion, walks: Walks, truth: Links, seen: Links, slots: int, indices: Array
 ) -> None:
-    """Go on by 0 or 1 `slots`, and write the true links and the late, noisy ones."""
+    """Advance the channels by 0 or 1 `slots`, and write the true links and the late, noisy ones."""
     geometry, walks, truth, seen = borrowed((geometry, walks, truth, seen))
     _, depth, ageing = walks.fading.shape
     for i in indices:

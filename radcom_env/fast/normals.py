@@ -1,4 +1,4 @@
-"""`Generator.standard_normal`, number for number, at a fraction of the cost.
+"""A faster `Generator.standard_normal` that draws the same numbers.
 
 NumPy's ziggurat branches on each number's sign, which no processor can predict. This is the same method
 (Marsaglia and Tsang, 2000) without that branch. It steps a PCG64 itself, and any other generator through its
@@ -35,14 +35,17 @@ def _tail(source: Array) -> float:
 
 @exact
 def _candidate(table: Array, bits: int) -> tuple[float, bool]:
-    """The number that these bits stand for, and whether it lies in its layer's core, as 99% do."""
+    """The ziggurat's candidate for these random bits, and whether it lies in its layer's core, as 99% do."""
     signed_layer, whole = bits & (2 * _LAYERS - 1), np.float64((bits >> 9) & (2**52 - 1))
     return whole * table[_WIDTH, signed_layer], whole < table[_CORE, signed_layer]
 
 
 @exact
 def _run_of_pcg64(table: Array, address: int, row: Array) -> tuple[int, int]:
-    """Fill `row` until a number misses its core, or only one is left. Returns the count and the next bits."""
+    """Fill `row` with normal numbers until one misses its layer's core, or only one is left.
+
+    Returns the count and the next bits.
+    """
     halves = carray(pointer(address), 4, np.int64)
     low, high, increment_low, increment_high = halves[0], halves[1], halves[2], halves[3]
     bits = count = 0
@@ -88,7 +91,7 @@ def _addresses(rng: np.random.Generator) -> list[Any]:
 
 @cache
 def _table() -> Array | None:
-    """NumPy's own layers, or None if it no longer draws in this way.
+    """The table of NumPy's ziggurat layers, or None if NumPy draws in another way.
 
     SFC64's next output is the first word of its state if the others are zero, so each width can be asked for.
     """
@@ -116,7 +119,7 @@ class Generators:
         self._sources = np.zeros((size, 4), np.intp)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy has generators of its own, at other addresses."""
+        """Pickle the generators without their addresses, since a copy has its own at other addresses."""
         return Generators, (len(self.rngs),), self.rngs
 
     def __setstate__(self, rngs: list[Any]) -> None:
@@ -128,7 +131,7 @@ class Generators:
                 self.rngs[i], self._sources[i] = rngs[i], _addresses(rngs[i])
 
     def normals(self, indices: Array, out: Array, rows: Array) -> None:
-        """Fill those rows of `out`, each from the generator of the matching index."""
+        """Fill `rows` of `out` with standard normals, each from the generator of the matching index."""
         if not INTERPRETED and (table := _table()) is not None:
             _fill(table, self._sources, indices, out, rows)
             return

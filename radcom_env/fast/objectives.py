@@ -1,4 +1,4 @@
-"""Compiled twins of the objectives in `model.objectives`, and their slopes."""
+"""Compiled twins of the objectives in `model.objectives`, and their gradients."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from radcom_env.units import Array
 
 COVERED_OBJECTIVES = ("power", "sum-rate", "min-rate", "radar-sinr", "energy-efficiency")
 POWER, SUM_RATE, MIN_RATE, RADAR_SINR, ENERGY_EFFICIENCY, OTHER = range(6)  # the model measures any other
-PART_SHARPNESS = 40.0  # in the slope of the least of several parts, each counts as its power of minus this
+PART_SHARPNESS = 40.0  # the gradient of the least of several parts weights each by part ** -PART_SHARPNESS
 
 
 @jit
@@ -43,7 +43,7 @@ def _rates(sinr: Array) -> Array:
 
 @jit
 def objective_value(objective: NamedObjective, power: float, sinr: Array, radar: float) -> float:
-    """For any but `POWER` and `OTHER`."""
+    """The value of a built-in objective, of any kind but `POWER` and `OTHER`."""
     if objective.kind == RADAR_SINR:
         return float(DB * np.log(radar)) if radar > 0 else -RANGE_DB
     if objective.kind == MIN_RATE:
@@ -56,7 +56,7 @@ def objective_value(objective: NamedObjective, power: float, sinr: Array, radar:
 def write_objective_slopes(
     point: OperatingPoint, objective: NamedObjective, power: float, sinr: Array, saving: Array, out: Array
 ) -> None:
-    """Of `objective_value`. `saving` holds the slopes of −power in dB."""
+    """Write the gradient of `objective_value` to `out`. `saving` holds the gradient of −power in dB."""
     if objective.kind == RADAR_SINR:
         write_slopes(point, radar_gradient(point)[0], out)
         return

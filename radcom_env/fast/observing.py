@@ -15,8 +15,11 @@ SLOPE_BOUND = 100.0
 
 @jit
 def observe(slopes: Array, figures: Array, margins: Array, users: int, steps: Array, out: Array) -> None:
-    """The rows of `slopes`; the paper's margins, the power and the step; the added margins; and the merit of
-    another objective than the power, if `out` has a place left for it."""
+    """Write each environment's observation vector to `out`.
+
+    It holds the gradients in `slopes`; the paper's margins, the power and the step; the added margins; and
+    the merit of an objective other than the power, if `out` has a place left for it.
+    """
     slopes, out = borrowed((slopes, out))
     (_, rows, entries), papers, count = slopes.shape, users + 2, margins.shape[1]
     for i in range(len(out)):

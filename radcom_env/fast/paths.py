@@ -38,7 +38,7 @@ class Paths(NamedTuple):
 
 @jit
 def _coefficients(extensions: Extensions, setting: Setting, angles: Array, elements: int) -> Array:
-    """`surfaces.coefficients` of `angles.settings_at`."""
+    """The surface's coefficients at these angles: `surfaces.coefficients` of `angles.settings_at`."""
     turned, out = reflection(angles, setting), zero_vector(2 * elements)
     assign(out, turned[:elements])
     for m in range(elements if len(angles) > elements else 0):
@@ -51,7 +51,7 @@ def _coefficients(extensions: Extensions, setting: Setting, angles: Array, eleme
 
 @jit
 def _user_noise(extensions: Extensions, links: Links, coefficients: Array, user: int) -> tuple[float, int]:
-    """`Signals.user_noise`, and where the coefficients of that user's side begin."""
+    """A user's noise over σ², as in `Signals.user_noise`, and where the coefficients of its side begin."""
     row, amplified = links.irs_user[user], 0.0
     side = len(row) * (user >= extensions.users_in_front)
     for m in range(len(row)):
@@ -61,7 +61,7 @@ def _user_noise(extensions: Extensions, links: Links, coefficients: Array, user:
 
 @jit
 def _turned(rows: Array, v: Array, gain: float) -> Array:
-    """gain · rows diag(v)."""
+    """Scale a matrix's columns: gain · rows diag(v)."""
     out = new_matrix(*rows.shape)
     for r in range(len(rows)):
         for m in range(rows.shape[1]):
@@ -71,7 +71,7 @@ def _turned(rows: Array, v: Array, gain: float) -> Array:
 
 @jit
 def _echoes(extensions: Extensions, links: Links, setting: Setting, v: Array) -> Array:
-    """In column l, the way back from target l: β_l (a_r(θ_l) + G_r Θ f_lᵀ) / σ."""
+    """The return path from each target l, in column l: β_l (a_r(θ_l) + G_r Θ f_lᵀ) / σ."""
     turned = _turned(links.irs_target, v, extensions.surface_sensing)
     out = new_matrix(len(links.irs_bs), len(turned))
     for target in range(len(turned)):
@@ -88,7 +88,7 @@ def _echoes(extensions: Extensions, links: Links, setting: Setting, v: Array) ->
 def paths_at(
     extensions: Extensions | None, links: Links, setting: Setting, angles: Array, echo: bool
 ) -> Paths:
-    """For the angles of `model.angles`. B has rows only with `echo`."""
+    """The links under the surface's angles, as in `model.angles`. B has rows only with `echo`."""
     if extensions is None:
         v = reflection(angles, setting)
         H, B = cascade_with(links, v, setting, echo)
@@ -111,7 +111,7 @@ def paths_at(
 
 @jit
 def interference(extensions: Extensions | None, links: Links, paths: Paths, W: Array) -> Array:
-    """Its covariance at the radar, without the receiver's noise. It may have no rows where there is none."""
+    """The radar's interference covariance, without its own noise. It may have no rows where there is none."""
     echo = gram(product(paths.B, W))
     if extensions is None:
         return echo
@@ -131,7 +131,7 @@ def interference(extensions: Extensions | None, links: Links, paths: Paths, W: A
 def pull_back_users(
     extensions: Extensions | None, links: Links, setting: Setting, paths: Paths, phi: Array, z: Array
 ) -> None:
-    """For the differential 2 Re tr(dH Φ)."""
+    """Add to z the part of the users' channels, for the differential 2 Re tr(dH Φ)."""
     if extensions is None:
         pull_back(links, links.irs_user, phi, setting.noise_gain, z)
         return
@@ -147,7 +147,7 @@ def pull_back_users(
 
 @jit
 def pull_back_steering(extensions: Extensions | None, links: Links, W: Array, pulls: Array, z: Array) -> None:
-    """For the differential 2 Re tr(pullsᴴ dT W), where T is the targets' rows."""
+    """Add to z the part of the targets' rows T, for the differential 2 Re tr(pullsᴴ dT W)."""
     if extensions is None:
         return
     if extensions.surface_sensing:

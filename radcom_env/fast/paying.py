@@ -10,7 +10,7 @@ from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.units import Array
 
 MOST_SURCHARGE_DB = 30.0
-FULL_FINE_STEP = 32  # the fine for an infeasible design grows until this step, since the last design counts
+FULL_FINE_STEP = 32  # an infeasible design's penalty grows until this step, since the last design counts
 # The terms of a reward. Each constraint has one, and the others follow these three.
 SWITCHING, OBJECTIVE, OUTAGE, USERS, RADAR, CORRELATION = range(6)
 TOTALS = np.dtype([("reward", float), ("cost", float), ("is_success", bool)], align=True)
@@ -22,11 +22,11 @@ class Tariff(NamedTuple):
     progress: bool  # whether a step is paid the change of each term
     surcharged: bool
     demands: Array  # the linear SINRs of the users and then of the radar
-    separation_db: float  # the most that an excess of cross-correlation is surcharged
+    separation_db: float  # the largest extra penalty for an excess of cross-correlation
 
 
 class Bill(NamedTuple):
-    """A row for each environment."""
+    """A step's reward, cost and terms, with a row for each environment."""
 
     totals: Array  # of type TOTALS
     terms: Array
@@ -35,7 +35,9 @@ class Bill(NamedTuple):
 
 @jit
 def surcharge_db(reached: float, noise_share: float) -> float:
-    """The gain in dB that makes up a shortfall, less the shortfall. Interference grows with the gain.
+    """The extra penalty in dB for a violated SINR constraint: the gain that mends it, less the violation.
+
+    Interference grows with the gain.
 
     Args:
         reached: the SINR over its demand.
@@ -49,10 +51,10 @@ def surcharge_db(reached: float, noise_share: float) -> float:
 
 @jit
 def pay(tariff: Tariff, readings: Readings, steps: Array, turned: Array, bill: Bill, indices: Array) -> None:
-    """What a step pays: a tenth of the objective's merit, less the weighted violations and turns.
+    """Write a step's reward: a tenth of the objective's merit, less weighted violations and phase changes.
 
-    Under "progress" it is paid the change of that. There a violation that saves power is also charged the
-    power that would mend it, and an infeasible design is fined more as the episode goes on.
+    Under "progress" the reward is the change of that. There a violation that saves power is also charged the
+    power that would mend it, and an infeasible design's penalty grows as the episode goes on.
     """
     users, count = readings.user_sinr.shape[1], bill.terms.shape[1]
     terms = np.empty(count)

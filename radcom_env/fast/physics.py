@@ -32,7 +32,7 @@ _SERIES = np.array([1 / math.factorial(n) for n in range(22)])
 
 
 class Links(NamedTuple):
-    """One draw as kernels take it, or a stack of draws along a first axis."""
+    """One draw of the channels as kernels take it, or a stack of draws along a first axis."""
 
     bs_irs: Array
     irs_user: Array
@@ -46,7 +46,7 @@ class Links(NamedTuple):
 
 
 class Extensions(NamedTuple):
-    """What `fast.paths` needs of the physics beyond the paper's."""
+    """The parameters of the physics beyond the paper's, for `fast.paths`."""
 
     largest_amplitude: float
     first_tilt: float  # x₀ of `model.angles`
@@ -60,7 +60,7 @@ class Extensions(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """What kernels need of a scenario, in linear units."""
+    """A scenario's parameters as kernels take them, in linear units."""
 
     user_thresholds: Array
     radar_threshold: float  # 0: no demand
@@ -94,7 +94,10 @@ def pick(stack: Links, index: int) -> Links:
 
 @inline
 def phasor(angle: float) -> complex:
-    """exp(j · angle), from the series of half the angle. Unlike the C library's, a loop of it vectorises."""
+    """The phasor exp(j · angle), from the series of half the angle.
+
+    Unlike the C library's, a loop of it vectorises.
+    """
     half = min(max(wrap(angle), -np.pi), np.pi) / 2
     square, cosine, sine = half * half, 0.0, 0.0
     for n in range(20, -1, -2):
@@ -106,7 +109,7 @@ def phasor(angle: float) -> complex:
 
 @jit
 def fill_response(links: Links, spacing: float, noise_gain: float) -> None:
-    """`signals.targets_of` on the direct path, written to `links`."""
+    """Write the targets' direct steering rows and response to `links`, as in `signals.targets_of`."""
     steering, A = links.steering, links.response
     A.fill(0)
     for target in range(len(steering)):
@@ -124,13 +127,13 @@ def fill_response(links: Links, spacing: float, noise_gain: float) -> None:
 
 @inline
 def wrap(angle: float) -> float:
-    """The same angle in [−π, π)."""
+    """Wrap an angle into [−π, π)."""
     return angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5)
 
 
 @inline
 def quantise(angle: float, levels: int) -> float:
-    """`surfaces.rounded_phases`; the angle itself where `levels` is 0."""
+    """Round a phase to the nearest level, as `surfaces.rounded_phases` does; unchanged if `levels` is 0."""
     if levels == 0:
         return angle
     return np.floor(angle * levels / (2 * np.pi) + 0.5) * (2 * np.pi / levels)
@@ -138,7 +141,7 @@ def quantise(angle: float, levels: int) -> float:
 
 @jit
 def amplitude(angle: float, setting: Setting) -> tuple[float, float]:
-    """`surfaces.amplitudes`, and its derivative."""
+    """A lossy element's amplitude, as in `surfaces.amplitudes`, and its derivative."""
     shifted = angle - setting.amplitude_shift
     base = max((np.sin(shifted) + 1) / 2, 1e-300)
     swing = (1 - setting.amplitude_min) * base**setting.amplitude_exponent
@@ -148,7 +151,7 @@ def amplitude(angle: float, setting: Setting) -> tuple[float, float]:
 
 @jit
 def reflection(phases: Array, setting: Setting) -> Array:
-    """`surfaces.reflection`."""
+    """The reflection coefficients v, as in `surfaces.reflection`."""
     v = new_matrix(1, len(phases))[0]
     for m in range(len(phases)):
         v[m] = phasor(quantise(phases[m], setting.levels))
@@ -160,13 +163,13 @@ def reflection(phases: Array, setting: Setting) -> Array:
 
 @jit
 def cascade(links: Links, v: Array, setting: Setting) -> tuple[Array, Array]:
-    """`equations.user_channels` and `equations.surface_echo`."""
+    """The users' channels H and the echo B, as in `equations.user_channels` and `equations.surface_echo`."""
     return cascade_with(links, v, setting, setting.echo)
 
 
 @jit
 def cascade_with(links: Links, v: Array, setting: Setting, echo: bool) -> tuple[Array, Array]:
-    """`cascade`, where B has rows only with `echo`."""
+    """The users' channels H and the echo B, as in `cascade`, where B has rows only with `echo`."""
     G = links.bs_irs
     turned = new_matrix(*G.shape)
     for m in range(len(v)):
@@ -178,7 +181,7 @@ def cascade_with(links: Links, v: Array, setting: Setting, echo: bool) -> tuple[
 
 @jit
 def whitened(covariance: Array, rows: Array) -> Array:
-    """L⁻¹ rows, where L Lᴴ = covariance + I. Overwrites both arguments."""
+    """Whiten `rows`: return L⁻¹ rows, where L Lᴴ = covariance + I. Overwrites both arguments."""
     # Beyond 140 dB of echo the noise would vanish in rounding, and the factorisation with it.
     floor = 1.0
     for r in range(len(covariance)):
@@ -191,13 +194,16 @@ def whitened(covariance: Array, rows: Array) -> Array:
 
 @jit
 def whitener(covariance: Array) -> Array:
-    """L⁻¹, as in `whitened`."""
+    """The whitening matrix L⁻¹, where L Lᴴ = covariance + I, as in `whitened`."""
     return whitened(covariance, identity(len(covariance)))
 
 
 @jit
 def radar_filter(interference: Array, wanted: Array) -> Array:
-    """(interference + I)⁻¹ wanted. That covariance may have no rows, and is overwritten."""
+    """The radar's receive filter, (interference + I)⁻¹ wanted.
+
+    The covariance `interference` may have no rows, and is overwritten.
+    """
     if len(interference) == 0:
         return wanted
     white = whitener(interference)
@@ -206,19 +212,19 @@ def radar_filter(interference: Array, wanted: Array) -> Array:
 
 @jit
 def radar_sinr(A: Array, B: Array, W: Array) -> float:
-    """`equations.radar_sinr`."""
+    """The radar's linear SINR, as in `equations.radar_sinr`."""
     return sinr_against(gram(product(B, W)), A, W)
 
 
 @jit
 def sinr_against(interference: Array, A: Array, W: Array) -> float:
-    """The radar's SINR under interference of that covariance, which may have no rows and is overwritten."""
+    """The radar's SINR under an interference covariance, which may have no rows and is overwritten."""
     return energy(product(whitened(interference, scaled(A, 1.0)) if len(interference) else A, W))
 
 
 @jit
 def correlation(steering: Array, W: Array) -> float:
-    """`equations.cross_correlation`."""
+    """The targets' cross-correlation, as in `equations.cross_correlation`."""
     probes = product(steering, W)
     total = 0.0
     for first in range(len(probes)):
@@ -229,7 +235,7 @@ def correlation(steering: Array, W: Array) -> float:
 
 @jit
 def user_sinr(H: Array, W: Array) -> Array:
-    """`equations.user_sinr`."""
+    """Each user's linear SINR, as in `equations.user_sinr`."""
     received, sinr = product(H, W), new_vector(len(H))
     for k in range(len(H)):
         own = abs2(received[k, k])
@@ -240,7 +246,10 @@ def user_sinr(H: Array, W: Array) -> Array:
 
 @jit
 def pull_back(links: Links, outgoing: Array, sensitivity: Array, gain: float, out: Array) -> None:
-    """Add z to `out`, where 2 Re tr(dX · sensitivity) = 2 Re Σ z_m dv_m, X = gain · outgoing diag(v) G_t."""
+    """Pull a sensitivity to the link X = gain · outgoing diag(v) G_t back to v, and add it to `out`.
+
+    It adds z, where 2 Re tr(dX · sensitivity) = 2 Re Σ z_m dv_m.
+    """
     right = adjoint(scaled(sensitivity, gain))
     for m in range(len(out)):
         out[m] += product_overlap(links.bs_irs, outgoing, right, m)
@@ -260,7 +269,7 @@ def phase_slopes(z: Array, phases: Array, v: Array, setting: Setting) -> Array:
 
 @jit
 def linearise_radar(A: Array, B: Array, R: Array) -> tuple[Array, Array, float]:
-    """Q, Ψ and the radar SINR f at R, where df = tr(Q dR) − 2 Re tr(dB Ψ).
+    """Linearise the radar SINR f at R. Return Q, Ψ and f, where df = tr(Q dR) − 2 Re tr(dB Ψ).
 
     With Y = B R Bᴴ + I and T = Y⁻¹ A R Aᴴ Y⁻¹: Q = Aᴴ Y⁻¹ A − Bᴴ T B and Ψ = R Bᴴ T.
     """

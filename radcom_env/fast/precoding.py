@@ -17,7 +17,10 @@ _SLACK = 10 ** (-TOLERANCE_DB / 10)
 def precode(
     problem: Problem, phases: Array, uses_surface: bool = True, memory: Memory | None = None
 ) -> Precoding:
-    """`least_power_beams` for a `Problem`; `memory` is a warm start."""
+    """Find the least-power beams for fixed phases: `least_power_beams` for a `Problem`.
+
+    `memory` is a warm start.
+    """
     links, setting = problem
     H, B = problem.matrices(problem.reflection(phases, uses_surface))
     if not uses_surface:
@@ -61,7 +64,11 @@ def _without_radar_demand(problem: Problem, H: Array, B: Array, accuracy: float,
 
 
 def _tidy(problem: Problem, H: Array, B: Array, W: Array) -> Array | None:
-    """Drop radar beams that are only the barrier's residue, and make up a radar shortfall with gain."""
+    """Return beams that meet every constraint, or None.
+
+    It drops radar beams that are only the barrier's residue, and mends a violation of the radar's constraint
+    with gain.
+    """
     links, setting = problem
     users = len(H)
     candidates = [W]

@@ -25,7 +25,7 @@ class Problem(NamedTuple):
         return reflection(np.array(phases, dtype=float), self.setting) * uses_surface
 
     def matrices(self, v: Array) -> tuple[Array, Array]:
-        """H and B over the noise amplitude; B has no rows where the echo is cancelled."""
+        """The users' channels H and the echo B over the noise amplitude. A cancelled echo has no rows."""
         return cascade(self.links, v, self.setting)
 
 
@@ -48,7 +48,10 @@ def _extensions(scenario: Scenario) -> Extensions | None:
 
 
 def setting_of(scenario: Scenario) -> Setting:
-    """Each caller gets its own, so that a method which writes to it cannot reach the judge's."""
+    """Build a scenario's `Setting`.
+
+    Each caller gets its own, so that a method which writes to it cannot reach the judge's.
+    """
     noise_gain, demands = scenario.noise_w**-0.5, scenario.user_thresholds
     return Setting(
         # With no demand, an environment's zero action gives each user 0 dB.
@@ -83,7 +86,7 @@ def fill_links(links: Links, scenario: Scenario, channels: Channels) -> None:
 
 
 def problem_of(scenario: Scenario, channels: Channels) -> Problem:
-    """Check that the two fit, and convert them."""
+    """Check that a scenario and its channels fit, and convert them to a `Problem` for the kernels."""
     check_fit(scenario, channels)
     require_covered("a compiled solver", scenario)
     links = empty_links(scenario)

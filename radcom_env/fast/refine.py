@@ -1,12 +1,12 @@
-"""Coordinates around the present design, in which the "refine" action moves and slopes are taken.
+"""Coordinates around the present design, in which the "refine" action moves and gradients are taken.
 
 The beams are W = Z X + N, where Z is the zero-forcing inverse of H. So X = H W is what each user receives
-of each beam, and N reaches no user. When the phases turn, the beams follow: X stays, and N loses the
+of each beam, and N reaches no user. When the phases change, the beams follow: X stays, and N loses the
 part that users would now receive. A user's own entry of X is held as the root of its SINR, so that more
 interference brings more signal with it.
 
-A move is M turns in radians, and then a matrix of W's shape as (real, imaginary) pairs. Its first K rows
-change X, and the others change N. Each entry counts in units that add about the same power.
+A move is M phase increments in radians, and then a matrix of W's shape as (real, imaginary) pairs. Its first
+K rows change X, and the others change N. Each entry counts in units that add about the same power.
 Where zero-forcing is impossible, the beams do not follow, and the matrix changes the antennas' weights.
 """
 
@@ -25,12 +25,16 @@ from radcom_env.fast.users import pseudo_inverse
 from radcom_env.units import Array
 
 BEAM_UNIT = 0.1  # of the root of the power
-FIRST_RADAR_BEAMS = 0.1  # likewise, all together; a silent beam has no slope
+FIRST_RADAR_BEAMS = 0.1  # likewise, all together; a silent beam has no gradient
 AT_FLOOR = 1 - 1e-6  # a level from this share of its floor up has met its demand
 
 
 class Basis(NamedTuple):
-    """Columns that each reach one user alone, and then orthonormal ones that reach none; or the antennas."""
+    """The directions in which a move changes the beams.
+
+    They are columns that each reach one user alone, and then orthonormal ones that reach none; or, without
+    zero-forcing, the antennas.
+    """
 
     zero_forcing: bool
     columns: Array  # shape (Nt, Nt)
@@ -96,7 +100,10 @@ def with_radar_beams(basis: Basis, beams: Array, streams: int) -> Array:
 
 @jit
 def settle(origin: Origin, basis: Basis, H: Array, W: Array, least_power: float) -> None:
-    """Make `W` the origin. The units are those of its power, or of `least_power` if that is more."""
+    """Make the beams `W` the origin of the next move.
+
+    The units are those of their power, or of `least_power` if that is more.
+    """
     (users, size), X = H.shape, product(H, W)
     copy_to(origin.beams, W)
     for k in range(users):
@@ -130,7 +137,10 @@ def level_of(origin: Origin, user: int) -> float:
 
 @jit
 def stopped_at(floor: float, level: float, change: float) -> float:
-    """A level that falls stops at `floor`. It goes on below only by as much as it would have passed zero."""
+    """A user's level after a change, where a fall stops at `floor`.
+
+    It goes on below only by as much as it would have passed zero.
+    """
     moved = level + change
     if level < floor * AT_FLOOR or moved >= floor:
         return moved

@@ -1,4 +1,4 @@
-"""The slopes of the paper's objective and margins, in dB for each entry of a move of `fast.refine`."""
+"""The gradients of the paper's objective and margins, in dB for each entry of a move of `fast.refine`."""
 
 from typing import NamedTuple
 
@@ -35,19 +35,22 @@ from radcom_env.fast.refine import Basis, Origin, disturbance, level_of, own_ent
 from radcom_env.units import Array
 
 DB = 10 / np.log(10.0)
-STEEPEST = 1e6  # of one that "mix" divides by: were it cut to the observed one, the move would overshoot
+STEEPEST = 1e6  # bounds a gradient that "mix" divides by; at the observation's bound, a move would overshoot
 SOFTNESS_DB = 0.5  # a margin that is this much wider than its constraint's least counts 1/e as much
 
 
 class Gradient(NamedTuple):
-    """Of a figure f: df = 2 Re tr(beamsᴴ dW) + 2 Re Σ surface_m dc_m, for the coefficients c of `Paths`."""
+    """A figure's gradient in the beams W and in the surface's coefficients c of `Paths`.
+
+    For the figure f, df = 2 Re tr(beamsᴴ dW) + 2 Re Σ surface_m dc_m.
+    """
 
     beams: Array
     surface: Array
 
 
 class OperatingPoint(NamedTuple):
-    """Where slopes are taken."""
+    """A design on its channels, at which gradients are taken."""
 
     links: Links
     setting: Setting
@@ -59,14 +62,14 @@ class OperatingPoint(NamedTuple):
 
 @jit
 def power_gradient(point: OperatingPoint) -> Gradient:
-    """Of minus `objectives.power_dbm`."""
+    """The gradient of minus the transmit power in dB, `objectives.power_dbm`."""
     W = point.origin.beams
     return Gradient(scaled(W, -DB / energy(W)), zero_vector(len(point.paths.coefficients)))
 
 
 @jit
 def least_weights(margins: Array) -> Array:
-    """The weights with which a constraint's several margins make one slope."""
+    """The soft-minimum weights with which a constraint's several margins make one gradient."""
     weights, least = new_vector(len(margins)), least_of(margins)
     for k in range(len(margins)):
         weights[k] = np.exp((least - margins[k]) / SOFTNESS_DB)
@@ -78,7 +81,7 @@ def least_weights(margins: Array) -> Array:
 
 @jit
 def _users_gradient(point: OperatingPoint, weights: Array) -> Gradient:
-    """Of the weighted sum of `constraints.user_margins`."""
+    """The gradient of the weighted sum of the users' margins, `constraints.user_margins`."""
     X = point.origin.received
     pulls = new_matrix(*X.shape)
     for k in range(len(X)):
@@ -91,7 +94,7 @@ def _users_gradient(point: OperatingPoint, weights: Array) -> Gradient:
 
 @jit
 def radar_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
-    """Of `constraints.radar_margin`; and `equations.radar_sinr`."""
+    """The gradient of `constraints.radar_margin`, and the radar's SINR as in `equations.radar_sinr`."""
     links, setting, paths, W = point.links, point.setting, point.paths, point.origin.beams
     wanted, z = product(paths.response, W), zero_vector(len(paths.coefficients))
     filtered = radar_filter(interference(setting.extensions, links, paths, W), wanted)
@@ -111,7 +114,10 @@ def radar_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
 
 @jit
 def correlation_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
-    """Of `constraints.correlation_margin`; and `equations.cross_correlation`."""
+    """The gradient of the cross-correlation's margin, and the cross-correlation itself.
+
+    They are those of `constraints.correlation_margin` and `equations.cross_correlation`.
+    """
     steering, W = point.paths.steering, point.origin.beams
     probes = product(steering, W)
     cross = gram(probes)
@@ -125,7 +131,7 @@ def correlation_gradient(point: OperatingPoint) -> tuple[Gradient, float]:
 
 @jit
 def keep_within(slopes: Array, bound: float) -> None:
-    """Zeros where a figure has no slope, and the same direction within the bound where it is steeper."""
+    """Scale a gradient in place so that no entry exceeds `bound`. One that is not finite becomes zeros."""
     size = np.float32(0)
     for j in range(len(slopes)):
         size += slopes[j] * slopes[j]
@@ -141,7 +147,10 @@ def keep_within(slopes: Array, bound: float) -> None:
 
 @jit
 def write_slopes(point: OperatingPoint, gradient: Gradient, out: Array) -> None:
-    """The chain rule through `refine.moved_beams`. It adds to `gradient.surface`."""
+    """Write a figure's gradient in a move's entries, by the chain rule through `refine.moved_beams`.
+
+    It adds to `gradient.surface`.
+    """
     setting, paths, basis, origin = point.setting, point.paths, point.basis, point.origin
     G, X, (users, size) = gradient.beams, origin.received, paths.H.shape
     pulls = adjoint_product(basis.columns, G)
@@ -168,7 +177,10 @@ def write_slopes(point: OperatingPoint, gradient: Gradient, out: Array) -> None:
 
 @jit
 def write_users_slopes(point: OperatingPoint, weights: Array, out: Array) -> None:
-    """Of the weighted sum of the users' margins. Under zero-forcing, only their own entries change it."""
+    """Write the gradient in a move's entries of the weighted sum of the users' margins.
+
+    Under zero-forcing, only their own entries change it.
+    """
     if not point.basis.zero_forcing:
         write_slopes(point, _users_gradient(point, weights), out)
         return

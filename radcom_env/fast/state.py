@@ -22,14 +22,14 @@ class NamedObjective(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """What the options ask of decoding and measuring."""
+    """The environment's options, in the form that decoding and measuring read."""
 
     action_mode: int
     levels: int  # of the angles that the state keeps; 0 where they are not rounded
     fills_cap: bool  # whether the zero action's beams are zero-forcing ones at the power cap
     needs_cap: bool  # as in `Objective`; beams above the cap are then scaled to it
     is_power: bool  # as in `Objective`
-    has_demands: bool  # whether the users have
+    has_demands: bool  # whether the users have SINR demands
     objective: NamedObjective
     gain_column: int  # of the margin of an active surface's gain; 0 where there is none
     measures: bool  # false where the model does, or nobody would read the result
@@ -44,7 +44,7 @@ class State(NamedTuple):
     beams: Array
     raw_units: Array
     steps: Array
-    turned: Array  # the mean size of the last turns, in radians
+    turned: Array  # the mean size of the last phase changes, in radians
 
 
 class Readings(NamedTuple):
@@ -58,7 +58,7 @@ class Readings(NamedTuple):
 
 
 class Linearisations(NamedTuple):
-    """The arrays of `refine.Origin` and of `mixing.Linearisation`, for the modes that need slopes."""
+    """The arrays of `refine.Origin` and of `mixing.Linearisation`, for the modes that need gradients."""
 
     beams: Array
     received: Array

@@ -39,7 +39,7 @@ from radcom_env.units import Array
 def _turn_surface(
     rules: Rules, state: State, local: Linearisations | None, i: int, action: Array, task: int
 ) -> Array:
-    """Returns the move, where the action is one."""
+    """Update one environment's phases and step count. Return the move, where the action is one."""
     phases, moves = state.phases[i], rules.action_mode >= REFINE
     if task == START:
         phases.fill(0)
@@ -115,9 +115,10 @@ def advance(
     task: int,
     indices: Array,
 ) -> bool:
-    """Do `task` in the given environments. Returns false, with nothing changed, if an action is not finite.
+    """Decode and measure in the given environments, as `task` says.
 
-    `local` is None where no mode needs slopes, and then their code is not compiled.
+    Returns false, with nothing changed, if an action is not finite.
+    `local` is None where no mode needs gradients, and then their code is not compiled.
     """
     if task == PLAY and not all_finite(actions, indices):
         return False

@@ -43,7 +43,10 @@ class Uplink(NamedTuple):
 
 @jit
 def pseudo_inverse(H: Array) -> tuple[bool, Array, Array]:
-    """Whether H has full row rank, Z with H Z = I, and an (Nt, Nt) array whose first K rows span H's."""
+    """Find the pseudo-inverse Z of H, with H Z = I.
+
+    Returns whether H has full row rank, Z, and an (Nt, Nt) array whose first K rows span H's.
+    """
     users, size = H.shape
     rows = zero_matrix(size, size)
     lower = new_matrix(users, users)
@@ -66,7 +69,7 @@ def pseudo_inverse(H: Array) -> tuple[bool, Array, Array]:
 
 @jit
 def zero_force(Z: Array, thresholds: Array) -> tuple[Array, Array]:
-    """The zero-forcing beams that just meet the thresholds, and their Φ = −W Wᴴ Z."""
+    """The zero-forcing beams that just meet the SINR thresholds, and their sensitivity Φ = −W Wᴴ Z."""
     W = new_matrix(*Z.shape)
     for k in range(Z.shape[1]):
         root = np.sqrt(thresholds[k])
@@ -80,7 +83,7 @@ def zero_force(Z: Array, thresholds: Array) -> tuple[Array, Array]:
 
 @jit
 def _receive(H: Array, D: Array, thresholds: Array, multipliers: Array) -> Uplink:
-    """The best receivers for given λ. `ok` says whether they can meet the thresholds at some power."""
+    """The best uplink receivers for given λ. `ok` says whether they can meet the thresholds at some power."""
     users, size = H.shape
     columns = adjoint(H)
     weighted = new_matrix(*H.shape)
@@ -141,7 +144,7 @@ def balance(H: Array, D: Array, thresholds: Array, start: Array, settled: float)
 
 @jit
 def _first_multipliers(H: Array, thresholds: Array) -> Array:
-    """A λ from which `balance` converges, wherever the thresholds can be met."""
+    """Starting multipliers λ from which `balance` converges, wherever the thresholds can be met."""
     multipliers = np.zeros(len(H))
     full_rank, Z, _ = pseudo_inverse(H)
     for k in range(len(H)):
@@ -180,7 +183,10 @@ def downlink(state: Uplink, noise: Array) -> Array:
 
 @jit
 def sensitivity(H: Array, W: Array, R: Array, thresholds: Array, multipliers: Array) -> Array:
-    """Φ by the envelope theorem: column k is λ_k (R h_k − (1 + 1/γ_k) w_k w_kᴴ h_k)."""
+    """The power's sensitivity Φ to the channel, by the envelope theorem.
+
+    Column k is λ_k (R h_k − (1 + 1/γ_k) w_k w_kᴴ h_k).
+    """
     phi = product(R, adjoint(H))
     for k in range(len(H)):
         own = 0j
@@ -194,7 +200,7 @@ def sensitivity(H: Array, W: Array, R: Array, thresholds: Array, multipliers: Ar
 
 @jit
 def least_power(H: Array, thresholds: Array, multipliers: Array, settled: float) -> tuple[bool, Array, Array]:
-    """Whether the users can be served, the least-power beams, and Φ.
+    """Find the users' least-power beams. Return whether they can be served, the beams, and Φ.
 
     `multipliers` receives λ, or zeros where the beams are not known to be optimal.
     """

@@ -17,7 +17,7 @@ def namespace(array: Array) -> Any:
 
 
 def like(values: Any, array: Array) -> Array:
-    """Constants in the library, the precision and on the device of `array`. Real ones stay real."""
+    """Convert constants to the library, precision and device of `array`. Real ones stay real."""
     xp, constants = namespace(array), np.asarray(values)
     if xp is np:
         return constants
@@ -26,29 +26,32 @@ def like(values: Any, array: Array) -> Array:
 
 
 def adjoint(matrices: Array) -> Array:
-    """Xᴴ."""
+    """The conjugate transpose Xᴴ."""
     return matrices.conj().mT
 
 
 def abs2(values: Array) -> Array:
-    """|x|², with a gradient at zero too."""
+    """The squared magnitude |x|², with a gradient at zero too."""
     return (values * values.conj()).real
 
 
 def detached(values: Array) -> Array:
-    """The same values, with no gradient."""
+    """Detach a tensor from its gradient. An array is returned as it is."""
     return values.detach() if hasattr(values, "detach") else values
 
 
 def read_only(values: Array) -> Array:
-    """The same array, locked where NumPy holds it."""
+    """Make a NumPy array read-only, and return it. A tensor is returned as it is."""
     if isinstance(values, np.ndarray):
         values.setflags(write=False)
     return values
 
 
 def db(ratio: Array) -> Array:
-    """10 log₁₀. Zero gives minus infinity, or for a tensor the least finite figure, which has a gradient."""
+    """Convert a ratio to decibels, 10 log₁₀.
+
+    Zero gives minus infinity, or for a tensor the least finite figure, which has a gradient.
+    """
     if isinstance(ratio, (*_NUMPY_TYPES, list, tuple)):
         with np.errstate(divide="ignore", invalid="ignore"):
             return 10 * np.log10(ratio)

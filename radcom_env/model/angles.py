@@ -1,7 +1,7 @@
-"""A surface's settings as angles without bounds, which is how optimisers and agents move them.
+"""A surface's settings as unbounded angles, which is how optimisers and agents move them.
 
 There are M phases θ. An active or STAR surface adds M angles x, where α is the largest amplitude times
-sin(x₀ + x), and a STAR surface then M phases φ. An amplitude that passes through zero turns its phase by π.
+sin(x₀ + x), and a STAR surface then M phases φ. An amplitude that passes through zero shifts its phase by π.
 """
 
 import math
@@ -13,7 +13,7 @@ from radcom_env.model.surfaces import Settings
 from radcom_env.scenario import Scenario
 
 _BLOCKS = {"passive": 1, "active": 2, "star": 3}
-_NEARLY_FULL = 1.3  # x₀ where more amplitude is likely better; at the very top it would have no slope
+_NEARLY_FULL = 1.3  # x₀ where more amplitude is likely better; at the very top its gradient would be zero
 
 
 def count(scenario: Scenario) -> int:
@@ -21,7 +21,7 @@ def count(scenario: Scenario) -> int:
 
 
 def is_phase(scenario: Scenario) -> Array:
-    """False for the angles that set amplitudes."""
+    """A mask of the surface's angles: true for the phases, and false for those that set amplitudes."""
     return np.arange(count(scenario)) // scenario.num_elements != 1
 
 
@@ -30,12 +30,15 @@ def largest_amplitude(scenario: Scenario) -> float:
 
 
 def first_tilt(scenario: Scenario) -> float:
-    """x₀. A STAR surface with users behind it starts by passing half the power."""
+    """The amplitude angles' offset x₀.
+
+    A STAR surface with users behind it starts by passing half the power.
+    """
     return math.pi / 4 if scenario.surface == "star" and scenario.users_behind else _NEARLY_FULL
 
 
 def settings_at(scenario: Scenario, angles: Array) -> Settings:
-    """For angles of shape (..., `count`)."""
+    """The surface's phases and amplitudes for angles of shape (..., `count`)."""
     if scenario.surface == "passive":
         return Settings(angles)
     xp, M = namespace(angles), scenario.num_elements
@@ -49,7 +52,10 @@ def settings_at(scenario: Scenario, angles: Array) -> Settings:
 
 
 def angles_of(scenario: Scenario, settings: Settings, inset: float = 0.0) -> Array:
-    """The inverse of `settings_at`, for NumPy. Amplitudes are kept `inset` radians from their largest."""
+    """The angles of a surface's settings: the inverse of `settings_at`, for NumPy.
+
+    Amplitudes are kept `inset` radians from their largest.
+    """
     phases, alpha, transmit_phases = settings
     shares = (np.ones_like(phases) if alpha is None else alpha) / largest_amplitude(scenario)
     tilt = np.arcsin(np.minimum(shares, math.cos(inset))) - first_tilt(scenario)

@@ -21,7 +21,7 @@ def steering_vectors(angles_deg: Array, antennas: int, spacing_wavelengths: floa
 
 
 def steering_derivatives(angles_deg: Array, antennas: int, spacing_wavelengths: float) -> Array:
-    """∂a(θ)/∂θ with θ in degrees, shape (..., antennas)."""
+    """The steering vectors' derivatives ∂a(θ)/∂θ, with θ in degrees, shape (..., antennas)."""
     rates = namespace(angles_deg).cos(angles_deg * (np.pi / 180))[..., None] * (np.pi / 180)
     phase_steps = like(2 * np.pi * spacing_wavelengths * np.arange(antennas), angles_deg)
     return 1j * rates * phase_steps * steering_vectors(angles_deg, antennas, spacing_wavelengths)
@@ -30,7 +30,7 @@ def steering_derivatives(angles_deg: Array, antennas: int, spacing_wavelengths: 
 def planar_steering_vectors(
     azimuth_deg: Array, elevation_deg: Array, count: int, rows: int, spacing_wavelengths: float
 ) -> Array:
-    """A planar array's response: exp(j 2π (d/λ) (i sin φ cos ψ + j sin ψ)) in column i and row j.
+    """A planar array's response: exp(j 2π (d/λ) (c sin φ cos ψ + r sin ψ)) in column c and row r.
 
     Args:
         azimuth_deg, elevation_deg: φ from broadside and ψ from the horizontal, NumPy arrays of shape (...).

@@ -20,7 +20,10 @@ _TENSOR_ADVICE = (
 
 
 def call_checked(kind: str, name: str, function: Function, signals: Signals) -> Array:
-    """The function's value. An "objective" must have shape (...), and a "constraint" may have (..., n)."""
+    """Call a user's objective or constraint, and check its value.
+
+    An "objective" must have shape (...), and a "constraint" may have (..., n).
+    """
     xp, batch = signals.xp, signals.batch_shape
 
     def refusal(cause: str) -> ValueError:

@@ -25,10 +25,12 @@ USUAL = ("users", "radar", "correlation", "cap")
 
 
 class Constraint(NamedTuple):
-    """Attributes:
-    name: in an environment's `info`, as in "reward_users".
-    label: of its margins in tables and pictures, as in "user 1".
-    margins_db: gives shape (...) or (..., n).
+    """A constraint's names, and the function that gives its margins in dB.
+
+    Attributes:
+        name: in an environment's `info`, as in "reward_users".
+        label: of its margins in tables and pictures, as in "user 1".
+        margins_db: gives shape (...) or (..., n).
     """
 
     name: str
@@ -68,43 +70,43 @@ def correlation_margin(signals: Signals) -> Array:
 
 @_switched_on_by("max_power_dbm", "cap", "power cap")
 def power_margin(signals: Signals) -> Array:
-    """The transmit power is at most its cap. Shape (...)."""
+    """The margin of the transmit power below its cap. Shape (...)."""
     return signals.scenario.max_power_dbm - (db(signals.power_w) + 30)
 
 
 @_switched_on_by("max_antenna_power_dbm", "antennas", "antenna")
 def antenna_margins(signals: Signals) -> Array:
-    """Each antenna's power, an entry of R's diagonal, is at most its cap. Shape (..., Nt)."""
+    """The margin of each antenna's power, an entry of R's diagonal, below its cap. Shape (..., Nt)."""
     return signals.scenario.max_antenna_power_dbm - (db(abs2(signals.beams).sum(-1)) + 30)
 
 
 @_switched_on_by("target_power_dbm", "targets", "target")
 def target_margins(signals: Signals) -> Array:
-    """The power towards each target, a_t(θ_l)ᴴ R a_t(θ_l), is at least a floor. Shape (..., L)."""
+    """The margin of the power towards each target, a_t(θ_l)ᴴ R a_t(θ_l), above a floor. Shape (..., L)."""
     return db(beampattern(signals.target_steering, signals.beams)) + 30 - signals.scenario.target_power_dbm
 
 
 @_switched_on_by("surface_gain_db", "surface_gain", "surface gain")
 def surface_gain_margin(signals: Signals) -> Array:
-    """No active element's power gain α² exceeds the limit. Shape (...)."""
+    """The margin of the active elements' largest power gain α² below the limit. Shape (...)."""
     return signals.scenario.surface_gain_db - db(signals.xp.max(abs2(signals.reflection), axis=-1))
 
 
 @_switched_on_by("surface_power_dbm", "surface_power", "surface power")
 def surface_power_margin(signals: Signals) -> Array:
-    """What an active surface sends is at most its cap. Shape (...)."""
+    """The margin of an active surface's output power below its cap. Shape (...)."""
     return signals.scenario.surface_power_dbm - (db(signals.surface_power_w) + 30)
 
 
 @_switched_on_by("target_sinr_db", "target_sinr", "target SINR")
 def target_sinr_margins(signals: Signals) -> Array:
-    """Each target's SINR is at least its floor. Shape (..., L)."""
+    """The margin of each target's SINR above its floor. Shape (..., L)."""
     return db(signals.target_sinr) - like(signals.scenario.target_sinr_db, signals.target_sinr)
 
 
 @_switched_on_by("detection_probability", "detection", "detection")
 def detection_margins(signals: Signals) -> Array:
-    """Each target's SINR is at least what its probability of detection needs. Shape (..., L)."""
+    """The margin of each target's SINR above what its probability of detection needs. Shape (..., L)."""
     scenario = signals.scenario
     needed = [
         required_sinr_db(one, scenario.false_alarm) for one in np.ravel(scenario.detection_probability or ())
@@ -115,13 +117,13 @@ def detection_margins(signals: Signals) -> Array:
 
 @_switched_on_by("angle_error_deg", "angle_error", "angle error")
 def angle_error_margins(signals: Signals) -> Array:
-    """The Cramér–Rao bound on each target's angle is at most the square of its cap. Shape (..., L)."""
+    """The margin of the Cramér–Rao bound on each target's angle below its cap squared. Shape (..., L)."""
     information = signals.angle_information
     return db(information) + like(2 * db(signals.scenario.angle_error_deg), information)
 
 
 def own_constraints(scenario: Scenario) -> list[Constraint]:
-    """The user's functions. A lambda is called by its place, and a name that is taken gets a number."""
+    """The user's own constraints. A lambda is named by its position, and a taken name gets a number."""
     # A demand on each target takes its name only where it is on, since users' functions have such names.
     reserved = (
         one for field, one in BUILT_IN.items() if field not in EACH_TARGET_DEMANDS or scenario.uses(field)
@@ -144,7 +146,7 @@ def constraints_of(scenario: Scenario) -> list[Constraint]:
 
 
 def added_constraints(scenario: Scenario) -> list[Constraint]:
-    """Those other than `USUAL`."""
+    """The scenario's constraints other than the paper's three and the power cap, which are `USUAL`."""
     return [one for one in constraints_of(scenario) if one.name not in USUAL]
 
 
@@ -153,7 +155,7 @@ def margins_of(signals: Signals) -> dict[Constraint, Array]:
 
 
 def side_by_side(signals: Signals, margins: Mapping[Constraint, Array]) -> Array:
-    """The margins as one array, shape (..., all their entries)."""
+    """All constraints' margins as one array, shape (..., all their entries)."""
     batch = signals.batch_shape
     columns = [margin.reshape((*batch, -1)) for margin in margins.values()]
     return signals.xp.concat(columns, axis=-1) if columns else like(np.zeros((*batch, 0)), signals.beams)

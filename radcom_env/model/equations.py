@@ -9,7 +9,7 @@ from radcom_env.model.algebra import Array, abs2, adjoint, detached, like, names
 
 
 def transmit_power(beams: Array) -> Array:
-    """The power of the signal of equation (1), s = W_c x_c + W_r x_r: tr(R), with R = W Wᴴ.
+    """The transmit power tr(R), with R = W Wᴴ, of the signal of equation (1), s = W_c x_c + W_r x_r.
 
     Args:
         beams: W = [W_c W_r] in √W, shape (..., Nt, streams).
@@ -50,7 +50,7 @@ def user_sinr(channels: Array, beams: Array) -> Array:
 
 
 def target_response(gains: Array, receive: Array, transmit: Array) -> Array:
-    """The targets' part of equation (4): A = Σ_l β_l a_r(θ_l) a_t(θ_l)ᴴ.
+    """The targets' response in equation (4): A = Σ_l β_l a_r(θ_l) a_t(θ_l)ᴴ.
 
     Args:
         gains: β, shape (..., L).
@@ -64,7 +64,7 @@ def target_response(gains: Array, receive: Array, transmit: Array) -> Array:
 
 
 def surface_echo(irs_bs: Array, reflected: Array) -> Array:
-    """The surface's part of equation (4): B = G_r Θ G_t.
+    """The surface's echo in equation (4): B = G_r Θ G_t.
 
     Args:
         irs_bs: G_r, shape (..., Nr, M).
@@ -120,13 +120,13 @@ def beampattern(transmit: Array, beams: Array) -> Array:
 
 
 def cross_terms(transmit: Array, beams: Array) -> Array:
-    """a_t(θ_l)ᴴ R a_t(θ_j) for l < j, and zero elsewhere, shape (..., L, L)."""
+    """The targets' cross terms a_t(θ_l)ᴴ R a_t(θ_j) for l < j, and zero elsewhere, shape (..., L, L)."""
     probes, index = transmit @ beams, np.arange(transmit.shape[-2])
     return (probes @ adjoint(probes)) * like(index[:, None] < index, beams)
 
 
 def cross_correlation(transmit: Array, beams: Array) -> Array:
-    """The left side of constraint (6d): Σ_{l<j} |a_t(θ_l)ᴴ R a_t(θ_j)|².
+    """The targets' cross-correlation, the left side of constraint (6d): Σ_{l<j} |a_t(θ_l)ᴴ R a_t(θ_j)|².
 
     Args:
         transmit: the targets' rows a_t(θ_l)ᴴ, shape (..., L, Nt).

@@ -6,7 +6,7 @@ from radcom_env.model.algebra import Array, abs2, adjoint
 def through_surface(
     irs_target: Array, reflection: Array, bs_irs: Array, irs_bs: Array
 ) -> tuple[Array, Array]:
-    """The way to each target through the surface, and the way back: f_l Θ G_t and G_r Θ f_lᵀ.
+    """The paths to each target and back through the surface: f_l Θ G_t and G_r Θ f_lᵀ.
 
     Args:
         irs_target: rows f_l over the one-way amplitude of the direct path, shape (..., L, M).
@@ -47,11 +47,11 @@ def amplified_noise(irs_user: Array, coefficients: Array) -> Array:
 
 
 def returned_noise(irs_bs: Array, reflection: Array) -> Array:
-    """The same at the radar, G_r diag(|v|²) G_rᴴ, shape (..., Nr, Nr)."""
+    """The radar's covariance of active elements' unit noise, G_r diag(|v|²) G_rᴴ, shape (..., Nr, Nr)."""
     turned = irs_bs * reflection[..., None, :]
     return turned @ adjoint(turned)
 
 
 def surface_power(reflection: Array, bs_irs: Array, beams: Array, noise_w: float) -> Array:
-    """What an active surface sends, ‖Θ G_t W‖² + σ_v² ‖v‖², in watts, shape (...)."""
+    """An active surface's output power, ‖Θ G_t W‖² + σ_v² ‖v‖², in watts, shape (...)."""
     return (abs2(reflection) * (abs2(bs_irs @ beams).sum(-1) + noise_w)).sum(-1)

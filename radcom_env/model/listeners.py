@@ -1,11 +1,11 @@
-"""Receivers that are no users: what they hear of each user's stream, and the secrecy rate that is left."""
+"""Listeners, or receivers that are not users: what they hear of each stream, and the secrecy rate left."""
 
 import numpy as np
 
 from radcom_env.model.algebra import Array, abs2, detached, like, namespace
 
 _NORM = 40  # the order of the norm that stands for the largest of the listeners' rates
-_LEAK = 0.2  # the slope of a secrecy rate below zero, in its stand-in
+_LEAK = 0.2  # the gradient of a secrecy rate below zero, in its stand-in
 
 
 def listener_sinr(channels: Array, beams: Array, users: int) -> Array:
@@ -38,7 +38,7 @@ def secrecy_rates(user_rates: Array, listener_rates: Array) -> Array:
 
 
 def smooth_secrecy_rates(user_rates: Array, listener_rates: Array) -> Array:
-    """`secrecy_rates` for a search: it has a gradient below zero, and no kink where two listeners tie."""
+    """Smoothed secrecy rates for a search, with a gradient below zero and no kink where two listeners tie."""
     xp = namespace(user_rates)
     unit = xp.max(detached(listener_rates), axis=-2) + 1e-30
     largest = unit * ((listener_rates / unit[..., None, :]).clip(0.1) ** _NORM).sum(-2) ** (1 / _NORM)

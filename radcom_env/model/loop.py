@@ -27,7 +27,7 @@ class Sounding(NamedTuple):
 
 
 class Heard(NamedTuple):
-    """What one sounding returns.
+    """The pilots and the echo that one sounding returns.
 
     Attributes:
         pilots: the users' rows hᴴ under its phases, as physical gains, plus noise. Shape (K, Nt).
@@ -48,7 +48,7 @@ class LoopState(NamedTuple):
 
 
 def pilot_variance(scenario: Scenario) -> float:
-    """That of the noise on each entry of the pilots, σ_u² / (K P_u): each user sends K orthogonal symbols."""
+    """The noise variance of each pilot entry, σ_u² / (K P_u). Each user sends K orthogonal symbols."""
     return float(from_db(scenario.pilot_noise_dbm - scenario.pilot_power_dbm)) / scenario.num_users
 
 
@@ -62,7 +62,7 @@ def draw_noise(scenario: Scenario, rng: np.random.Generator, *batch: int) -> Hea
 
 
 def sound(state: LoopState, action: Sounding, noise: Heard) -> tuple[LoopState, Heard]:
-    """Make one sounding. `noise` is as from `draw_noise`."""
+    """Sound the channels once, and return the new state and what is heard. `noise` is from `draw_noise`."""
     scenario = state.scenario
     signals = Signals(scenario, state.channels, reflection(scenario, action.phases), None)
     pilots = signals.user_channels * scenario.noise_w**0.5 + noise.pilots * pilot_variance(scenario) ** 0.5

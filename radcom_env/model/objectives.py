@@ -1,4 +1,4 @@
-"""What a design is ranked by. A new objective is one entry of `OBJECTIVES`.
+"""The objectives by which designs are ranked. A new objective is one entry of `OBJECTIVES`.
 
 `Scenario` checks its field against that table, so this module needs nothing of the model to be imported.
 """
@@ -22,17 +22,19 @@ if TYPE_CHECKING:
 
 
 class Objective(NamedTuple):
-    """Attributes:
-    name, unit: for tables and pictures. A user's function has no known unit.
-    value: from `signals` to shape (...).
-    sense: 1 where more is better, and −1 where less is.
-    needs_cap: whether more power can always improve it. Searches and environments then start at the cap.
-    parts: where the value is the least of several smooth figures, it gives them, shape (..., n).
-    reads: the scenario's fields that act only through it.
-    sums_rates: whether it has a local optimum for each set of users that it serves.
-    worth_of_a_bit: what it gains in a scenario when every user's rate rises by one bit, if that is known.
-    smooth: where the value is flat or has kinks, what a search differentiates in its place.
-    needs: "targets" or "listeners", if it has no value without them.
+    """An objective's function, and what searches, rewards and tables need to know of it.
+
+    Attributes:
+        name, unit: for tables and pictures. A user's function has no known unit.
+        value: from `signals` to shape (...).
+        sense: 1 where more is better, and −1 where less is.
+        needs_cap: whether more power can always improve it. Searches and environments then start at the cap.
+        parts: where the value is the least of several smooth figures, it gives them, shape (..., n).
+        reads: the scenario's fields that act only through it.
+        sums_rates: whether it has a local optimum for each set of users that it serves.
+        worth_of_a_bit: what it gains in a scenario when every user's rate rises by one bit, if that is known.
+        smooth: where the value is flat or has kinks, what a search differentiates in its place.
+        needs: "targets" or "listeners", if it has no value without them.
     """
 
     name: str
@@ -49,12 +51,15 @@ class Objective(NamedTuple):
 
     @property
     def is_power(self) -> bool:
-        """The power is reported anyway. Any other objective gets a column, a key of `info` and a feature."""
+        """Whether the objective is the transmit power, which is reported anyway.
+
+        Any other objective gets a column, a key of `info` and a feature.
+        """
         return self.value is power_dbm
 
     @property
     def columns(self) -> tuple[str, str]:
-        """Those of a study that hold its value, and its gap to the optimiser."""
+        """The names of a study's columns for the objective's value and for its gap to the optimiser."""
         return ("power_dbm", "gap_db") if self.is_power else ("objective_value", "objective_gap")
 
     @property
@@ -66,7 +71,10 @@ class Objective(NamedTuple):
         return f"the objective {self.name}"
 
     def merit(self, value: Array) -> Array:
-        """The value, signed so that more is better; the power in dBW. A reward pays a tenth of it."""
+        """The objective's value, signed so that more is better, with the power in dBW.
+
+        A reward pays a tenth of it.
+        """
         return self.sense * (value - 30 * self.is_power)
 
 
@@ -76,13 +84,13 @@ def power_dbm(signals: Signals) -> Array:
 
 
 def sum_rate(signals: Signals) -> Array:
-    """Σ u_k log₂(1 + SINR_k), with the weights u_k."""
+    """The users' sum rate, Σ u_k log₂(1 + SINR_k), with the weights u_k."""
     rates, weights = signals.user_rates, signals.scenario.user_weights
     return (rates if weights is None else rates * like(weights, rates)).sum(-1)
 
 
 def min_rate(signals: Signals) -> Array:
-    """min_k log₂(1 + SINR_k)."""
+    """The least of the users' rates, min_k log₂(1 + SINR_k)."""
     return signals.xp.min(signals.user_rates, axis=-1)
 
 
@@ -105,12 +113,12 @@ def _angle_accuracies_db(signals: Signals) -> Array:
 
 
 def angle_accuracy_db(signals: Signals) -> Array:
-    """−20 log₁₀ of the largest bound on an angle's error, in degrees."""
+    """The angle accuracy in dB: −20 log₁₀ of the largest bound on an angle's error, in degrees."""
     return signals.xp.min(_angle_accuracies_db(signals), axis=-1)
 
 
 def energy_efficiency(signals: Signals) -> Array:
-    """The sum rate over the transmit power and the static power."""
+    """The energy efficiency: the sum rate over the transmit power plus the static power."""
     return sum_rate(signals) / (signals.power_w + float(to_watts(signals.scenario.static_power_dbm)))
 
 
@@ -178,7 +186,7 @@ OBJECTIVES = {
 
 
 def as_objective(given: str | Function) -> Objective:
-    """That of a name, or of a user's function, which is maximised under a cap."""
+    """The `Objective` for a name, or for a user's function, which is maximised under a power cap."""
     if isinstance(given, str):
         return OBJECTIVES[given]
     name = name_of(given) or "objective"

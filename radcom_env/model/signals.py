@@ -53,7 +53,10 @@ class ChannelArrays(NamedTuple):
 
 
 class Targets(NamedTuple):
-    """The targets' rows, and A over the noise amplitude. On the direct path, no design changes them."""
+    """The targets' steering rows, and their response A over the noise amplitude.
+
+    On the direct path, no design changes them.
+    """
 
     steering: Array
     response: Array
@@ -62,7 +65,10 @@ class Targets(NamedTuple):
 def array_responses(
     scenario: Scenario, angles_deg: Array, steering: Callable[..., Array] = steering_vectors
 ) -> tuple[Array, Array]:
-    """The rows a_t(θ)ᴴ, and a_r(θ) in each row; or with `steering_derivatives`, their derivatives."""
+    """The transmit and receive steering vectors, as rows a_t(θ)ᴴ and a_r(θ).
+
+    With `steering_derivatives`, they are the derivatives.
+    """
     vectors = steering(angles_deg, max(scenario.num_tx, scenario.num_rx), scenario.spacing_wavelengths)
     return vectors[..., : scenario.num_tx].conj(), vectors[..., : scenario.num_rx]
 
@@ -70,7 +76,7 @@ def array_responses(
 def _target_paths(
     scenario: Scenario, channels: ChannelArrays, reflection: Array | None
 ) -> tuple[Array, Array]:
-    """The rows t_lᴴ and r_l: on the direct path, or, given v, on the scenario's paths."""
+    """The targets' transmit and receive rows t_lᴴ and r_l: direct, or, given v, on the scenario's paths."""
     transmit, receive = array_responses(scenario, channels.target_angles_deg)
     if reflection is None or scenario.sensing == "direct" or not scenario.num_targets:
         return transmit, receive
@@ -80,7 +86,7 @@ def _target_paths(
 
 
 def targets_of(scenario: Scenario, channels: ChannelArrays, reflection: Array | None = None) -> Targets:
-    """On the direct path; or, given v, on the scenario's paths."""
+    """The targets' steering rows and response: on the direct path, or, given v, on the scenario's paths."""
     transmit, receive = _target_paths(scenario, channels, reflection)
     response = target_response(channels.target_gains / scenario.noise_w**0.5, receive, transmit)
     return Targets(read_only(transmit), read_only(response))
@@ -93,7 +99,7 @@ _APART_FROM_BEAMS = (
 
 
 def _figure(compute: Callable[["Signals"], Array]) -> "cached_property[Array]":
-    """Computed once and then shared, so no constraint may change it in place."""
+    """Make a cached, read-only property. Its value is shared, so no constraint may change it in place."""
     return cached_property(wraps(compute)(lambda signals: read_only(compute(signals))))
 
 
@@ -118,14 +124,17 @@ class Signals:
         targets: Targets | None = None,
         transmission: Array | None = None,
     ) -> None:
-        """`targets`, on the direct path, saves computing them again for each design on the same channels."""
+        """Hold designs and their channels.
+
+        `targets`, on the direct path, saves computing them again for each design on the same channels.
+        """
         self.scenario, self.channels = scenario, channels
         self.reflection, self.beams = read_only(reflection), read_only(beams)
         self.xp: Any = namespace(reflection)
         self.transmission, self._direct_targets = read_only(transmission), targets
 
     def with_beams(self, beams: Array) -> "Signals":
-        """Other beams under the same phases. H and B are not computed again."""
+        """The signals of other beams under the same phases. H and B are not computed again."""
         other = Signals(
             self.scenario, self.channels, self.reflection, beams, self._direct_targets, self.transmission
         )
@@ -138,7 +147,7 @@ class Signals:
 
     @_figure
     def _reflected(self) -> Array:
-        """Θ G_t over the noise amplitude."""
+        """The reflected channel Θ G_t over the noise amplitude."""
         return (self.reflection * self.scenario.noise_w**-0.5)[..., None] * self.channels.bs_irs
 
     @cached_property
@@ -157,7 +166,7 @@ class Signals:
 
     @_figure
     def user_channels(self) -> Array:
-        """H over the noise amplitude, shape (..., K, Nt)."""
+        """The users' channels H over the noise amplitude, shape (..., K, Nt)."""
         links, gain = self.channels, self.scenario.noise_w**-0.5
         direct = links.bs_user * (self.scenario.direct_link * gain)
         if self.scenario.users_behind:
@@ -176,7 +185,7 @@ class Signals:
 
     @_figure
     def whitened_channels(self) -> Array:
-        """H over each user's own noise amplitude, shape (..., K, Nt)."""
+        """The users' channels H over each user's own noise amplitude, shape (..., K, Nt)."""
         H = self.user_channels
         return H / self.xp.sqrt(self.user_noise)[..., None] if self.scenario.surface_noise_w else H
 
@@ -187,24 +196,24 @@ class Signals:
 
     @property
     def response(self) -> Array:
-        """A over the noise amplitude, shape (..., Nr, Nt)."""
+        """The targets' response A over the noise amplitude, shape (..., Nr, Nt)."""
         return self._targets.response
 
     @_figure
     def echo(self) -> Array:
-        """B over the noise amplitude, shape (..., Nr, Nt); zero where the scenario cancels it."""
+        """The surface's echo B over the noise amplitude, shape (..., Nr, Nt); zero where it is cancelled."""
         if not self.scenario.irs_interference:
             return self.xp.zeros_like(self.response)
         return surface_echo(self.channels.irs_bs, self._reflected)
 
     @_figure
     def power_w(self) -> Array:
-        """Shape (...)."""
+        """The transmit power in watts, shape (...)."""
         return transmit_power(self.beams)
 
     @_figure
     def user_sinr(self) -> Array:
-        """Linear, shape (..., K)."""
+        """Each user's linear SINR, shape (..., K)."""
         return user_sinr(self.whitened_channels, self.beams)
 
     def _rates(self, sinr: Array) -> Array:
@@ -212,12 +221,15 @@ class Signals:
 
     @_figure
     def user_rates(self) -> Array:
-        """log₂(1 + SINR) in bit/s/Hz, times the share of the symbols that pilots leave, shape (..., K)."""
+        """Each user's rate in bit/s/Hz, shape (..., K).
+
+        It is log₂(1 + SINR), times the share of the symbols that pilots leave.
+        """
         return self._rates(self.user_sinr)
 
     @_figure
     def listener_channels(self) -> Array:
-        """The rows g_eᴴ over the noise amplitude, shape (..., E, Nt). Targets that listen come last."""
+        """The listeners' rows g_eᴴ over the noise amplitude, shape (..., E, Nt); listening targets last."""
         scenario, links, gain = self.scenario, self.channels, self.scenario.noise_w**-0.5
         rows = user_channels(
             links.bs_listener * (scenario.direct_link * gain), links.irs_listener, self._reflected
@@ -239,12 +251,12 @@ class Signals:
 
     @_figure
     def listener_power_w(self) -> Array:
-        """What each listener receives of all beams together, shape (..., E)."""
+        """The power in watts that each listener receives of all beams together, shape (..., E)."""
         return abs2(self.listener_channels @ self.beams).sum(-1) * self.scenario.noise_w
 
     @_figure
     def listener_sinr(self) -> Array:
-        """Each listener's on each user's stream: linear, shape (..., E, K)."""
+        """Each listener's linear SINR on each user's stream, shape (..., E, K)."""
         rows = self.listener_channels
         if self.scenario.surface_noise_w:
             rows = rows / self.xp.sqrt(self.listener_noise)[..., None]
@@ -252,7 +264,7 @@ class Signals:
 
     @_figure
     def listener_rates(self) -> Array:
-        """log₂(1 + SINR) of each listener on each user's stream, shape (..., E, K)."""
+        """Each listener's rate on each user's stream, log₂(1 + SINR), shape (..., E, K)."""
         if not self.listener_sinr.shape[-2]:
             raise ValueError(
                 "a secrecy rate needs a listener: set listener_positions_m or targets_listen, "
@@ -262,12 +274,15 @@ class Signals:
 
     @_figure
     def secrecy_rates(self) -> Array:
-        """Each user's rate less the best listener's on its stream, and at least 0, shape (..., K)."""
+        """Each user's secrecy rate, shape (..., K).
+
+        It is the user's rate less the best listener's on its stream, and at least 0.
+        """
         return secrecy_rates(self.user_rates, self.listener_rates)
 
     @cached_property
     def _other_interference(self) -> Array | None:
-        """Clutter and an active surface's noise at the radar, over σ²."""
+        """The covariance at the radar of clutter and an active surface's noise, over σ²."""
         scenario, parts = self.scenario, []
         if scenario.clutter_angles_deg:
             responses = array_responses(scenario, np.array(scenario.clutter_angles_deg))
@@ -281,13 +296,16 @@ class Signals:
 
     @_figure
     def radar_sinr(self) -> Array:
-        """Linear, shape (...)."""
+        """The radar's linear SINR, shape (...)."""
         echo = self.echo if self.scenario.irs_interference else None
         return radar_sinr(self.response, echo, self.beams, self._other_interference)
 
     @cached_property
     def _radar_covariance(self) -> Array | None:
-        """C over σ², shape (..., Nr, Nr); None where the radar has only its own noise."""
+        """The radar's interference-plus-noise covariance C over σ², shape (..., Nr, Nr).
+
+        None where the radar has only its own noise.
+        """
         if not self.scenario.irs_interference and self._other_interference is None:
             return None
         return radar_interference(self.echo, self.beams, self._other_interference)
@@ -317,7 +335,10 @@ class Signals:
 
     @_figure
     def angle_information(self) -> Array:
-        """One over the square of `angle_bound_deg`, and 0 where that is infinite, shape (..., L)."""
+        """The information on each target's angle, 1 / `angle_bound_deg`², shape (..., L).
+
+        It is 0 where the bound is infinite.
+        """
         scenario, (gains, receive, probes) = self.scenario, self._returns
         if scenario.sensing != "direct" and scenario.num_targets:
             raise ValueError(NO_ANGLES_THROUGH_SURFACE)
@@ -333,7 +354,7 @@ class Signals:
 
     @_figure
     def surface_power_w(self) -> Array:
-        """What the surface reflects, with an active one's own noise, shape (...)."""
+        """The power in watts that the surface reflects, with an active one's own noise, shape (...)."""
         return surface_power(self.reflection, self.channels.bs_irs, self.beams, self.scenario.surface_noise_w)
 
     @_figure

@@ -8,7 +8,7 @@ from radcom_env.scenario import Scenario
 
 
 class Settings(NamedTuple):
-    """θ, α and φ, named as in `Design`, each of shape (..., M)."""
+    """A surface's phases θ, amplitudes α and transmit phases φ, as in `Design`, each of shape (..., M)."""
 
     phases: Array
     amplitudes: Array | None = None
@@ -16,14 +16,14 @@ class Settings(NamedTuple):
 
 
 class Coefficients(NamedTuple):
-    """What each element reflects, v, and what it lets pass; None unless it is a STAR element."""
+    """Each element's reflection coefficient v and transmission coefficient; the latter None unless STAR."""
 
     reflection: Array
     transmission: Array | None = None
 
 
 def rounded_phases(phases: Array, bits: int) -> Array:
-    """The nearest multiples of 2π / 2^bits. A gradient passes straight through."""
+    """Round phases to the nearest multiples of 2π / 2^bits. A gradient passes straight through."""
     step, given = 2 * math.pi / 2**bits, detached(phases)
     return namespace(phases).floor(given / step + 0.5) * step + (phases - given)
 
@@ -37,7 +37,9 @@ def amplitudes(scenario: Scenario, phases: Array) -> Array:
 
 
 def reflection(scenario: Scenario, phases: Array) -> Array:
-    """v, the diagonal of Θ. Ideal elements have v_m = exp(jθ_m), which is constraint (6e) of the paper.
+    """The reflection coefficients v, the diagonal of Θ.
+
+    Ideal elements have v_m = exp(jθ_m), which is constraint (6e) of the paper.
 
     Args:
         phases: θ in radians, shape (..., M).
@@ -52,7 +54,10 @@ def reflection(scenario: Scenario, phases: Array) -> Array:
 
 
 def coefficients(scenario: Scenario, settings: Settings, uses_surface: bool = True) -> Coefficients:
-    """An element reflects α exp(jθ), and a STAR element passes √(1 − α²) exp(jφ). Zeros with no surface."""
+    """The surface's reflection and transmission coefficients, or zeros where it is not used.
+
+    An element reflects α exp(jθ), and a STAR element passes √(1 − α²) exp(jφ).
+    """
     phases, alpha, transmit_phases = settings
     v = reflection(scenario, phases)
     v = v if alpha is None else alpha * v

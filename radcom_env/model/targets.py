@@ -22,16 +22,16 @@ def _gram(receive: Array, probes: Array, covariance: Array | None) -> Array:
 
 
 def _where_positive(values: Array, also: Array = True) -> Array:
-    """Exact zeros elsewhere, which stop the infinite gradient of a logarithm."""
+    """Keep the positive values. Exact zeros elsewhere stop the infinite gradient of a logarithm."""
     xp = namespace(values)
     return xp.where((values > 0) & also, values, xp.zeros_like(values))
 
 
 def _unexplained(gram: Array) -> Array:
-    """‖Π₋ᵢ x_i‖² for each vector, where Π₋ᵢ projects away from the others. That is 1 / (gram⁻¹)_ii.
+    """Each vector's energy outside the span of the others, ‖Π₋ᵢ x_i‖² = 1 / (gram⁻¹)_ii.
 
-    A faint ridge serves a singular matrix: a vector in the others' span gets at most 0, and the rest keep
-    their values.
+    Π₋ᵢ projects away from the others. A faint ridge serves a singular matrix: a vector in the others' span
+    gets at most 0, and the rest keep their values.
     """
     xp, energies = namespace(gram), detached(gram).real.diagonal(0, -2, -1)
     limits = xp.finfo(energies.dtype)
@@ -88,7 +88,7 @@ def angle_information(
 
 
 def detection_probability(integrated_sinr: Array, false_alarm: float) -> Array:
-    """That of the likelihood-ratio test at a target's angle: Q₁(√(2 N SINR), √(−2 ln P_fa)).
+    """The likelihood-ratio test's detection probability at a target's angle: Q₁(√(2 N SINR), √(−2 ln P_fa)).
 
     Args:
         integrated_sinr: N SINR, linear, of any shape.
@@ -108,7 +108,7 @@ def detection_probability(integrated_sinr: Array, false_alarm: float) -> Array:
 
 @lru_cache(maxsize=256)
 def required_sinr_db(probability: float, false_alarm: float) -> float:
-    """The N SINR in dB at which `detection_probability` is `probability`, which must exceed P_fa."""
+    """The integrated SINR, N SINR in dB, that gives a detection probability, which must exceed P_fa."""
     from scipy.optimize import brentq
 
     def excess(level_db: float) -> float:

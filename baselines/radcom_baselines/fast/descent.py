@@ -18,7 +18,7 @@ _PAIRS = 12  # of steps and gradient changes that L-BFGS remembers
 
 @jit
 def _pulls(links: Links, setting: Setting, beams: Beams) -> Array:
-    """z, with d log(power) = 2 Re(z · dv). Zeros where there are no beams."""
+    """The log power's sensitivity z to v: d log(power) = 2 Re(z · dv). Zeros where there are no beams."""
     z = np.zeros(len(links.bs_irs), np.complex128)
     if beams.ok and 0 < beams.value < np.inf:
         gain = setting.noise_gain / beams.value
@@ -44,7 +44,7 @@ def log_power(links: Links, setting: Setting, phases: Array, memory: Memory) -> 
 def _direction(gradient: Array, steps: Array, changes: Array, count: int) -> Array:
     """The L-BFGS direction, from the last of `count` pairs kept in ring buffers."""
     direction = np.zeros(len(gradient))
-    if count == 0:  # turn the phases by 0.7 radians RMS
+    if count == 0:  # change the phases by 0.7 radians RMS
         add_multiple(direction, gradient, -0.7 * np.sqrt(len(gradient) / dot(gradient, gradient)))
         return direction
     add_multiple(direction, gradient, -1.0)
@@ -74,7 +74,7 @@ def _is_infeasible(log_value: float, memory: Memory) -> bool:
 def descend(
     links: Links, setting: Setting, phases: Array, memory: Memory, budget: int, tolerance: float
 ) -> Array:
-    """Improve `phases` and their `memory` in place. Returns the best log power after each evaluation.
+    """Run L-BFGS on `phases` and their `memory`, in place. Return the best log power after each evaluation.
 
     Under the echo the beams have local optima too, so a rejected trial's beams never start another's.
     """
@@ -122,7 +122,7 @@ def descend(
 
 @jit
 def _shifted(matrix: Array, outgoing: Array, incident: Array, m: int, change: complex) -> Array:
-    """H or B after element m's coefficient changes."""
+    """The users' channels H or the echo B after element m's coefficient changes."""
     out = matrix.copy()
     for k in range(len(out)):
         for n in range(out.shape[1]):
@@ -132,7 +132,7 @@ def _shifted(matrix: Array, outgoing: Array, incident: Array, m: int, change: co
 
 @jit
 def cancel_echo(links: Links, setting: Setting, phases: Array) -> None:
-    """Turn `phases` so that the echo ‖B‖ is small. Each element in turn opposes the echo of the others."""
+    """Set `phases` so that the echo ‖B‖ is small. Each element in turn opposes the echo of the others."""
     v = reflection(phases, setting)
     B = cascade(links, v, setting)[1]
     for step in range(_SWEEPS * len(v)):
@@ -150,7 +150,7 @@ def cancel_echo(links: Links, setting: Setting, phases: Array) -> None:
 
 @jit
 def _screen(links: Links, setting: Setting, beams: Beams) -> Array:
-    """z, where a move must save power to first order to be tried; and zeros, where every move is.
+    """The sensitivity z by which only moves that save power to first order are tried; zeros to try all.
 
     On a large surface one element changes little. Solves are slow where the radar or the limit binds,
     which is where the beams have radar columns.

@@ -1,4 +1,4 @@
-"""Algorithm 1, a function for each step.
+"""The paper's penalty method, Algorithm 1, with a function for each step.
 
 W holds the beams; X and Y are the auxiliary copies of H W and A W; ρ is the penalty coefficient.
 """
@@ -27,7 +27,7 @@ MAX_OUTER = 300
 
 @jit
 def update_beams(H: Array, A: Array, X: Array, Y: Array, rho: float) -> tuple[bool, Array]:
-    """Step 4: W = (2ρ I + Hᴴ H + Aᴴ A)⁻¹ (Hᴴ X + Aᴴ Y)."""
+    """Update the beams, step 4: W = (2ρ I + Hᴴ H + Aᴴ A)⁻¹ (Hᴴ X + Aᴴ Y)."""
     system, target = adjoint_product(H, H), adjoint_product(H, X)
     add_to(system, adjoint_product(A, A), 1.0)
     add_to(target, adjoint_product(A, Y), 1.0)
@@ -41,7 +41,10 @@ def update_beams(H: Array, A: Array, X: Array, Y: Array, rho: float) -> tuple[bo
 
 @jit
 def update_phases(links: Links, noise_gain: float, H: Array, W: Array, X: Array, v: Array) -> None:
-    """Step 5: each v_m in turn becomes −z / |z|, z = Σ conj(q_m) · (residual without element m)."""
+    """Update the phases, step 5: each v_m in turn becomes −z / |z|.
+
+    Here z = Σ conj(q_m) · (residual without element m).
+    """
     residual = product(H, W)
     add_to(residual, X, -1.0)
     incident = product(links.bs_irs, W)
@@ -66,7 +69,10 @@ def update_phases(links: Links, noise_gain: float, H: Array, W: Array, X: Array,
 
 @jit
 def update_user_auxiliaries(received: Array, thresholds: Array) -> Array:
-    """Step 6: the nearest X that meets each SINR, by bisection on each user's multiplier."""
+    """Update the users' auxiliaries, step 6: the nearest X that meets each SINR.
+
+    Each user's multiplier is found by bisection.
+    """
     X = received.copy()
     for k in range(len(X)):
         gamma, own = thresholds[k], abs2(X[k, k])
@@ -89,14 +95,17 @@ def update_user_auxiliaries(received: Array, thresholds: Array) -> Array:
 
 @jit
 def update_radar_auxiliaries(echoes: Array, demand: float) -> Array:
-    """Step 7: the nearest Y with ‖Y‖² ≥ demand. The paper's bisection has this root in closed form."""
+    """Update the radar's auxiliaries, step 7: the nearest Y with ‖Y‖² ≥ demand.
+
+    The paper's bisection has this root in closed form.
+    """
     strength = energy(echoes)
     return scaled(echoes, np.sqrt(demand / strength) if 0 < strength < demand else 1.0)
 
 
 @jit
 def _mismatch(first: Array, second: Array) -> tuple[float, float]:
-    """The sum and the largest of the squared differences."""
+    """The sum and the largest of the squared differences between two matrices' entries."""
     total = largest = 0.0
     for i in range(first.shape[0]):
         for j in range(first.shape[1]):
@@ -118,7 +127,7 @@ def penalty_method(
     eps1: float,
     eps2: float,
 ) -> tuple[Array, Array]:
-    """Run both layers, updating v in place.
+    """Run the penalty method's inner and outer loops, updating v in place.
 
     Returns W and a row for each outer iteration: objective, violation ξ, power, ρ, inner iterations.
     """

@@ -22,7 +22,7 @@ import platformdirs
 
 @cache
 def cache_root() -> Path | None:
-    """The first folder that can be written to, or None."""
+    """The folder of the kernel cache: the first candidate that can be written to, or None."""
     owner = os.getuid() if hasattr(os, "getuid") else None
     candidates = [Path(tempfile.gettempdir(), f"irs-radcom-{owner}")]
     with suppress(RuntimeError, KeyError):  # there is no home folder
@@ -44,7 +44,10 @@ def cache_root() -> Path | None:
 
 @cache
 def processor() -> str:
-    """A digest of what machine code is made for. The machines of a cluster may share one home folder."""
+    """A digest of the processor that machine code is made for.
+
+    The machines of a cluster may share one home folder.
+    """
     chosen = numba.config.CPU_NAME, numba.config.CPU_FEATURES
     text = f"{llvm.get_process_triple()} {llvm.get_host_cpu_name()} {chosen}"
     with suppress(RuntimeError):  # LLVM cannot list every processor's features
@@ -54,7 +57,7 @@ def processor() -> str:
 
 @cache
 def digest(module_name: str) -> str:
-    """Of a module's source, of the numbers that it imports, and likewise of the kernels that it imports."""
+    """A digest of a module's source, of the numbers that it imports, and likewise of its imported kernels."""
     module = sys.modules[module_name]
     members = vars(module)
     imported = {getattr(inspect.getmodule(value), "__name__", "") for value in members.values()}
@@ -65,7 +68,10 @@ def digest(module_name: str) -> str:
 
 
 class KernelFiles:
-    """One kernel's files. Numba would run damaged machine code, so each gets a checksum, as an empty file."""
+    """One kernel's cache files.
+
+    Numba would run damaged machine code, so each gets a checksum, as an empty file.
+    """
 
     def __init__(self, folder: str | None, name: str) -> None:
         self._folder, self._pattern = Path(folder or os.devnull), f"*.{name}-*"
@@ -82,7 +88,10 @@ class KernelFiles:
                 file.unlink(missing_ok=True)
 
     def drop_if_damaged(self) -> None:
-        """A file that another process has just written may have no checksum yet."""
+        """Delete the kernel's files if a checksum is wrong.
+
+        A file that another process has just written may have no checksum yet.
+        """
         with suppress(OSError):
             for file, checksum in self._checksums().items():
                 if not checksum.exists() and any(self._folder.glob(f"{file.name}.????????")):

@@ -38,7 +38,7 @@ def allow(
 
 
 def falling_back(compile_kernel: Callable[[], Any]) -> Any:
-    """Compile. If that fails, this process gives up `linking`, and tries once more."""
+    """Compile a kernel. If that fails, this process gives up `linking`, and tries once more."""
     global linking
     try:
         return compile_kernel()

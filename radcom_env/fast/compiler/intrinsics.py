@@ -1,4 +1,4 @@
-"""What Numba cannot express: views, raw memory, and calls by address."""
+"""Intrinsics for what Numba cannot express: views, raw memory, and calls by address."""
 
 import ctypes
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ _KEY = "radcom_thread_key"
 
 
 def define(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Numba's `intrinsic`, which does what `plain` does. That runs in its place where nothing is compiled."""
+    """Make a decorator for a Numba `intrinsic`. `plain` does the same, and runs where nothing is compiled."""
 
     def defined(typer: Callable[..., Any]) -> Callable[..., Any]:
         compiled: Callable[..., Any] = intrinsic(typer)
@@ -34,7 +34,10 @@ def _nothing(*_: Any) -> int:
 
 @contextmanager
 def short_loop(builder: Any, first: Any, end: Any, step: int) -> Iterator[Any]:
-    """range(first, end, step), which LLVM does not unroll: for a few turns, that costs more than it saves."""
+    """Emit a loop over range(first, end, step) that LLVM does not unroll.
+
+    For a few iterations, unrolling costs more than it saves.
+    """
     with cgutils.for_range_slice(builder, first, end, _WORD(step)) as (index, _):
         yield index
         last = builder.block
@@ -46,7 +49,10 @@ def short_loop(builder: Any, first: Any, end: Any, step: int) -> Iterator[Any]:
 
 @define(lambda arrays: arrays)
 def borrowed(_: Any, kind: Any) -> Any:
-    """Arrays, also in tuples, whose views skip the reference count. The originals must outlive them."""
+    """Borrow arrays, also in tuples, so that views skip the reference count.
+
+    The originals must outlive them.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def strip(kind: Any, value: Any) -> Any:
@@ -66,7 +72,7 @@ def borrowed(_: Any, kind: Any) -> Any:
 
 
 def _c_call(result: Any) -> Callable[..., Any]:
-    """call(function, argument) calls the C function at that address, which takes one pointer."""
+    """Make an intrinsic (function, argument) that calls a C function, by its address, with one pointer."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(context.get_value_type(result), [_POINTER])
@@ -85,7 +91,7 @@ def library_call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def _key(builder: Any) -> Any:
-    """Python's own thread-specific storage works on every system, and without the GIL."""
+    """The key of Python's own thread-specific storage, which works on every system and without the GIL."""
     return builder.module.globals.get(_KEY) or ir.GlobalVariable(builder.module, cgutils.int8_t, _KEY)
 
 
@@ -101,7 +107,7 @@ _create_key()
 
 @define(_nothing)
 def thread_block(_: Any) -> Any:
-    """The address that this thread last set, or 0."""
+    """The address of this thread's scratch block, as it last set it, or 0."""
     return types.intp(), lambda _, builder, *__: library_call(
         builder, "PyThread_tss_get", _WORD, _key(builder)
     )
@@ -121,7 +127,7 @@ def pointer(_: Any, address: Any) -> Any:
 
 @define(_nothing)
 def allocate(_: Any, size: Any) -> Any:
-    """The address of that many bytes, or 0."""
+    """Allocate `size` bytes. Return their address, or 0."""
     return types.intp(types.intp), lambda _, builder, __, values: library_call(
         builder, "PyMem_RawMalloc", _WORD, *values
     )

@@ -29,7 +29,7 @@ _CREATING = threading.Lock()
 
 
 class _Announcer(event.Listener):
-    """Says once what the process is waiting for. The event comes only where the cache has no answer."""
+    """A listener that says once that kernels are compiling. Its event comes only on a cache miss."""
 
     said = False
 
@@ -52,7 +52,7 @@ event.register("numba:compile", _Announcer())
 
 @contextmanager
 def _keeping_interrupts() -> Iterator[None]:
-    """LLVM calls back into Python, where a KeyboardInterrupt would be printed and lost. So that one waits."""
+    """Defer a KeyboardInterrupt that comes in a callback from LLVM, where it would be printed and lost."""
     previous, waiting = signal.getsignal(signal.SIGINT), []
     if threading.current_thread() is not threading.main_thread() or not callable(previous):
         yield
@@ -76,7 +76,7 @@ def _keeping_interrupts() -> Iterator[None]:
 
 @contextmanager
 def _without_collector() -> Iterator[None]:
-    """It would take a tenth of the compiler's time."""
+    """Pause the garbage collector, which would take a tenth of the compiler's time."""
     collecting = gc.isenabled()
     gc.disable()
     try:
@@ -87,7 +87,7 @@ def _without_collector() -> Iterator[None]:
 
 
 def _guarded(compile_or_load: Callable[[Any], Any], files: KernelFiles) -> Callable[[Any], Any]:
-    """A dispatcher's `compile`. After a failure it drops the kernel's files, and then our own linker."""
+    """Guard a dispatcher's `compile`: a failure drops the kernel's files, and then our own linker."""
 
     @_keeping_interrupts()
     @_without_collector()
@@ -105,8 +105,11 @@ def _guarded(compile_or_load: Callable[[Any], Any], files: KernelFiles) -> Calla
 
 
 def _new_dispatcher(kernel: Callable[..., Any]) -> Any:
-    """Numba caches a function by its name, and cannot cache a closure. So each kernel gets a copy of `enter`
-    with globals of its own, and a name that holds the digest, wherever Numba is told to keep its files."""
+    """Create a kernel's Numba dispatcher, cached on disk.
+
+    Numba caches a function by its name, and cannot cache a closure. So each kernel gets a copy of `enter`
+    with globals of its own, and a name that holds the digest, wherever Numba is told to keep its files.
+    """
 
     def enter(*arguments: Any) -> Any:
         return called(*arguments)  # type: ignore[name-defined]  # noqa: F821
@@ -130,7 +133,7 @@ def _new_dispatcher(kernel: Callable[..., Any]) -> Any:
 
 
 def _dispatcher(kernel: Callable[..., Any]) -> Any:
-    """That through which Python calls `kernel`."""
+    """The Numba dispatcher through which Python calls `kernel`."""
     if kernel not in _DISPATCHERS:
         with _CREATING:
             if kernel not in _DISPATCHERS:
@@ -152,12 +155,12 @@ def jit(function: Kernel, inlined: bool = False, **options: Any) -> Kernel:
 
 
 def inline(function: Kernel) -> Kernel:
-    """`jit` for a small function that must melt into its caller's loop."""
+    """Compile a small function with `jit`, to be inlined into its caller's loop."""
     return jit(function, inlined=True)
 
 
 def exact(function: Kernel) -> Kernel:
-    """`jit` for a function that must round as NumPy does."""
+    """Compile a function with `jit` but without fast math, so that it rounds as NumPy does."""
     return jit(function, fastmath=False)
 
 

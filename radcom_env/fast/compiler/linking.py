@@ -47,7 +47,7 @@ class _Unlinked(CodeLibrary):
     get_function = get_llvm_str = get_asm_str = finalize
 
     def link_into(self, entry: Any, symbol: str) -> None:
-        """Give `entry` this function, named `symbol`, and all that it calls."""
+        """Link this function, named `symbol`, and all that it calls into the library `entry`."""
         if entry in self._entries:
             return
         self._entries.add(entry)
@@ -72,7 +72,7 @@ def allow_calls(
     inlined: bool,
     in_use: Callable[[], bool],
 ) -> None:
-    """`calls.allow`, for as long as `in_use` says so."""
+    """Let compiled code call `kernel` through this linker, as in `calls.allow`, while `in_use` says so."""
 
     @cache
     def translated(*arguments: types.Type) -> Any:

@@ -17,7 +17,7 @@ _HALF, _WHOLE = ir.IntType(64), ir.IntType(128)
 
 @define(lambda *_: NotImplemented)
 def next_bits(_: Any, low: Any, high: Any, increment_low: Any, increment_high: Any) -> Any:
-    """From the halves of the state and of the increment: the next output, and the halves of the new state."""
+    """Step PCG64: from the halves of its state and increment, give the output and the new state's halves."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         state, increment = (
@@ -35,7 +35,10 @@ def next_bits(_: Any, low: Any, high: Any, increment_low: Any, increment_high: A
 
 @cache
 def _offset() -> int | None:
-    """Where a PCG64 object holds those four halves, if it does. NumPy does not promise it, so we look."""
+    """The offset in a PCG64 object of the four halves of its state and increment, or None.
+
+    NumPy does not promise that they are there, so we look.
+    """
     source = np.random.PCG64(0)
     public = source.state["state"]
     wanted = b"".join(public[name].to_bytes(16, "little") for name in ("state", "inc"))
@@ -44,6 +47,6 @@ def _offset() -> int | None:
 
 
 def address_of_halves(source: np.random.BitGenerator) -> int:
-    """0 for any other generator, or where they cannot be found."""
+    """The address of a PCG64's state and increment; 0 for any other generator, or if they cannot be found."""
     offset = _offset() if type(source) is np.random.PCG64 else None
     return 0 if offset is None else id(source) + offset

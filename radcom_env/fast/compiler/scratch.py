@@ -39,7 +39,7 @@ def close_scratch() -> None:
 
 @inline
 def _claim(size: int) -> int:
-    """The address of that many bytes, or 0."""
+    """Claim `size` bytes of scratch memory. Return their address, or 0 if there is no room."""
     block = thread_block()
     if not block:
         return 0
@@ -53,7 +53,7 @@ def _claim(size: int) -> int:
 
 @jit
 def new_matrix(rows: int, columns: int) -> Array:
-    """Complex numbers that are not yet set."""
+    """An uninitialised complex matrix."""
     address = _claim(16 * rows * columns)
     if address:
         return carray(pointer(address), (rows, columns), np.complex128)
@@ -76,7 +76,7 @@ def zero_matrix(rows: int, columns: int) -> Array:
 
 @jit
 def new_vector(length: int) -> Array:
-    """Real numbers that are not yet set."""
+    """An uninitialised real vector."""
     address = _claim(8 * length)
     if address:
         return carray(pointer(address), length, np.float64)
@@ -85,5 +85,5 @@ def new_vector(length: int) -> Array:
 
 @jit
 def zero_vector(length: int) -> Array:
-    """Of complex numbers."""
+    """A complex vector of zeros."""
     return zero_matrix(1, length)[0]

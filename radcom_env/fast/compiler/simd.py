@@ -24,7 +24,7 @@ def _mask(lanes: list[int]) -> Any:
 
 
 class _Vectors:
-    """Emits operations on `width` complex numbers at a time."""
+    """An emitter of LLVM operations on `width` complex numbers at a time."""
 
     def __init__(self, builder: Any, width: int) -> None:
         self._builder, self.width, self._lanes = builder, width, 2 * width
@@ -51,11 +51,11 @@ class _Vectors:
         return library_call(self._builder, name, self.type, first, second, total)
 
     def swapped(self, vector: Any) -> Any:
-        """With the real and the imaginary parts exchanged."""
+        """Exchange a vector's real and imaginary parts."""
         return self._shuffle(vector, [lane ^ 1 for lane in range(self._lanes)])
 
     def folded(self, vector: Any) -> Any:
-        """Two complex numbers with the same sum."""
+        """Fold a vector into two complex numbers with the same sum."""
         if self.width == 1:
             return self._builder.shuffle_vector(vector, self.type(None), _mask([0, 1, 2, 3]))
         while (half := vector.type.count // 2) > 2:
@@ -64,8 +64,11 @@ class _Vectors:
         return vector
 
     def overlap(self, straight: Any, crossed: Any) -> Any:
-        """The complex number whose real part is the sum of `straight`, and whose imaginary part is that of
-        `crossed` with alternating signs. Both hold two complex numbers."""
+        """Reduce two vectors of partial sums, each of two complex numbers, to one complex number.
+
+        Its real part is the sum of `straight`, and its imaginary part that of `crossed` with alternating
+        signs.
+        """
         builder, crossed = self._builder, self._builder.fmul(crossed, self.type([-1.0, 1.0] * 2))
         parts = (builder.shuffle_vector(straight, crossed, _mask([i, i + 4, i + 2, i + 6])) for i in range(2))
         both = builder.fadd(*parts)
@@ -105,7 +108,7 @@ def _on_matrices(
 def _block_of_product(
     builder: Any, vectors: _Vectors, left: Any, right: Any, rows: list[Any], column: Any, adjoint: Any
 ) -> list[Any]:
-    """For each of `rows`, one vector of left · right, or of leftᴴ · right, from `column` on."""
+    """Emit a block of left · right, or of leftᴴ · right: one vector for each of `rows`, from `column` on."""
     length = builder.extract_value(left.shape, 1)
     down, along = builder.select(adjoint, _INDEX(1), length), builder.select(adjoint, length, _INDEX(1))
     # For each row: the sums of Re(left) · right and of Im(left) · right.
@@ -126,8 +129,9 @@ def _block_of_product(
 
 
 def _tile(height: int, width: int) -> Callable[..., None]:
-    """tile(left, right, out, i, j, adjoint) sets out[i : i + height, j : j + width] of left · right.
+    """Make an intrinsic that computes one tile of a matrix product.
 
+    tile(left, right, out, i, j, adjoint) sets out[i : i + height, j : j + width] of left · right.
     With `adjoint`, the product is leftᴴ · right.
     """
 
@@ -148,7 +152,7 @@ def _tile(height: int, width: int) -> Callable[..., None]:
 
 
 def _row_operation(adds: bool) -> Callable[..., None]:
-    """operation(out, source, i, k, factor) puts or adds factor · source[k] into out[i]."""
+    """Make an intrinsic (out, source, i, k, factor) that puts or adds factor · source[k] into out[i]."""
 
     def emit(builder: Any, out: Any, source: Any, row: Any, source_row: Any, factor: Any) -> None:
         for vectors, first, end in _spans(builder, source, 4):
@@ -174,7 +178,10 @@ def _row_operation(adds: bool) -> Callable[..., None]:
 
 
 def _overlap(builder: Any, matrix: Any, row: Any, other_at: Callable[..., Any], *widths: int) -> Any:
-    """Σ matrix[row, j] · conj(other[j]), where `other_at(vectors, j)` gives a vector of the other."""
+    """Emit the inner product Σ matrix[row, j] · conj(other[j]).
+
+    `other_at(vectors, j)` gives a vector of the other.
+    """
     pair = _Vectors(builder, 2)
     # The sums of the parts' products: real by real beside imaginary by imaginary, and the crossed ones.
     straight, crossed = (cgutils.alloca_once_value(builder, pair.type(None)) for _ in range(2))
@@ -189,7 +196,7 @@ def _overlap(builder: Any, matrix: Any, row: Any, other_at: Callable[..., Any], 
 
 @define(lambda first, second, i, k: first[i] @ second[k].conj())
 def row_overlap(_: Any, first: Any, second: Any, i: Any, k: Any) -> Any:
-    """Σ first[i] · conj(second[k])."""
+    """The inner product of two rows, Σ first[i] · conj(second[k])."""
 
     def emit(builder: Any, first: Any, second: Any, row: Any, other_row: Any) -> Any:
         return _overlap(builder, first, row, lambda vectors, j: vectors.load(second, other_row, j), 4)
@@ -199,7 +206,7 @@ def row_overlap(_: Any, first: Any, second: Any, i: Any, k: Any) -> Any:
 
 @define(lambda first, left, right, i: first[i] @ (left[:, i] @ right.conj()))
 def product_overlap(_: Any, first: Any, left: Any, right: Any, i: Any) -> Any:
-    """Σ first[i] · conj((leftᴴ · right)[i])."""
+    """The inner product of a row with that of a product, Σ first[i] · conj((leftᴴ · right)[i])."""
 
     def emit(builder: Any, first: Any, left: Any, right: Any, row: Any) -> Any:
         def other_at(vectors: _Vectors, column: Any) -> Any:
