@@ -17,13 +17,13 @@ REQUIRED = (*LINK_NAMES, "target_gains")
 
 
 class _Traceable:
-    """A slot keeps a draw's origin out of its fields and its `vars`."""
+    """A base class that keeps a draw's origin in a slot, out of its fields and its `vars`."""
 
     __slots__ = ("_origin",)
 
     @property
     def origin(self) -> Any:
-        """For a draw from a file, the `Completion` that made it and its index; otherwise None."""
+        """The `Completion` that made a draw from a file, and the draw's index; None for any other draw."""
         return getattr(self, "_origin", None)
 
     def __setstate__(self, state: Any) -> None:
@@ -34,7 +34,9 @@ class _Traceable:
 
 @dataclass(frozen=True, eq=False)
 class Channels(_Traceable):
-    """Physical complex gains, not divided by the noise. The arrays are read-only copies.
+    """One draw of every link, as physical complex gains that are not divided by the noise.
+
+    The arrays are read-only copies.
 
     Attributes:
         bs_irs: G_t, shape (M, Nt).
@@ -85,14 +87,14 @@ class Channels(_Traceable):
         return isinstance(other, Channels) and checks.same_fields(self, other)
 
     def replace(self, **changes: Any) -> "Channels":
-        """A copy with some arrays changed."""
+        """Return a copy of the draw with some arrays changed."""
         other = dataclasses.replace(self, **changes)
         if self.origin:
             object.__setattr__(other, "_origin", (self.origin[0].given(tuple(changes)), self.origin[1]))
         return other
 
     def copy(self) -> "Channels":
-        """The same gains in new memory. They were checked once, and are not checked again."""
+        """Copy the draw's gains into new memory. They were checked once, and are not checked again."""
         other = object.__new__(type(self))
         for name in LAYOUT:
             if (array := getattr(self, name)) is not None:
@@ -103,12 +105,12 @@ class Channels(_Traceable):
 
     @property
     def num_listeners(self) -> int:
-        """E."""
+        """The number of listeners, E."""
         return 0 if self.bs_listener is None else len(self.bs_listener)
 
     @property
     def sizes(self) -> dict[str, int]:
-        """The `Scenario` fields that these arrays fix."""
+        """The values of the `Scenario` size fields that the draw's arrays fix."""
         return {
             "num_users": self.bs_user.shape[0],
             "num_elements": self.bs_irs.shape[0],
@@ -134,7 +136,7 @@ LAYOUT: dict[str, tuple[type, tuple[str, ...]]] = {
 
 
 def digest_of(draws: Sequence[Channels] | None) -> str | None:
-    """A short text that changes when any gain of any draw does."""
+    """A short digest of some draws, which changes when any gain of any draw does."""
     if draws is None:
         return None
     digest = hashlib.sha256()

@@ -36,7 +36,7 @@ def one_of(kind: str, name: Any, known: Iterable[str]) -> str:
 
 
 def integer(name: str, value: Any, low: float = 1, high: float = math.inf) -> int:
-    """A whole number from `low` to `high`."""
+    """Return `value` as an int, and refuse it unless it is a whole number from `low` to `high`."""
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or not low <= int(value) <= high:
         span = f"of at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
@@ -45,14 +45,14 @@ def integer(name: str, value: Any, low: float = 1, high: float = math.inf) -> in
 
 
 def number(name: str, value: Any, low: float, high: float) -> float:
-    """A real number from `low` to `high`."""
+    """Return `value` as a float, and refuse it unless it is a real number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not (value >= low and value <= high):  # type: ignore[operator]
         raise ValueError(f"{name} must be a number from {low:g} to {high:g}, got {value!r}")
     return float(value)
 
 
 def finite_array(name: str, value: Any, dtype: type, ndim: int) -> Array:
-    """A read-only, C-ordered copy of `value`, whose entries are all finite."""
+    """Return a read-only, C-ordered copy of `value`, and refuse it unless its entries are all finite."""
     try:
         given = np.asarray(value)
     except ValueError as error:
@@ -76,7 +76,7 @@ def same_fields(first: Any, second: Any) -> bool:
 
 
 def action(given: Any, shape: tuple[int, ...]) -> Any:
-    """An environment's action, as an array of real numbers with that shape."""
+    """Return an environment's action as an array, and refuse it unless it is real and has `shape`."""
     try:
         array = np.asarray(given)
     except ValueError as error:

@@ -20,7 +20,7 @@ _RARE = 1e-8
 
 
 def _pieces(rows: Array, scenario: Scenario) -> list[Array]:
-    """Few enough rows each that their links to the surface stay small."""
+    """Split rows into pieces that are short enough for their links to the surface to stay small."""
     return np.array_split(rows, 1 + len(rows) * scenario.num_elements // _ENTRIES_AT_ONCE)
 
 
@@ -52,7 +52,7 @@ def surface_beampattern(
 
 
 def _unfaded_links(scenario: Scenario, points: Array) -> dict[str, Array]:
-    """`user_links` at these points, if each were its line of sight alone."""
+    """The links of users at the given points, if each link were its line of sight alone."""
     geometry = geometry_of(scenario)._replace(sight_share=1.0, direct_sight_share=1.0)
     nothing = [np.zeros(2 * len(points) * size) for size in (scenario.num_elements, scenario.num_tx)]
     return user_links(geometry, points, np.zeros((len(points), 2)), nothing)

@@ -11,7 +11,7 @@ from radcom_env.units import Array
 
 @dataclass(frozen=True, eq=False, init=False)
 class Design:
-    """Phases and beams. The arrays are read-only copies.
+    """A design: the surface's phases and the base station's beams. The arrays are read-only copies.
 
     Attributes:
         phases: angles of Θ's diagonal in radians, shape (M,).
@@ -80,7 +80,7 @@ class Design:
 
     @property
     def beams(self) -> Array:
-        """W = [W_c W_r], shape (Nt, K + Nt)."""
+        """The matrix of all beams, W = [W_c W_r], shape (Nt, K + Nt)."""
         return np.concatenate([self.comm_beams, self.radar_beams], axis=1)
 
 
@@ -110,17 +110,19 @@ def check_phases(scenario: Scenario, phases: Array) -> Array:
 
 
 def mean_turn(before: Array, after: Array) -> float:
-    """The mean size, in radians, of the shortest turns from one set of phases to another."""
+    """The mean size, in radians, of the shortest phase changes from one set of phases to another."""
     return float(np.abs(np.angle(np.exp(1j * (after - before)))).mean())
 
 
 @dataclass(frozen=True)
 class Precoding:
-    """Attributes:
-    design: None where no beams meet the constraints.
-    duality_gap_db: how far above the proven least power for these phases the design is. None where
-        nothing is proven: the radar constraint binds under the surface's echo, and is not convex.
-    infeasible: whether it is certain that no beams meet the constraints at these phases.
+    """The least-power beams for given phases, and what is proven about them.
+
+    Attributes:
+        design: None where no beams meet the constraints.
+        duality_gap_db: how far above the proven least power for these phases the design is. None where
+            nothing is proven: the radar constraint binds under the surface's echo, and is not convex.
+        infeasible: whether it is certain that no beams meet the constraints at these phases.
     """
 
     design: Design | None

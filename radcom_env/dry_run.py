@@ -28,7 +28,7 @@ _DESIGNS = 3
 
 
 def sample_signals(scenario: Scenario, convert: Callable[[Array], Any] = np.asarray) -> Signals:
-    """A few draws with random designs. Every array passes through `convert`."""
+    """The `Signals` of a few fixed draws with random designs. Every array passes through `convert`."""
     rng, shape = np.random.default_rng(0), (_DESIGNS, scenario.num_tx, scenario.num_users + scenario.num_tx)
     channels = stacked_arrays(scenario, [draw_channels(scenario, rng) for _ in range(_DESIGNS)])
     phases = rng.uniform(-np.pi, np.pi, (_DESIGNS, angles.count(scenario)))
@@ -42,7 +42,7 @@ def sample_signals(scenario: Scenario, convert: Callable[[Array], Any] = np.asar
 
 
 def own_functions(scenario: Scenario) -> dict[str, Callable[[Signals], Any]]:
-    """The user's functions, each under the words that name it in a message."""
+    """The user's constraints and objective, each under the words that name it in a message."""
     pairs = zip(own_constraints(scenario), scenario.constraints, strict=True)
     found = {f"the constraint {describe(one.name, given)}": one.margins_db for one, given in pairs}
     if callable(scenario.objective):

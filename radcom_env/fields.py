@@ -22,7 +22,7 @@ def real(low: float, high: float) -> Check:
 
 
 def real_or_infinite(low: float, high: float) -> Check:
-    """JSON has no infinity, so files hold it as the text "inf" or "-inf"."""
+    """A check for a real number or an infinity. JSON has no infinity, so files hold "inf" or "-inf"."""
 
     def check(name: str, value: Any) -> float:
         infinite = isinstance(value, str | float) and value in ("inf", "-inf", math.inf, -math.inf)
@@ -38,7 +38,7 @@ def boolean(name: str, value: Any) -> bool:
 
 
 def optional(check: Check, off: float | None = None) -> Check:
-    """Also allow None, and the infinity `off` that means the same."""
+    """Extend a check to allow None, and the infinity `off` that means the same."""
     return lambda name, value: (
         None if value is None or (isinstance(value, float) and value == off) else check(name, value)
     )
@@ -64,17 +64,17 @@ def one_or_each(check: Check, most: int) -> Check:
 
 
 def choice(*names: str) -> Check:
-    """In upper or lower case: the literature writes STAR."""
+    """A check for one of some names, in upper or lower case: the literature writes STAR."""
     return lambda name, value: checks.one_of(name, value.lower() if isinstance(value, str) else value, names)
 
 
 def up_to(check: Check, most: int) -> Check:
-    """A list that may be empty, as None also says."""
+    """A check for a list of at most `most` entries. It may be empty, as None also says."""
     return lambda name, value: several(check, 0, most)(name, () if value is None else value)
 
 
 def named_or_own(names: Collection[str]) -> Check:
-    """One of the names, or a function."""
+    """A check for a value that is one of some names, or a function."""
 
     def check(name: str, value: Any) -> str | Function:
         if isinstance(value, str) and "@" not in value:
@@ -88,7 +88,7 @@ point = several(real(-1e6, 1e6), 3, 3)
 
 
 class Condition(NamedTuple):
-    """When a field acts: in words that follow "acts only", and as a test of a scenario."""
+    """The condition under which a field acts: words that follow "acts only", and a test of a scenario."""
 
     words: str
     holds: Callable[[Any], bool]
@@ -122,7 +122,7 @@ class Topic:
         acts: Condition | None = None,
         hashed: bool = True,
     ) -> Any:
-        """A dataclass field.
+        """Declare a dataclass field of the scenario under this topic.
 
         Args:
             text: its line of help.

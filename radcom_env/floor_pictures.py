@@ -27,7 +27,7 @@ class _Group(NamedTuple):
 
 
 def _groups(scenario: Scenario, channels: Channels) -> list[_Group]:
-    """Those whose places are known."""
+    """The groups of targets, users and listeners whose places are known."""
     if channels.user_positions_m is None:
         return []
     in_front, behind = np.split(channels.user_positions_m, [scenario.num_users - scenario.users_behind])
@@ -73,7 +73,7 @@ def _image(axes: Axes, levels_dbm: Array, extent: tuple[float, ...], low: float,
 
 
 def floor_plan(axes: Axes, scenario: Scenario, channels: Channels, design: Design, path: str | None) -> None:
-    """Everyone's place, over a map of the power that arrives along any `path` of `power_map`."""
+    """Draw everyone's place, over a map of the power that arrives along any `path` of `power_map`."""
     groups = _groups(scenario, channels)
     bs, irs = np.array(scenario.bs_position_m), np.array(scenario.surface_position_m)
     places = np.vstack([bs, irs, *(one.places for one in groups)])[:, :2]
@@ -97,7 +97,7 @@ def floor_plan(axes: Axes, scenario: Scenario, channels: Channels, design: Desig
 
 
 def _directions_deg(scenario: Scenario, places: Array) -> tuple[Array, Array]:
-    """Azimuths and elevations from the surface. One row cannot tell heights apart, so there they are 0."""
+    """Azimuths and elevations from the surface. A single row cannot tell heights apart, and gives 0."""
     offsets, axis = places - scenario.surface_position_m, np.deg2rad(scenario.irs_axis_deg)
     units = offsets / np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 1e-9)
     elevations = np.arcsin(units[:, 2]) * (scenario.irs_rows > 1)
@@ -106,7 +106,10 @@ def _directions_deg(scenario: Scenario, places: Array) -> tuple[Array, Array]:
 
 
 def surface_pattern(axes: Axes, scenario: Scenario, channels: Channels, design: Design) -> None:
-    """A curve for one row of elements, and an image for several. Marks show whom the surface can reach."""
+    """Draw the surface's beampattern, with marks for those whom it can reach.
+
+    It is a curve for one row of elements, and an image for several.
+    """
     groups = [
         one for one in _groups(scenario, channels) if one.name != "targets" or scenario.sensing != "direct"
     ]

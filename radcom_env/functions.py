@@ -15,7 +15,7 @@ _REFERENCE = re.compile(r"(.*?)@(\{.*\}|py\d+-[0-9a-f]+)", re.DOTALL)
 
 @dataclass(frozen=True)
 class StoredFunction:
-    """A function as a file names it, "name@mark". It holds no code, so calling it is an error.
+    """A user's function as a file names it, "name@mark". It holds no code, so calling it is an error.
 
     Attributes:
         mark: its values as JSON, from `probes`; or a digest, in files of release 0.2.
@@ -32,7 +32,7 @@ class StoredFunction:
 
 
 def parsed(text: object) -> StoredFunction | None:
-    """The function that `text` names, if it is such a text."""
+    """The `StoredFunction` that a text "name@mark" stands for; None for anything else."""
     match = _REFERENCE.fullmatch(text) if isinstance(text, str) else None
     return StoredFunction(*match.groups()) if match else None
 
@@ -42,7 +42,7 @@ def _inner(function: Any) -> Any:
 
 
 def name_of(function: Function) -> str:
-    """Empty for a lambda."""
+    """The name of a user's function; empty for a lambda."""
     if isinstance(function, StoredFunction):
         return function.name
     name = str(getattr(_inner(function), "__name__", None) or type(_inner(function)).__name__)
@@ -50,7 +50,7 @@ def name_of(function: Function) -> str:
 
 
 def describe(name: str, function: Function) -> str:
-    """Its name for a message. A lambda's says where it was written."""
+    """A function's name for a message. That of a lambda says where it was written."""
     code = getattr(_inner(function), "__code__", None)
     if name_of(function) or code is None:
         return name
@@ -58,12 +58,12 @@ def describe(name: str, function: Function) -> str:
 
 
 def reference(function: Function) -> str:
-    """Its text in `Scenario.to_dict`."""
+    """The text that stands for a user's function in `Scenario.to_dict`."""
     return str(function if isinstance(function, StoredFunction) else StoredFunction(name_of(function)))
 
 
 def checked(field: str, value: Any) -> Function:
-    """A function, or what a file says of one."""
+    """Return a field's value as a function or a `StoredFunction`, and refuse anything else."""
     value = parsed(value) or value
     if not callable(value) or isinstance(value, type):
         raise ValueError(f"{field} takes functions of `signals`, got {value!r:.80}")

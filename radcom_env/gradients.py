@@ -16,7 +16,7 @@ Figure = Callable[[Signals], tuple[Tensor, Tensor]]
 
 
 def gradients_of(signals: Signals, figures: Sequence[Figure]) -> tuple[Array, Array, Array]:
-    """For NumPy `signals`.
+    """Differentiate figures of NumPy `signals` with respect to the beams and the surface's coefficients.
 
     Returns:
         The values, G and z, each with a first axis for the figures. df = 2 Re tr(Gᴴ dW) + 2 Re Σ z dc,
@@ -38,7 +38,10 @@ def gradients_of(signals: Signals, figures: Sequence[Figure]) -> tuple[Array, Ar
 
 
 def check_gradients(scenario: Scenario) -> None:
-    """A constraint may be flat where it holds. Where it does not, its slope must show a way out."""
+    """Refuse a user's function that has no usable gradient.
+
+    A constraint may be flat where it holds. Where it is violated, its gradient must show a way out.
+    """
     for name, function in own_functions(scenario).items():
         with torch.inference_mode(False), torch.enable_grad():
             signals = sample_signals(scenario, lambda array: torch.tensor(array, requires_grad=True))

@@ -23,7 +23,7 @@ _SHOWN, _RANGE_DB, _MOST_ENTRIES = 5, 20, 2_000_000
 
 
 def _directions(scenario: Scenario, places: Array) -> tuple[Array, Array]:
-    """Azimuths from broadside and elevations. The surface cannot tell its front from its back."""
+    """Places' azimuths from broadside and elevations. The surface cannot tell its front from its back."""
     offsets = places - scenario.surface_position_m
     level = (offsets[:, 0] + 1j * offsets[:, 1]) * np.exp(-1j * np.deg2rad(scenario.irs_axis_deg - 90))
     return np.rad2deg(np.arctan2(level.imag, abs(level.real))), np.rad2deg(
@@ -32,7 +32,7 @@ def _directions(scenario: Scenario, places: Array) -> tuple[Array, Array]:
 
 
 def _beams(panels: list[Axes], scenario: Scenario, channels: Channels, phases: Array) -> None:
-    """Where the surface sends what the base station's best beam brings it, and where everyone truly is."""
+    """Draw where the surface sends what the base station's best beam brings it, and where everyone is."""
     angles = np.linspace(-90, 90, int(np.clip((_MOST_ENTRIES / scenario.num_elements) ** 0.5, 16, 91)))
     shape = scenario.num_elements, scenario.irs_rows, scenario.spacing_wavelengths
     rows = planar_steering_vectors(angles[None], angles[:, None], *shape).conj()
@@ -72,7 +72,7 @@ def _heard(axes: Axes, scenario: Scenario, heard: Heard) -> None:
 def soundings_figure(
     scenario: Scenario, channels: Channels, phases: Array, heard: Heard, design: Design
 ) -> Figure:
-    """The last soundings, whose `phases` and `heard` have a row for each, and the present design."""
+    """The figure of the present design and the last soundings, which are the rows of `phases` and `heard`."""
     figure, first = PaperFigure((12.5, 7), dpi=64), max(len(phases) - _SHOWN, 0)
     shown = min(scenario.soundings or 0, _SHOWN)
     grid = figure.add_gridspec(2, shown + 1, left=0.07, right=0.9, top=0.9, hspace=0.3, wspace=0.3)

@@ -1,4 +1,4 @@
-"""The one judge of every design."""
+"""The evaluation of a design: the one judge of every method."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -33,7 +33,7 @@ class Metrics:
 
     Attributes:
         objective: the value of the scenario's objective; for the least power, that in dBm.
-        margins_db: by how much each constraint is met; a negative margin is a shortfall.
+        margins_db: by how much each constraint is met; a negative margin is a constraint violation.
     """
 
     power_w: float
@@ -52,7 +52,7 @@ class Metrics:
 def target_arrays(
     scenario: Scenario, angles_deg: Array | None, irs_target: Array | None
 ) -> tuple[Array, Array]:
-    """Those two of `ChannelArrays`, from those of `Channels`."""
+    """The targets' angles and surface links for `ChannelArrays`, from those of `Channels`."""
     direct = irs_target is None or scenario.sensing == "direct" or not scenario.num_targets
     return (
         np.array(scenario.target_angles_deg) if angles_deg is None else angles_deg,
@@ -61,7 +61,7 @@ def target_arrays(
 
 
 def arrays_of(scenario: Scenario, channels: Channels) -> ChannelArrays:
-    """One draw as the model takes it."""
+    """Convert one draw to the `ChannelArrays` that the model takes."""
     check_fit(scenario, channels)
     listeners = channels.bs_listener, channels.irs_listener
     return ChannelArrays(
@@ -76,7 +76,7 @@ def arrays_of(scenario: Scenario, channels: Channels) -> ChannelArrays:
 
 
 def stacked_arrays(scenario: Scenario, draws: Sequence[Channels]) -> ChannelArrays:
-    """Several draws, along a first axis."""
+    """Stack several draws along the first axis of one `ChannelArrays`."""
     return ChannelArrays(*map(np.stack, zip(*(arrays_of(scenario, draw) for draw in draws), strict=True)))
 
 
@@ -92,7 +92,7 @@ def design_at(scenario: Scenario, angles: Array, beams: Array, uses_surface: boo
 
 
 def signals_of(scenario: Scenario, channels: Channels, design: Design) -> Signals:
-    """What a constraint or an objective is given for this design."""
+    """The `Signals` of a design on one draw, which is what a constraint or an objective is given."""
     arrays = arrays_of(scenario, channels)
     check_design(scenario, design)
     v, passed = coefficients(scenario, settings_of(design), design.uses_surface)
@@ -124,7 +124,7 @@ def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
 
 
 def margins_db(scenario: Scenario, metrics: Metrics) -> dict[str, float]:
-    """By how much each of the scenario's constraints is met; a negative margin is a shortfall.
+    """The margin in dB of each of the scenario's constraints. A negative one is a constraint violation.
 
     The paper's constraints need only the figures in `metrics`, so those may come from another scenario.
     """
@@ -149,12 +149,15 @@ def _rows(scenario: Scenario, angles_deg: Any) -> Array:
 
 
 def beampattern(scenario: Scenario, design: Design, angles_deg: Array) -> Array:
-    """a_t(θ)ᴴ R a_t(θ) in watts, at each angle."""
+    """The base station's beampattern, a_t(θ)ᴴ R a_t(θ) in watts, at each angle."""
     return equations.beampattern(_rows(scenario, angles_deg), design.beams)
 
 
 def correlation_coefficients(scenario: Scenario, design: Design) -> Array:
-    """|a_lᴴ R a_j| / √(a_lᴴ R a_l · a_jᴴ R a_j) for every two targets, shape (L, L)."""
+    """The normalised cross-correlation of the signals towards every two targets, shape (L, L).
+
+    That is |a_lᴴ R a_j| / √(a_lᴴ R a_l · a_jᴴ R a_j).
+    """
     if scenario.sensing != "direct":
         raise ValueError(
             "through the surface these depend on the channels: use signals_of(...).target_steering"

@@ -45,7 +45,7 @@ def _degrees(coefficients: Array) -> Array:
 
 
 def _phases_and_amplitudes(axes: Axes, scenario: Scenario, design: Design) -> None:
-    """A dot for what each element reflects and for what it passes. Its area is that share of the power."""
+    """Draw a dot for what each element reflects and passes, whose area is that share of the power."""
     v, passed = coefficients(scenario, settings_of(design))
     largest = max(float(abs(v).max()), 1e-100) if passed is None else 1.0
     for values, label, colour in ((v, "reflected", GREEN), (passed, "passed", BLUE)):
@@ -85,7 +85,7 @@ def _phases(axes: Axes, scenario: Scenario, design: Design) -> None:
 
 
 def _few(margins: Mapping[str, float]) -> dict[str, float]:
-    """While there are too many bars, the constraint with the most shows only its worst margin."""
+    """Thin out the margins: while there are too many, the constraint with the most keeps only its worst."""
     groups: dict[str, dict[str, float]] = {}
     for name, margin in margins.items():
         groups.setdefault(re.sub(r" \d+$", "", name), {})[name] = margin
@@ -114,7 +114,10 @@ def _margins(axes: Axes, margins: Mapping[str, float]) -> None:
 
 
 def design_figure(scenario: Scenario, channels: Channels, design: Design) -> Figure:
-    """The figure that the environments render and `radcom solve --plot` saves."""
+    """The figure of a design, which the environments render and `radcom solve --plot` saves.
+
+    It has maps of the received power only where the draw follows the scenario's path losses.
+    """
     metrics = evaluate(scenario, channels, design)
     # Draws from other people's files say nothing of where the elements sit.
     placed, shown = channels.user_positions_m is not None, (scenario, channels, design)
@@ -145,7 +148,7 @@ def design_figure(scenario: Scenario, channels: Channels, design: Design) -> Fig
 
 
 def pixels(figure: Figure) -> Array:
-    """The figure as RGB bytes, shape (height, width, 3)."""
+    """Render a figure as RGB bytes, shape (height, width, 3)."""
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()

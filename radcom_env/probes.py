@@ -22,7 +22,7 @@ _ROUNDING = 1e-6
 
 
 def changed_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that differ from their defaults, as JSON holds them. A field added later changes nothing."""
+    """The fields that differ from their defaults, as JSON holds them. A new field thus changes nothing."""
     given, usual = json.loads(json.dumps([fields, {name: one.default for name, one in FIELDS.items()}]))
     return {name: value for name, value in given.items() if name not in usual or value != usual[name]}
 
@@ -35,7 +35,7 @@ def _separating(signals: Signals) -> Array:
 
 
 def _values(function: Function, fields: Mapping[str, Any]) -> list[str]:
-    """Weighted sums of its values in that scenario, under each kind of beams for which it does not fail."""
+    """Weighted sums of a function's values in a scenario, under each kind of beams that it accepts."""
     sums = []
     for beams_of in (lambda one: one.beams * _AMPLITUDES, lambda one: _separating(one) * _AMPLITUDES**3):
         with suppress(Exception), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -55,7 +55,7 @@ def _probed(function: Function, fields: Mapping[str, Any]) -> StoredFunction:
 
 
 def stored_fields(scenario: Scenario) -> dict[str, Any]:
-    """`scenario.to_dict()`, with each function's values and the fields that they were taken with."""
+    """A scenario's fields for a file: `to_dict()`, with each function's values and the fields behind them."""
     fields = scenario.to_dict()
     fields |= {
         name: str(value) for name, value in fields.items() if isinstance(value, float) and np.isinf(value)

@@ -78,7 +78,7 @@ _USUAL_PLACES = Condition(
 
 
 def _read_by_objective(field: str) -> Condition:
-    """A user's function may read any field."""
+    """The condition that the objective reads a field. A user's function may read any field."""
     words, holds = where("objective", *(name for name, one in OBJECTIVES.items() if field in one.reads))
     return Condition(words, lambda one: holds(one) or callable(one.objective))
 
@@ -97,7 +97,7 @@ def _constraint_features(constraints: Sequence[Function]) -> list[str]:
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """Sizes, demands, geometry and hardware. The defaults are the paper's case II.
+    """The problem's constants: sizes, demands, geometry and hardware. The defaults are the paper's case II.
 
     Each field's `metadata["help"]` describes it; `docs/model.md` has them as a table.
     """
@@ -273,7 +273,7 @@ class Scenario:
         self._set({name: getattr(self, name) for name in FIELDS})
 
     def _set(self, values: Mapping[str, Any]) -> None:
-        """Check and keep these values. Idle ones are not refused, so that a sweep can switch them on."""
+        """Check and store field values. Idle ones are not refused, so that a sweep can switch them on."""
         for name, value in values.items():
             field = FIELDS[checks.one_of("scenario field", name, FIELDS)]
             vars(self)[name] = value if value is field.default else field.metadata["check"](name, value)
@@ -376,12 +376,12 @@ class Scenario:
             )
 
     def uses(self, name: str) -> bool:
-        """Whether that field is set, and the feature that it belongs to is on."""
+        """Whether a field is set, and the feature that it belongs to is on."""
         acts = FIELDS[name].metadata["acts"]
         return getattr(self, name) is not None and (acts is None or acts.holds(self))
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed."""
+        """Return a copy of the scenario with some fields changed."""
         changed = copy.copy(self)
         changed._set(changes)
         if changed.num_targets > 0 == self.num_targets and changes.keys().isdisjoint(RADAR_DEMANDS):
@@ -406,7 +406,8 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """Every field by name; `Scenario(**fields)` restores it, also after a trip through JSON.
 
-        A function is given by its name, and must be passed again before it can be used.
+        A function is given by its name, and must be passed again before it can be used. Unlike
+        `save_scenario`, this keeps none of its values, so only the name can be compared later.
         """
         fields = {name: getattr(self, name) for name in FIELD_NAMES}
         fields["constraints"] = tuple(map(functions.reference, self.constraints))
@@ -420,7 +421,7 @@ class Scenario:
 
     @property
     def surface_noise_w(self) -> float:
-        """σ_v²; zero unless the surface is active."""
+        """The noise power σ_v² of each element, in watts; zero unless the surface is active."""
         return float(to_watts(self.surface_noise_dbm)) if self.uses("surface_noise_dbm") else 0.0
 
     @property
@@ -444,7 +445,7 @@ class Scenario:
 
     @property
     def num_streams(self) -> int:
-        """The beams that can be sent: one for each user, and with targets Nt for the radar."""
+        """The number of beams that can be sent: one for each user, and with targets Nt for the radar."""
         return self.num_users + self.num_tx * bool(self.target_angles_deg)
 
     @property

@@ -9,7 +9,7 @@ _BEYOND = [field for field in FIELDS.values() if field.metadata["feature"] not i
 
 
 def features_of(scenario: Scenario, covered: Collection[str] = ()) -> dict[str, Topic]:
-    """What the scenario asks beyond the paper's problem and `covered`, in words, each with its topic."""
+    """The features that a scenario needs beyond the paper's problem and `covered`, each with its topic."""
     found: dict[str, Topic] = {}
     for field in _BEYOND:
         if (value := getattr(scenario, field.name)) == field.default:
@@ -26,6 +26,6 @@ def features_of(scenario: Scenario, covered: Collection[str] = ()) -> dict[str, 
 
 
 def require_covered(who: str, scenario: Scenario, covered: Collection[str] = ()) -> None:
-    """By default, `who` serves the paper's problem alone."""
+    """Refuse a scenario that `who` cannot model: by default, anything beyond the paper's problem."""
     if missing := features_of(scenario, covered):
         raise ValueError(f"{who} cannot model {' or '.join(missing)}; use 'lagrangian'")

@@ -6,5 +6,5 @@ _TRAINING_STRIDE = 10**12
 
 
 def training_seed(run_seed: int, steps_done: int = 0) -> int:
-    """Where a training run's draws start; a resumed run starts further on."""
+    """The first seed of a training run's draws. A resumed run starts further on."""
     return (run_seed + 1) * _TRAINING_STRIDE + steps_done

@@ -14,16 +14,16 @@ def from_db(decibels: Any) -> Any:
 
 
 def to_db(ratio: Any) -> Any:
-    """A power ratio in dB; zero gives minus infinity."""
+    """Convert a power ratio to dB. Zero gives minus infinity."""
     with np.errstate(divide="ignore"):
         return 10 * np.log10(ratio)
 
 
 def to_dbm(watts: Any) -> Any:
-    """A power in dBm."""
+    """Convert a power from watts to dBm."""
     return to_db(watts) + 30
 
 
 def to_watts(dbm: Any) -> Any:
-    """A power in watts."""
+    """Convert a power from dBm to watts."""
     return from_db(dbm) / 1000

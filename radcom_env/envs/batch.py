@@ -37,7 +37,7 @@ def _row(column: Array, index: int) -> Array:
 
 
 class BaseBatch:
-    """What every batch of environments checks and reports alike, with or without known channels."""
+    """The checks and reports that all batches of environments share, with or without known channels."""
 
     scenario: Scenario
     started: bool
@@ -55,16 +55,16 @@ class BaseBatch:
             raise ResetNeeded("call reset() before using the environment")
 
     def infos(self, valid: Array) -> dict[str, Any]:
-        """In Gymnasium's vector layout: an array and a mask for each key."""
+        """The batch's `info` in Gymnasium's vector layout: an array and a mask for each key."""
         infos = {name: column.copy() for name, column in self._info.items()}
         return infos | {f"_{name}": valid.copy() for name in self._info}
 
 
 class Batch(BaseBatch):
-    """`size` environments of one scenario. A step has four stages: decode, measure, pay and observe.
+    """A batch of environments of one scenario. A step has four stages: decode, measure, pay and observe.
 
     Attributes:
-        state, local: the designs, and the slopes around them where a mode needs those.
+        state, local: the designs, and the gradients around them where a mode needs those.
         seen, truth: their readings on the channels that the agent knows, and on the true ones. They are
             one object where those are.
     """
@@ -94,14 +94,14 @@ class Batch(BaseBatch):
         self._make_views()
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
-        """Unpickling copies views, and can leave arrays read-only, as when Ray or Dask sends them."""
+        """Restore a pickled batch. Pickling copies views, and Ray or Dask can leave arrays read-only."""
         shared = attributes["options"], attributes["scenario"], *attributes["stacks"].generators.rngs
         vars(self).update(copy.deepcopy(attributes, {id(one): one for one in shared}))
         self._make_views()
 
     @property
     def steps(self) -> Array:
-        """How many each episode has taken."""
+        """The number of steps that each episode has taken."""
         return self.state.steps
 
     def reset(
@@ -139,11 +139,11 @@ class Batch(BaseBatch):
             self._edges.note(actions, indices)
 
     def observations(self) -> Any:
-        """Fresh arrays with a row for each environment."""
+        """The observations, as fresh arrays with a row for each environment."""
         return self._observer.observe(self.stacks, self.setting, self.state, self.local, self.seen)
 
     def _decode_and_measure(self, indices: Array, actions: Array, task: int) -> None:
-        """Both on the channels that the agent knows."""
+        """Decode the actions and measure their designs, both on the channels that the agent knows."""
         links, phases, local = self.stacks.seen, self.state.phases, self.local
         self._run_kernel(self.rules, links, self.seen, actions, task, indices)
         if self._model.needed and len(indices):
@@ -154,7 +154,7 @@ class Batch(BaseBatch):
                 self._model.linearise(signals(local.beams), self.setting, links, phases, local, indices)
 
     def _pay(self, indices: Array) -> None:
-        """On the true channels."""
+        """Judge the designs on the true channels, and compute their rewards."""
         if self.truth is not self.seen:
             self._run_kernel(self.rules, self.stacks.truth, self.truth, self._no_actions, JUDGE, indices)
             if self._model.needed and len(indices):
@@ -175,12 +175,12 @@ class Batch(BaseBatch):
             raise ValueError("the action holds NaN or infinity")
 
     def check_actions(self, actions: Any, shape: tuple[int, ...]) -> Array:
-        """`actions`, which must have `shape`, as the kernel takes them."""
+        """Check that `actions` have `shape`, and return them as the kernel takes them."""
         self.require_reset()
         return spaces.checked_actions(self.options, actions, shape).reshape(self.size, -1)
 
     def _make_views(self) -> None:
-        """The last step's rewards and the keys of `info`, each with a row for every environment."""
+        """Make views of the last step's rewards and of each key of `info`, a row for each environment."""
         names = ["power_w", "radar_sinr", "correlation"] + ["objective"] * (not self.rules.is_power)
         columns = {name: self.truth.figures[name] for name in names} | self._reward.columns()
         for name, shape in self.options.added_margins.items():
@@ -195,7 +195,7 @@ class Batch(BaseBatch):
         ]
 
     def info(self, index: int) -> dict[str, Any]:
-        """That of one environment."""
+        """The `info` dict of one environment."""
         return {name: read(index) for name, read in self._readers}
 
     def channels(self, index: int) -> Channels:

@@ -13,14 +13,14 @@ _STRIDE = 53  # steps between two looks, or three of a batch; neither shares a f
 
 
 class EdgeWatch:
-    """Samples the actions that a batch plays, and warns once if many entries lie at the edge of the box."""
+    """A watch that samples a batch's actions, and warns once if many entries lie at the edge of the box."""
 
     def __init__(self, action_mode: str) -> None:
         self._mode, self._warned = action_mode, False
         self._unseen, self._share = 0, 0.0
 
     def note(self, actions: Array, indices: Array) -> None:
-        """The environments `indices` have played their rows of `actions`. A step that resets has none."""
+        """Record that the environments `indices` played their rows of `actions`. A reset plays none."""
         self._unseen += len(indices)
         if self._unseen < _STRIDE or self._warned or not 0 < min(3 * len(indices), _MEMORY) <= self._unseen:
             return

@@ -49,7 +49,7 @@ def _narrow(matrix: Array) -> Array:
 
 
 def _offsets(frame: Frame, beams: Array, gain: float, thresholds: Array) -> Array:
-    """X of `actions.joint_beams`, for a gain in dB."""
+    """The offsets X of `actions.joint_beams` that give these beams, for a gain in dB."""
     users, base = np.arange(len(thresholds)), np.zeros_like(beams)
     base[:, users] = frame.beams
     X = np.linalg.solve(frame.basis, beams / 10 ** (gain / 20) - base)
@@ -67,7 +67,7 @@ def _joint_beam_action(frame: Frame, beams: Array, thresholds: Array) -> Array:
 
 
 def _gentle_beam_action(frame: Frame, beams: Array, thresholds: Array) -> Array:
-    """With the gain that leaves the offsets smallest."""
+    """The beams' part of a "gentle" action, with the gain that leaves the offsets smallest."""
     unheard = frame.zero_forcing & (np.arange(len(beams)) >= len(thresholds))
     units = np.where(unheard, GENTLE_UNHEARD, GENTLE_HEARD)[:, None]
 
@@ -80,7 +80,7 @@ def _gentle_beam_action(frame: Frame, beams: Array, thresholds: Array) -> Array:
 
 
 def _user_channels(batch: Batch, index: int, angles: Array) -> Array:
-    """H as the agent knows it, at these angles."""
+    """The users' channels H as the agent knows them, at the given angles of the surface."""
     return paths_at(batch.setting.extensions, batch.stacks.seen_links(index), batch.setting, angles, False).H
 
 
@@ -97,7 +97,7 @@ def _beam_action(batch: Batch, index: int, wanted: Array, beams: Array) -> Array
 
 
 def _refining_action(batch: Batch, index: int, wanted: Array, beams: Array) -> Array:
-    """The inverse of `refine.moved_beams`, and of the turns before it."""
+    """The "refine" action for a design: the inverse of the phase increments and of `refine.moved_beams`."""
     assert batch.local is not None
     local, floors = batch.local, batch.local.floors
     origin = Origin(local.beams[index], local.received[index], local.null_part[index], local.units[index])

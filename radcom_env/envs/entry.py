@@ -24,7 +24,7 @@ _FIXED = (
 
 
 def require_settable(name: str, in_a_batch: bool = False) -> None:
-    """Setting one of these would change nothing in the episodes."""
+    """Refuse to set an attribute that would change nothing in the episodes."""
     if name in _FIXED:
         raise ValueError(f"{name} is fixed once the environment is made: make another environment")
     if name in ("np_random", "np_random_seed") and in_a_batch:
@@ -32,7 +32,7 @@ def require_settable(name: str, in_a_batch: bool = False) -> None:
 
 
 class Entry:
-    """One row of a batch."""
+    """One environment, as a view of one row of a batch."""
 
     def __init__(self, batch: AnyBatch, index: int, viewer: Viewer) -> None:
         self._batch, self._index, self._viewer = batch, index, viewer
@@ -42,7 +42,7 @@ class Entry:
 
     @property
     def scenario(self) -> Scenario:
-        """The problem that is played."""
+        """The scenario that the environment plays."""
         return self._batch.scenario
 
     @scenario.setter
@@ -60,7 +60,7 @@ class Entry:
 
     @property
     def codebook(self) -> Codebook:
-        """The surface's beams, where there are soundings."""
+        """The codebook of the surface's beams, in an environment with soundings."""
         if not isinstance(self._batch, LoopBatch):
             raise AttributeError("only an environment with soundings has a codebook")
         return self._batch.console.codebook

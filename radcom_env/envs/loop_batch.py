@@ -28,13 +28,13 @@ from radcom_env.propagation.own_model import Source
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
-_MOST_DB = 100.0  # of a shortfall or an objective, since silence has no finite figure
+_MOST_DB = 100.0  # of a violation or an objective, since silence has no finite figure
 _PAID_SHORTFALL_DB = 30.0
 
 
 @dataclass(frozen=True)
 class LoopOptions:
-    """See `RadcomEnv` for their meaning."""
+    """The checked options of a closed-loop environment. `RadcomEnv` explains them."""
 
     scenario: Scenario
     channels: Source | None = None
@@ -51,7 +51,7 @@ class LoopOptions:
 
 
 class LoopBatch(BaseBatch):
-    """`size` environments of one scenario. A step decodes the action, sounds, judges the design and pays.
+    """A batch of closed-loop environments. A step decodes the action, sounds, judges the design and pays.
 
     Attributes:
         console: the agent's side, which holds no channel.
@@ -79,7 +79,7 @@ class LoopBatch(BaseBatch):
         self._draws: dict[int, Channels | tuple[np.random.Generator, Mapping[str, Any]]] = {}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
-        """Unpickling can leave arrays read-only, as when Ray or Dask sends them."""
+        """Restore a pickled batch with writable arrays, which Ray or Dask can leave read-only."""
         vars(self).update(
             copy.deepcopy(
                 attributes, {id(one): one for one in (attributes["options"], attributes["scenario"])}
@@ -155,7 +155,7 @@ class LoopBatch(BaseBatch):
         return state.signals
 
     def _pay(self, indices: Array, at_phases: Signals) -> None:
-        """The change of the score. An infeasible design scores at most 0, or as if it used the whole cap."""
+        """Pay the change of the score. An infeasible design scores at most 0, or as if at the cap."""
         signals, objective = at_phases.with_beams(self.console.beams[indices]), objective_of(self.scenario)
         value, margins = objective.value(signals), margins_of(signals)
         shortfalls = np.nan_to_num(-side_by_side(signals, margins), nan=_MOST_DB).clip(0, _MOST_DB)

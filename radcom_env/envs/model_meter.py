@@ -38,7 +38,7 @@ def with_all_columns(scenario: Scenario, beams: Array) -> Array:
 def signals_in(
     scenario: Scenario, links: Links, listeners: Listeners, angles: Array, indices: Array, beams: Array
 ) -> Signals:
-    """Those of some environments of a batch. Read-only, so that a user's function cannot change them."""
+    """The `Signals` of some environments of a batch, read-only so that no user's function changes them."""
     rows = slice(None) if len(indices) == len(angles) else indices
     *arrays, steering, response = (read_only(array[rows]) for array in links)
     channels = ChannelArrays(*arrays, *(read_only(array[rows]) for array in listeners))
@@ -48,12 +48,12 @@ def signals_in(
 
 
 def _finite(values: Array) -> Array:
-    """Silence may make a figure in dB infinite, and a reward must not be."""
+    """Replace infinities and NaN by finite bounds. Silence may make a figure infinite, but not a reward."""
     return np.nan_to_num(values, nan=-RANGE_DB, posinf=RANGE_DB, neginf=-RANGE_DB)
 
 
 def _merit(objective: Objective, signals: Signals) -> tuple[Tensor, Tensor]:
-    """The merit, and the smooth figure whose slope stands for it, as in `fast.objectives`."""
+    """The objective's merit, and the smooth figure whose gradient stands for it, as in `fast.objectives`."""
     merit = objective.merit(objective.value(signals))
     if objective.parts is None:
         return merit, objective.merit(objective.smooth(signals)) if objective.smooth else merit
@@ -64,16 +64,18 @@ def _merit(objective: Objective, signals: Signals) -> tuple[Tensor, Tensor]:
 
 
 def _least(margins_db: Callable[[Signals], Tensor], signals: Signals) -> tuple[Tensor, Tensor]:
-    """The least margin, and the soft minimum whose slope stands for it, as in `slopes.least_weights`."""
+    """The least margin, and the soft minimum whose gradient stands for it, as in `slopes.least_weights`."""
     margins = margins_db(signals).double().reshape(signals.batch_shape[0], -1)
     bounded = margins.detach().clamp(-RANGE_DB, RANGE_DB)
     return bounded.amin(1), (margins * (-bounded / SOFTNESS_DB).softmax(1)).sum(1)
 
 
 class ModelMeter:
-    """Attributes:
-    everything: whether the kernel lacks some of the scenario's physics, and so measures nothing.
-    needed: whether there is anything for the model to measure.
+    """A meter for the figures that the kernel does not cover, which it takes from the model.
+
+    Attributes:
+        everything: whether the kernel lacks some of the scenario's physics, and so measures nothing.
+        needed: whether there is anything for the model to measure.
     """
 
     def __init__(self, options: Options) -> None:
@@ -121,7 +123,7 @@ class ModelMeter:
         local: Linearisations,
         indices: Array,
     ) -> None:
-        """Its rows of slopes, at the `signals` of the next moves' origins."""
+        """Write the gradients of the model's figures, at the `signals` of the next moves' origins."""
         from radcom_env.gradients import gradients_of
 
         sloped = self._options.sloped

@@ -22,8 +22,10 @@ def kept_numbers(scenario: Scenario) -> tuple[int, int, int]:
 
 
 class MovingChannels:
-    """Writes each slot into the stacks of links. It keeps the random numbers of the last slots, from which
-    `channels` and `estimate` are built only when they are asked for."""
+    """The moving channels of a batch, which write each slot into the stacks of links.
+
+    It keeps the random numbers of the last slots, and builds `channels` and `estimate` only on demand.
+    """
 
     def __init__(self, scenario: Scenario, truth: Links, seen: Links, generators: Generators) -> None:
         self._scenario, self._truth, self._seen, self._generators = scenario, truth, seen, generators
@@ -48,7 +50,7 @@ class MovingChannels:
         )
 
     def start(self, indices: Array) -> None:
-        """An episode begins at the first slot that has an estimate."""
+        """Start episodes, each at the first slot that has an estimate."""
         walks, delay = self._walks, self._motion.delay
         for i in indices.tolist():
             rng = self._generators.rngs[i]

@@ -44,7 +44,7 @@ _WEIGHTS = {
 
 @dataclass(frozen=True)
 class Options:
-    """See `RadcomEnv` for their meaning."""
+    """The checked options of an environment with known channels. `RadcomEnv` explains them."""
 
     scenario: Scenario
     channels: Source | None = None
@@ -92,7 +92,7 @@ class Options:
                 checks.one_of("constraint", name, names)
 
     def weight_of(self, constraint: str) -> float:
-        """What a shortfall of that constraint costs, for each dB."""
+        """The reward's weight for each dB by which a constraint is violated."""
         if constraint in _WEIGHTS:
             return float(getattr(self, _WEIGHTS[constraint]))
         given = self.constraint_weight
@@ -111,14 +111,14 @@ class Options:
 
     @cached_property
     def margin_columns(self) -> dict[str, range]:
-        """Where each constraint's margins lie in one row. The usual ones keep their places where absent."""
+        """The columns of each constraint's margins in a row. The usual ones keep theirs where absent."""
         shapes = {**dict.fromkeys(USUAL, ()), "users": (self.scenario.num_users,), **self.added_margins}
         ends = pairwise(accumulate(map(math.prod, shapes.values()), initial=0))
         return {name: range(*pair) for name, pair in zip(shapes, ends, strict=True)}
 
     @property
     def status_size(self) -> int:
-        """The observed margins, the power and the step, and any other objective than the power."""
+        """The length of the observed status: margins, power, step, and any other objective than power."""
         return sum(map(len, self.margin_columns.values())) + 1 + (not objective_of(self.scenario).is_power)
 
     @property
@@ -140,7 +140,7 @@ class Options:
 
     @property
     def num_angles(self) -> int:
-        """The surface's entries in an action: M phases, and any others of `model.angles`."""
+        """The number of the surface's entries in an action: M phases, and any others of `model.angles`."""
         return angles.count(self.scenario)
 
     @property
@@ -150,11 +150,11 @@ class Options:
 
     @cached_property
     def sloped(self) -> tuple[str, ...]:
-        """The figures that have a row of slopes; none unless a mode needs them.
+        """The names of the figures that have a row of gradients; none unless a mode needs them.
 
         A user's functions are tried for their gradients here.
         The paper's three constraints keep their rows where they are absent. The cap has one only under an
-        objective that needs it: elsewhere its slopes are the objective's. No action can exceed an active
+        objective that needs it: elsewhere its gradient is the objective's. No action can exceed an active
         surface's gain, so that has none.
         """
         if not self.moves and self.obs_mode not in OBSERVATION_FOR.values():
@@ -173,7 +173,7 @@ ARGUMENTS = (*FIELD_NAMES, *_OPTION_NAMES, "channel_options", "preset")
 
 
 class UnknownArgumentError(TypeError, ValueError):
-    """Worded as Python's own: TorchRL tries arguments such as `frameskip`, and drops them at those words."""
+    """An unknown argument, in Python's own words, at which TorchRL drops one such as `frameskip`."""
 
 
 def _require_known(name: str) -> None:
@@ -184,7 +184,7 @@ def _require_known(name: str) -> None:
 
 
 def _scenario(given: object) -> Scenario:
-    """An environment's spec turns a scenario into a dict on its way through JSON."""
+    """The `scenario` argument as a `Scenario`. An environment's spec turns it into a dict for JSON."""
     if given is None or isinstance(given, Mapping):
         return Scenario().replace(**(given or {}))
     if not isinstance(given, Scenario):
@@ -193,7 +193,7 @@ def _scenario(given: object) -> Scenario:
 
 
 def weight_scale(scenario: Scenario) -> float:
-    """The factor by which `user_weights` make a shortfall more tempting, so that its fine must grow too."""
+    """The factor by which `user_weights` make a violation more tempting, so its penalty must grow too."""
     weighted = isinstance(scenario.objective, str) and scenario.uses("user_weights")
     return max(1.0, *scenario.user_weights or ()) if weighted else 1.0
 
@@ -209,7 +209,7 @@ def _usual_weights(scenario: Scenario, preset: str, reward_mode: str | None) -> 
 
 
 def option_names(arguments: Mapping[str, Any]) -> list[str]:
-    """Those of the arguments that choose the modes and the reward."""
+    """The names of the given arguments that choose the modes and the reward."""
     return [name for name in arguments if name in _OPTION_NAMES and name not in ("scenario", "channels")]
 
 

@@ -80,7 +80,7 @@ STEPS |= dict.fromkeys(LOOP_IDS, -1)  # no limit, since their episodes terminate
 
 
 def with_preset(env_id: str, base: Scenario, fields: Mapping[str, Any]) -> dict[str, Any]:
-    """`fields`, and the id's values for the others that `base` leaves at their defaults."""
+    """Complete `fields` with an id's values for the other fields that `base` leaves at their defaults."""
     preset = PRESETS[checks.one_of("environment", env_id, PRESETS)]
     if env_id in LOOP_IDS and base.soundings:  # it states a loop of its own
         return dict(fields)

@@ -15,13 +15,13 @@ from radcom_env.model.objectives import objective_of
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array, from_db, to_db, to_watts
 
-_COVERED_DB = 3.0  # of that cost, by the weight and the fine
+_COVERED_DB = 3.0  # of the cost of separating the targets, by the weight and the outage penalty
 _NEAR_CEILING_DB = 3.0
-_LOW_STATIC_DBM, _FINE_AT_LOW_STATIC = 20.0, 8.0  # down to this static power, the usual fines suffice
+_LOW_STATIC_DBM, _FINE_AT_LOW_STATIC = 20.0, 8.0  # down to this static power, the usual penalties suffice
 
 
 def _separation_db(scenario: Scenario) -> float:
-    """The most that it costs to send the targets different signals, less what is covered anyway.
+    """The most power, in dB, that it costs to send the targets different signals, less `_COVERED_DB`.
 
     That is the condition number of their steering vectors' Gram matrix, which is large where they lie
     within a beamwidth. Through the surface there is no such bound.
@@ -41,7 +41,7 @@ def _radar_prices(scenario: Scenario, worth_of_a_bit: float, responses: Array) -
 
     No design exceeds the SINR P ‖A‖². A demand δ dB below that leaves the users a share of the power in
     proportion to δ, so a dB of it costs each of them up to 1 / (δ ln 2) bits. The price is 0 for a demand
-    that is far from this ceiling, and for one above it, which no fine can bring an agent to meet.
+    that is far from this ceiling, and for one above it, which no penalty can bring an agent to meet.
     """
     ceilings = to_watts(scenario.max_power_dbm) * np.linalg.norm(responses, 2, axis=(1, 2)) ** 2
     room_db = to_db(ceilings / scenario.radar_threshold) + TOLERANCE_DB
@@ -50,7 +50,10 @@ def _radar_prices(scenario: Scenario, worth_of_a_bit: float, responses: Array) -
 
 
 def _warn_of_cheap_outage(options: Options) -> None:
-    """The energy efficiency grows as one over the static power, and so does the gain from sending less."""
+    """Warn where violating a demand can gain more energy efficiency than its penalty takes.
+
+    The efficiency grows as one over the static power, and so does the gain from sending less.
+    """
     scenario = options.scenario
     if "static_power_dbm" in objective_of(scenario).reads and scenario.static_power_dbm < _LOW_STATIC_DBM:
         ratio = from_db(_LOW_STATIC_DBM - scenario.static_power_dbm)
@@ -64,9 +67,11 @@ def _warn_of_cheap_outage(options: Options) -> None:
 
 
 class Reward:
-    """Attributes:
-    bill: what the last step paid in each environment.
-    surcharged: whether it needs the readings' noise shares.
+    """The reward of a batch of environments: its weights, and its terms in the last step.
+
+    Attributes:
+        bill: what the last step paid in each environment.
+        surcharged: whether it needs the readings' noise shares.
     """
 
     def __init__(self, options: Options, size: int) -> None:
@@ -113,7 +118,7 @@ class Reward:
         self._pay.run((self._tariff, readings, state.steps, state.turned, self.bill, indices))
 
     def columns(self) -> dict[str, Array]:
-        """Its keys of `info`, as views with a row for each environment."""
+        """The reward's keys of `info`, as views with a row for each environment."""
         switching, objective, outage, *constraints = self.bill.terms.T
         own = {"power": objective}
         if not objective_of(self._options.scenario).is_power:

@@ -20,30 +20,35 @@ class RadcomEnv(Entry, gym.Env[Any, Array]):
 
     | `action_mode` | the agent sets |
     |---|---|
-    | `"joint"` | M phase turns, offsets of all beams from zero-forcing, and one gain |
+    | `"joint"` | M phase increments, offsets of all beams from zero-forcing, and one gain |
     | `"gentle"` | the same in a narrow box, where a stock agent's wide exploration does little harm |
     | `"raw"` | M phases and the beams' antenna weights |
-    | `"phases"` | M phase turns; the environment supplies the users' least-power beams |
+    | `"phases"` | M phase increments; the environment supplies the users' least-power beams |
     | `"discrete"` | as `"phases"`, as a `MultiDiscrete` count of steps of `phase_bits` |
     | `"refine"` | a change to every phase and to every entry of the beams, which the state keeps |
-    | `"mix"` | 12 weights for the least power, which make that change from the slopes and the last one |
+    | `"mix"` | 12 weights for the least power, which make that change from the gradients and the last one |
+
+    A bad action raises a ValueError, and leaves the environment as it was.
 
     ## Observation
 
     | `obs_mode` | the agent sees |
     |---|---|
-    | `"features"` | M slopes of the needed power, K + 2 margins, the power, the step; any added margins |
+    | `"features"` | the needed power's gradient in the M phases, K + 2 margins, power, step; added margins |
     | `"channels"` | a dict of every normalised channel and the current design |
-    | `"slopes"` | the slopes of the objective and of each constraint in each entry of "refine"; margins |
-    | `"summary"` | 44 numbers for the least power: those slopes' sizes and angles, the margins, the step |
+    | `"slopes"` | the gradients of the objective and of each constraint in each entry of "refine"; margins |
+    | `"summary"` | 44 numbers for the least power: those gradients' sizes and angles, the margins, the step |
+
+    The gradient in `"features"` is that of the users' needed power under any objective. For `"slopes"` and
+    `"summary"`, PyTorch differentiates added constraints and your own objective, several times slower.
 
     ## Reward
 
-    −(power in dBW + weighted shortfalls in dB + cost of turning the phases) / 10.
+    −(power in dBW + weighted constraint violations in dB + cost of changing the phases) / 10.
     An objective that is maximised takes the place of −power.
-    With `reward_mode="progress"` a step is paid the change of that, with further fines against cheating.
+    With `reward_mode="progress"` a step is paid the change of that, with further penalties against cheating.
 
-    `info["cost"]` is the sum of the shortfalls in dB, each up to 100, and 0 for a feasible design.
+    `info["cost"]` is the sum of the violations in dB, each up to 100, and 0 for a feasible design.
 
     ## Start
 
@@ -66,8 +71,12 @@ class RadcomEnv(Entry, gym.Env[Any, Array]):
     leave at their defaults; `action_mode`; `obs_mode`; `reward_mode`; `render_mode`;
     the weights `user_weight`, `radar_weight`, `correlation_weight`, `cap_weight`, `constraint_weight` and
     `outage_weight`;
-    `channels` (files or `Channels` to pick each episode from) with `channel_options` for
+    `channels` (files or `Channels`, from which each episode picks one at random) with `channel_options` for
     `load_channels`, or a function `(scenario, rng) -> Channels`. `docs/environments.md` has the details.
+
+    As keys of `constraint_weight`, `max_antenna_power_dbm` is "antennas" and `target_power_dbm` is "targets".
+    To give a field its default where the id has another value, pass it as a keyword argument.
+    The environment's `spec` survives `to_json()`, unless it holds functions or `Channels`.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012

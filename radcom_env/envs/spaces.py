@@ -38,7 +38,7 @@ def action_space(options: Options) -> spaces.Space[Any]:
 
 
 def checked_actions(options: Options, actions: Any, shape: tuple[int, ...]) -> Array:
-    """`actions`, which must have `shape`, as writable C-ordered float32."""
+    """Check that `actions` have `shape`, and return them as writable C-ordered float32."""
     array = checks.action(actions, shape)
     if options.action_mode == "discrete":
         levels = 2 ** (options.scenario.phase_bits or 0)
@@ -86,7 +86,10 @@ def observation_space(options: Options) -> spaces.Space[Any]:
 def channel_observations(
     links: Links, listeners: Listeners, state: State, setting: Setting, status: Array
 ) -> dict[str, Array]:
-    """Each array over its RMS value, as (real, imaginary) pairs; `scales` keeps those values."""
+    """The "channels" observation: each array over its RMS value, as (real, imaginary) pairs.
+
+    `scales` keeps those values.
+    """
     radar = {"irs_bs": links.irs_bs * setting.noise_gain, "targets": links.response}
     arrays = {
         "bs_irs": links.bs_irs,
@@ -111,7 +114,7 @@ def channel_observations(
 
 
 class Observer:
-    """Makes the observations of the options' mode, as fresh arrays with a row for each environment."""
+    """The maker of a batch's observations, which are fresh arrays with a row for each environment."""
 
     def __init__(self, options: Options) -> None:
         self._mode, self._is_power = options.obs_mode, objective_of(options.scenario).is_power
@@ -139,7 +142,7 @@ class Observer:
 
 
 def spaces_of(options: Options | Console) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
-    """Those of the observations and of the actions."""
+    """The observation space and the action space."""
     if isinstance(options, Console):
         return options.observation_space, options.action_space
     return observation_space(options), action_space(options)

@@ -33,7 +33,7 @@ _DRAWS_AT_ONCE = 16  # their random numbers stay in the processor's cache
 
 
 def drawn_again(scenario: Scenario, rng: np.random.Generator, state: Mapping[str, Any]) -> Channels:
-    """The draw that a generator gave when it had that state."""
+    """Repeat the draw that a generator gave when it had the given state."""
     source = copy.deepcopy(rng.bit_generator)
     source.state = state
     return draw_channels(scenario, np.random.Generator(source))
@@ -48,7 +48,7 @@ def require_listeners(scenario: Scenario, channels: Channels) -> None:
 
 
 class Listeners(NamedTuple):
-    """`bs_listener` and `irs_listener`, with a row for each environment."""
+    """The listeners' links `bs_listener` and `irs_listener`, with a row for each environment."""
 
     direct: Array
     reflected: Array
@@ -64,10 +64,12 @@ class Listeners(NamedTuple):
 
 
 class ChannelStacks:
-    """Attributes:
-    truth, seen: the links, with a row for each environment. They are one object unless `estimated`.
-    true_listeners, seen_listeners: likewise, the links that only the model reads.
-    moving: None until a moving scenario is first reset.
+    """The true and the estimated channels of a batch, stacked with a row for each environment.
+
+    Attributes:
+        truth, seen: the links, with a row for each environment. They are one object unless `estimated`.
+        true_listeners, seen_listeners: likewise, the links that only the model reads.
+        moving: None until a moving scenario is first reset.
     """
 
     def __init__(self, scenario: Scenario, size: int) -> None:
@@ -94,7 +96,7 @@ class ChannelStacks:
         given: Sequence[Channels | None] | None,
         source: Source | None,
     ) -> None:
-        """The channels of new episodes: those `given`, or else from `source`, or else drawn."""
+        """Load the channels of new episodes: those `given`, or else from `source`, or else drawn."""
         scenario = self._scenario
         if scenario.is_moving:
             self.generators.adopt(indices.tolist(), rngs)

@@ -15,7 +15,7 @@ SMALLEST_SHARE = 96  # environments; fewer do not repay waking a thread
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process, since a fork inherits no threads."""
+    """The thread pool of one process. Each has its own, since a fork inherits no threads."""
     return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "radcom")
 
 

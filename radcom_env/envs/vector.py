@@ -35,7 +35,7 @@ class Member(Entry, gym.Env[Any, Array]):
         self.frames: list[Any] = []
 
     def __getattr__(self, name: str) -> Any:
-        """What all members share."""
+        """Look up an attribute that all environments of the batch share."""
         if name.startswith("_"):
             raise AttributeError(name)
         return getattr(
@@ -44,7 +44,7 @@ class Member(Entry, gym.Env[Any, Array]):
 
     @property
     def spec(self) -> EnvSpec | None:  # type: ignore[override]
-        """That from which `gym.make` gives this environment alone."""
+        """The spec from which `gym.make` gives this environment alone."""
         if (spec := self._owner.spec) is None:
             return None
         own = {name: value for name, value in spec.kwargs.items() if name not in _MAKING}
@@ -115,7 +115,10 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Options: `channels` (one draw, or a draw or None for each environment) and `reset_mask`."""
+        """Start new episodes, in all environments or in those of the option `reset_mask`.
+
+        The option `channels` is one draw, or a draw or None for each environment.
+        """
         mask, given = self._read_options(options or {})
         if seed is None or isinstance(seed, Sequence):
             seeds: Sequence[int | None] = [None] * self.num_envs if seed is None else list(seed)
@@ -162,16 +165,16 @@ class RadcomVectorEnv(VectorEnv[Any, Array, Array]):
         return self.render_mode and self.call("render")
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """Each environment's attribute, called if it is a method, as in Gymnasium's `SyncVectorEnv`."""
+        """Call each environment's method, or read its attribute, as Gymnasium's `SyncVectorEnv` does."""
         found = (getattr(member, name) for member in self.members)
         return tuple(one(*args, **kwargs) if callable(one) else one for one in found)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """An attribute's value for each environment. A shared attribute is repeated."""
+        """Return an attribute's value for each environment. A shared attribute is repeated."""
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Keep a value of your own for each environment, or one for all."""
+        """Set an attribute of your own, to a value for each environment or to one for all."""
         values = values if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(values) != self.num_envs:
             raise ValueError(f"values must be one value or {self.num_envs}, got {len(values)}")

@@ -25,7 +25,10 @@ def _apply(rule: Rule, env: gym.Env[Any, Any], name: str) -> float:
 
 
 class CustomReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Pays `reward(scenario, channels, design)`; `info["default_reward"]` keeps the usual reward."""
+    """A wrapper that replaces one environment's reward by `reward(scenario, channels, design)`.
+
+    `info["default_reward"]` keeps the usual reward.
+    """
 
     def __init__(self, env: gym.Env[Any, Any], reward: Rule) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, reward=reward)
@@ -44,10 +47,10 @@ class CustomReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
 
 class ExtraConstraint(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Demands `margin_db(scenario, channels, design) ≥ 0`.
+    """A wrapper that adds the constraint `margin_db(scenario, channels, design) ≥ 0` to one environment.
 
-    A shortfall costs `weight` times its dB over 10, as the built-in ones do. It clears `is_success`,
-    and adds to `cost`.
+    A violation costs `weight` times its dB over 10, as the built-in ones do. It clears `is_success`,
+    and adds to `cost`. With `name` as NAME, `info` gains `NAME_margin_db` and `reward_NAME`.
     """
 
     def __init__(

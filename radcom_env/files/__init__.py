@@ -1,1 +1,1 @@
-"""Reading and writing channels, designs and scenarios. `docs/files.md` describes the formats."""
+"""Reading and writing channels, designs and scenarios. `docs/formats.md` describes the formats."""

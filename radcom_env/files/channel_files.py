@@ -1,4 +1,4 @@
-"""`load_channels` and `save_channels`."""
+"""Channel draws in and out of files: `load_channels` and `save_channels`."""
 
 import os
 import sys
@@ -67,7 +67,7 @@ def _read(
     tables: Mapping[str, Mapping[str, Any]],
     normalised: bool,
 ) -> list[Loaded]:
-    """One entry where the files make up the draws together, or one for each where each is complete."""
+    """Read channel files: as one part if they make up the draws together, or one each if each is complete."""
     idle = [f"{name} is not used: the layout of these files is known" for name in _TABLES if tables[name]]
     if len(paths) == 1 and paths[0].is_dir():
         return [Loaded(*read_ray_folder(paths[0], scenario, seed), idle, built_with=ARRAY_FIELDS)]
@@ -146,7 +146,7 @@ def _sizes(arrays: Mapping[str, Array], fields: Mapping[str, Any]) -> dict[str, 
 
 
 def implied_power_dbm(scenario: Scenario, draw: Channels) -> float:
-    """What the users' demands, or else 0 dB each, would need under random phases with no interference."""
+    """The power that the users' demands, or else 0 dB each, need with random phases and no interference."""
     gains = (np.abs(draw.bs_user) ** 2 + np.abs(draw.irs_user) ** 2 @ np.abs(draw.bs_irs) ** 2).sum(axis=1)
     demands = np.where(scenario.user_thresholds, scenario.user_thresholds, 1)
     counted = (gains > 0) | ~gains.any()  # a blocked user says nothing of the others' gains
@@ -184,7 +184,7 @@ def _doubts_about_cascades(scenario: Scenario) -> list[str]:
 
 
 def load_with_fields(paths: Paths, base: Scenario, fields: Mapping[str, Any], **options: Any) -> ChannelSet:
-    """`load_channels` for the scenario `base.replace(**fields)`, whose other sizes come from the files."""
+    """Load channels for the scenario `base.replace(**fields)`, whose other sizes come from the files."""
     for name in options:
         checks.one_of("channel option", name, _OPTIONS)
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
@@ -255,6 +255,12 @@ def load_channels(
 
     An array that is stored the other way round from `Channels` is conjugate-transposed. The reading
     is printed on standard error; where several are possible, a ValueError gives the options for each.
+    Once `names` gives all three of the users' links, no other array can cause a refusal.
+
+    Axes of length 1 are dropped, and uplink names such as `H_ue_ris` are recognised. The listeners' links are
+    taken as stored and conjugated like the users' where their shapes leave a choice, and if one is absent it
+    is zero. In HDF5, attributes named like a noise power or a path loss count as variables, and links to
+    other places are not followed.
 
     Args:
         names: a link's variable, as in {"bs_irs": "G"}. None declares the link absent. `bs_listener` and

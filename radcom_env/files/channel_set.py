@@ -20,7 +20,7 @@ _MOST_DIGESTED = 1000  # draws, each of which takes half a millisecond to build
 
 
 class ChannelSet(Sequence[Channels]):
-    """A sequence of `Channels`.
+    """The draws that were loaded from files, as a sequence of `Channels`.
 
     Attributes:
         scenario: the given scenario with the files' sizes. It is the base wherever the draws go without one.
@@ -39,7 +39,7 @@ class ChannelSet(Sequence[Channels]):
         rivals: Sequence[tuple[str, Options]] = (),
         built_with: Sequence[str] = (),
     ) -> None:
-        """Each array has the draws on its first axis, or one entry there that all draws share."""
+        """Hold arrays that each have the draws on their first axis, or one entry that all draws share."""
         self._arrays, fixed = arrays, {name: getattr(scenario, name) for name in built_with}
         self._completion = Completion(scenario, checks.integer("seed", seed, 0), tuple(arrays), fixed)
         self.reading, self.options, self.rivals = reading, dict(options or {}), list(rivals)
@@ -68,7 +68,7 @@ class ChannelSet(Sequence[Channels]):
         return ~(((self._arrays["irs_user"] != 0) & lit).any(axis=2) | direct)
 
     def digest(self) -> str:
-        """It changes when any draw does, and builds only the first."""
+        """A digest that changes when any draw does. It builds only the first draw."""
         digest = hashlib.sha256(f"{digest_of(self[:1])} {self._completion.seed}".encode())
         for name in sorted(self._arrays):
             digest.update(self._arrays[name].tobytes())
@@ -95,7 +95,7 @@ class ChannelSet(Sequence[Channels]):
 
 
 def scenario_of_draws(draws: Sequence[Channels]) -> Scenario | None:
-    """That with which they were loaded, if they were."""
+    """The scenario with which some draws were loaded; None if they came from no file."""
     origins = [draw.origin for draw in (draws[:1] if isinstance(draws, ChannelSet) else draws)]
     scenarios = list(dict.fromkeys(origin[0].scenario for origin in origins if origin))
     if len(scenarios) > 1:
@@ -104,12 +104,12 @@ def scenario_of_draws(draws: Sequence[Channels]) -> Scenario | None:
 
 
 def usual_scenario(draws: Sequence[Channels] | None) -> Scenario:
-    """For a call that is given no scenario."""
+    """The scenario for a call that is given none: the draws' own or the default, with their sizes."""
     return (scenario_of_draws(draws) or Scenario()).sized_for(draws[0]) if draws else Scenario()
 
 
 def fitted(scenario: Scenario, draws: Sequence[Channels]) -> Sequence[Channels]:
-    """The draws, checked against the scenario. Loaded ones take from it what their files lack."""
+    """Check draws against a scenario and return them. Loaded ones take from it what their files lack."""
     if isinstance(draws, ChannelSet) and isinstance(scenario, Scenario):
         if Completion.is_stale(draws[0], scenario):
             draws = copy.copy(draws)

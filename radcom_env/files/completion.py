@@ -1,4 +1,4 @@
-"""What a file's draws lack, such as the targets, comes from a scenario and a seed."""
+"""The completion of a file's draws: what they lack, such as the targets, comes from a scenario and a seed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ _DRAWN = ("irs_bs", "target_gains", *LISTENER_LINKS)
 
 @dataclass(frozen=True, eq=False)
 class Completion:
-    """Each draw that it makes keeps it, with the draw's index, as its `origin`.
+    """The recipe that completes a file's draws. Each draw keeps it, with its index, as its `origin`.
 
     Attributes:
         read: the arrays that came from the files.
@@ -33,7 +33,7 @@ class Completion:
     built_with: Mapping[str, Any]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A draw must pickle even if its scenario holds a lambda."""
+        """Pickle with cloudpickle, since a draw must pickle even if its scenario holds a lambda."""
         return _unpacked, (cloudpickle.dumps(vars(self)),)
 
     @lru_cache(maxsize=32)  # noqa: B019
@@ -42,7 +42,7 @@ class Completion:
 
     @lru_cache(maxsize=32)  # noqa: B019
     def given(self, names: tuple[str, ...]) -> "Completion":
-        """For a draw whose user has replaced these arrays, which are then never drawn anew."""
+        """The completion for a draw whose user has replaced the named arrays, which are never redrawn."""
         return self if {*names} <= {*self.read} else replace(self, read=(*self.read, *names))
 
     def draw(self, read: Mapping[str, Array], index: int) -> Channels:
@@ -63,13 +63,13 @@ class Completion:
         return draw
 
     def _drawn(self) -> list[Array]:
-        """A sample of what comes from the scenario."""
+        """A sample of the arrays that come from the scenario, and not from the files."""
         sample, lacking = draw_channels(self.scenario, 0), (*_DRAWN, "irs_target")
         return [getattr(sample, name) for name in lacking if name not in self.read]
 
     @lru_cache(maxsize=32)  # noqa: B019
     def _stale_fields(self, scenario: Scenario) -> list[str]:
-        """Those by which `scenario` would complete the draws otherwise. Other sizes are for `check_fit`."""
+        """The fields by which `scenario` completes draws otherwise. Other sizes are for `check_fit`."""
         sizes = ["num_users", "num_elements", "num_tx"] + ["num_rx"] * ("irs_bs" in self.read)
         other = [
             name for name in (*sizes, *_FIELDS) if getattr(scenario, name) != getattr(self.scenario, name)
@@ -80,7 +80,7 @@ class Completion:
         return [] if all(new is None or np.array_equal(old, new) for old, new in pairs) else other
 
     def doubt(self, scenario: Scenario) -> str | None:
-        """A warning, if the draws do not hold what that scenario says."""
+        """A warning if the draws do not hold what `scenario` says; otherwise None."""
         fixed = [name for name, value in self.built_with.items() if getattr(scenario, name) != value]
         if not (fields := fixed or self._stale_fields(scenario)):
             return None

@@ -7,7 +7,7 @@ from radcom_env.units import Array
 
 
 def save_design(path: PathLike, design: Design, overwrite: bool = False) -> None:
-    """Write each of the design's fields that is not None, under its name."""
+    """Write a design to a .npz or .mat file: each of its fields that is not None, under its name."""
     if not isinstance(design, Design):
         raise ValueError(f"design must be a Design, got {type(design).__name__}")
     save_arrays(
@@ -16,12 +16,15 @@ def save_design(path: PathLike, design: Design, overwrite: bool = False) -> None
 
 
 def _vector(array: Array) -> Array:
-    """MATLAB has only rows and columns."""
+    """Flatten a row or a column to a vector, since MATLAB has only those."""
     return array.ravel() if array.ndim == 2 and 1 in array.shape else array
 
 
 def load_design(path: PathLike) -> Design:
-    """A saved design, or one's own: `phases` in radians, `comm_beams` in √W, perhaps the other fields."""
+    """Read a design that `save_design` wrote, or one of your own.
+
+    Yours needs `phases` in radians and `comm_beams` in √W, and may have the other fields.
+    """
     variables = list_variables(path)
     named = own_format(variables, "design") or {one.name.split(".")[-1]: one for one in variables}
     with reading(path):

@@ -15,7 +15,7 @@ from radcom_env.scenario import Scenario
 
 
 def _named(variables: Sequence[Variable], names: Mapping[str, str | None]) -> dict[str, Variable]:
-    """By the user's word, or else by our own names."""
+    """The variables of the listeners' links: those that the user named, or else those with our own names."""
     own = {one.name.split(".")[-1]: one for one in whole_arrays(variables) if one.is_numeric}
     found = {link: own[link] for link in LISTENER_LINKS if link in own and link not in names}
     for link in filter(names.get, LISTENER_LINKS):
@@ -32,7 +32,7 @@ def _axes(view: View) -> str:
 
 
 def _view(link: str, variable: Variable, loaded: Loaded, stated: str | None, listeners: int) -> View:
-    """The one that fits the links that were read. `listeners` is their number, or 0 if that is open."""
+    """The view of a listeners' link that fits the links read. `listeners` is their number, or 0 if open."""
     kind, (_, elements, antennas) = LIKE_A_USER[link], loaded.arrays["bs_irs"].shape
     axis, length = ("M", elements) if kind == "irs_user" else ("Nt", antennas)
     draws = len(loaded.arrays["irs_user"])
@@ -56,7 +56,10 @@ def _view(link: str, variable: Variable, loaded: Loaded, stated: str | None, lis
 
 
 def _is_conjugated(view: View, loaded: Loaded) -> bool:
-    """As the users' link is, unless it is stored the other way round. A lone vector has no way round."""
+    """Whether to conjugate a listeners' link: as the users' is, unless it is stored the other way round.
+
+    A lone vector has no way round.
+    """
     kind = view.link if view.link in loaded.options["axes"] else "irs_user"
     users = View(kind, view.variable, tuple(loaded.options["axes"][kind].split(",")))
     return bool(
@@ -65,7 +68,7 @@ def _is_conjugated(view: View, loaded: Loaded) -> bool:
 
 
 def _doubts_about_gains(loaded: Loaded, links: Sequence[str], scaled: bool) -> list[str]:
-    """A path loss that the file keeps apart is applied to the users' links alone."""
+    """Warn of listeners' links that may lack their path loss, which is applied to the users' links alone."""
     powers = {name: np.mean(abs(array) ** 2) for name, array in loaded.arrays.items() if array.size}
     strong = [
         link for link in links if scaled or powers[link] > 1e3 * (powers.get(LIKE_A_USER[link]) or np.inf)
@@ -79,7 +82,7 @@ def _doubts_about_gains(loaded: Loaded, links: Sequence[str], scaled: bool) -> l
 def read_with_listeners(
     variables: Sequence[Variable], scenario: Scenario, asked: Options, normalised: bool
 ) -> Loaded:
-    """`read_foreign`, and any links to listeners. One of the two that is not named is taken as blocked."""
+    """Read others' files as `read_foreign` does, with any listeners' links. An absent one is blocked."""
     named = _named(variables, asked["names"])
     for option, table in asked.items():
         for link in (link for link in LISTENER_LINKS if link in table and option != "names"):

@@ -11,7 +11,7 @@ Options = Mapping[str, Mapping[str, Any]]
 
 @dataclass
 class Loaded:
-    """Arrays with the draws on their first axis.
+    """The arrays read from channel files, with the draws on their first axis, and how they were read.
 
     Attributes:
         notes: the lines of the printed reading.

@@ -25,7 +25,7 @@ def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def read_fields(path: PathLike) -> dict[str, Any]:
-    """The fields that a file sets. TOML has no null, so the text "none" stands for it."""
+    """The scenario fields that a file sets. TOML has no null, so the text "none" stands for it."""
     text = read_text(path, _MAX_BYTES).replace("\xa0", " ").rstrip("\x1a")
     with reading(path):
         is_json = text.lstrip().startswith("{") or Path(path).suffix.lower() == ".json"
@@ -61,7 +61,7 @@ def _require_among(path: PathLike, field: str, stored: StoredFunction, offered: 
 
 
 def with_functions(path: PathLike, fields: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """A file's fields, with the caller's `constraints` and `objective`. Those it names must be among them."""
+    """Merge a file's fields with the caller's `constraints` and `objective`, which must include its own."""
     with reading(path):
         for field in FUNCTION_FIELDS:
             found = (one.get(field) or [] for one in (fields, given))
@@ -74,7 +74,10 @@ def with_functions(path: PathLike, fields: Mapping[str, Any], given: Mapping[str
 def load_scenario(
     path: PathLike, constraints: Sequence[Function] = (), objective: Function | None = None
 ) -> Scenario:
-    """The defaults, with the fields that the file sets. A file holds no code, so pass its functions again."""
+    """Read a scenario from a TOML or JSON file. The fields that it does not set keep their defaults.
+
+    A file holds no code, so pass its functions again.
+    """
     given = {
         name: value for name, value in zip(FUNCTION_FIELDS, (constraints, objective), strict=True) if value
     }
@@ -84,7 +87,7 @@ def load_scenario(
 
 
 def save_scenario(path: PathLike, scenario: Scenario, overwrite: bool = False) -> None:
-    """Write every field to a .toml or .json file."""
+    """Write every field of a scenario to a .toml or .json file."""
     content = stamp("scenario") | stored_fields(scenario)
     if checks.one_of("file type", Path(path).suffix.lower(), (".toml", ".json")) == ".json":
         write_json(path, content, overwrite)

@@ -16,12 +16,12 @@ def cap_amplitude(scenario: Scenario) -> float:
 
 
 def at_the_cap(scenario: Scenario, rows: Array) -> Array:
-    """Physical rows in units in which the power cap and the users' noise are both 1."""
+    """Rescale physical channel rows to units in which the power cap and the users' noise are both 1."""
     return rows * (cap_amplitude(scenario) / scenario.noise_w**0.5)
 
 
 def inverting_beams(rows: Array, weights: Array, shares: Array, probes: Array) -> Array:
-    """Regularised inversion, (I + Hᴴ diag(λ) H)⁻¹ h_k, which is the form of every optimal beam; then probes.
+    """Regularised zero-forcing beams, (I + Hᴴ diag(λ) H)⁻¹ h_k as every optimal beam is, and then probes.
 
     Args:
         rows: H from `at_the_cap`, shape (..., K, Nt).
@@ -44,7 +44,7 @@ def inverting_beams(rows: Array, weights: Array, shares: Array, probes: Array) -
 
 
 def in_watts(scenario: Scenario, beams: Array) -> Array:
-    """W as a design has it: in √W, and with a zero for each radar beam that is not given."""
+    """Convert beams to a design's W: in √W, and with a zero for each radar beam that is not given."""
     xp, (antennas, given) = namespace(beams), beams.shape[-2:]
     shape = (*beams.shape[:-1], scenario.num_users + antennas - given)
     silent = xp.zeros(shape, dtype=beams.dtype, device=beams.device)
@@ -52,7 +52,7 @@ def in_watts(scenario: Scenario, beams: Array) -> Array:
 
 
 def supplied_beams(scenario: Scenario, pilots: Array, probes: Array, radar_share: Array) -> Array:
-    """W at the cap, for NumPy rows of shape (batch, K, Nt) that are taken as exact.
+    """The beams W at the power cap, for NumPy rows of shape (batch, K, Nt) that are taken as exact.
 
     For a sum of rates the stronger users get more of the power. Otherwise the weaker ones do.
     """

@@ -17,9 +17,11 @@ _DRAWS = 500
 
 
 class Codebook(NamedTuple):
-    """Attributes:
-    users, targets: the phases of each beam, shape (beams, M). Targets have none unless seen through it.
-    toward, back, probes, unit: as in `Survey`.
+    """The surface's beams that an agent chooses from, and the base station's beams that go with them.
+
+    Attributes:
+        users, targets: the phases of each beam, shape (beams, M). Targets have none unless seen through it.
+        toward, back, probes, unit: as in `Survey`.
     """
 
     users: Array
@@ -43,5 +45,5 @@ def _made(scenario: Scenario, statistics: Statistics) -> Codebook:
 
 
 def codebook_of(scenario: Scenario, source: Source | None = None) -> Codebook:
-    """That of a source of channels, or with none that of the scenario's own draws."""
+    """The codebook for a source of channels, or with none for the scenario's own draws."""
     return _made(scenario, Statistics(source))

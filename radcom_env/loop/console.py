@@ -28,7 +28,7 @@ def _level(values: Array) -> Array:
 
 
 class Console:
-    """For `size` episodes at once.
+    """An agent's side of the closed loop, for `size` episodes at once.
 
     Attributes:
         steps: how many actions each has taken, of `episode_steps`.
@@ -74,7 +74,7 @@ class Console:
         )
 
     def checked(self, actions: Any, shape: tuple[int, ...]) -> Array:
-        """`actions`, which must have `shape`, with a row for each episode."""
+        """Check that `actions` have `shape`, and return them with a row for each episode."""
         array, space = checks.action(actions, shape), self.action_space
         rows = array.reshape(-1, *(space.shape or (1,)))
         if not np.isfinite(rows).all():
@@ -95,7 +95,7 @@ class Console:
             array[indices] = 0
 
     def sounding(self, actions: Array) -> Sounding:
-        """With targets, each sounding sends the first probe at the power cap."""
+        """The soundings for these actions. With targets, each sends the first probe at the power cap."""
         if self.action_mode != "codebook":
             phases = np.pi * actions[:, : self.scenario.num_elements]
         elif self._seeks:
@@ -131,7 +131,7 @@ class Console:
         self._set(indices, sounding.phases, supplied_beams(self.scenario, heard.pilots, book.probes, share))
 
     def design_from(self, indices: Array, actions: Array) -> None:
-        """The last step of the mode "design". Beams that exceed the cap are scaled down to it."""
+        """Play the last step of the mode "design". Beams that exceed the cap are scaled down to it."""
         scenario = self.scenario
         pairs = np.ascontiguousarray(actions[:, scenario.num_elements + self._probes :])
         beams = pairs.view(complex).reshape(len(actions), scenario.num_tx, -1)
@@ -158,7 +158,7 @@ class Console:
         return np.concatenate(parts).clip(-1, 1).astype(np.float32)
 
     def observations(self) -> Array:
-        """Fresh, with a row for each episode."""
+        """The observations, as a fresh array with a row for each episode."""
         size, soundings = len(self.steps), self.scenario.soundings or 0
         clock = np.stack([self.steps / soundings, 1 / np.maximum(self.episode_steps - self.steps, 1)], axis=1)
         if self.obs_mode == "pilots":

@@ -17,7 +17,7 @@ _MOST_ENTRIES, _FEWEST_DRAWS = 12_000_000, 16  # of a sample's cascaded channels
 
 
 def draw_from(scenario: Scenario, source: Source | None, rng: np.random.Generator) -> Channels:
-    """One draw: from the source, or with none from the scenario."""
+    """One draw of the channels: from the source, or with none from the scenario."""
     if isinstance(source, Sequence):
         return source[int(rng.integers(len(source)))]
     return (source or draw_channels)(scenario, rng)
@@ -26,7 +26,7 @@ def draw_from(scenario: Scenario, source: Source | None, rng: np.random.Generato
 def draw_arrays(
     scenario: Scenario, source: Source | None, rngs: Sequence[np.random.Generator]
 ) -> ChannelArrays:
-    """The same for each generator, along a first axis."""
+    """One draw from each generator, as `draw_from` gives it, stacked along a first axis."""
     if source is not None:
         return stacked_arrays(scenario, [draw_from(scenario, source, rng) for rng in rngs])
     fields, (angles, rows) = drawn_fields(scenario, rngs), target_arrays(scenario, None, None)

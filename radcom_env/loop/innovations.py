@@ -12,7 +12,7 @@ _JITTER = 1e-4  # of a sounding's variance; it keeps a repeated sounding's innov
 
 
 def with_direct(reflection: Array) -> Array:
-    """u = [1, v], shape (batch, 1, M + 1)."""
+    """The reflection with a 1 for the direct link before it, u = [1, v], shape (batch, 1, M + 1)."""
     xp = namespace(reflection)
     return xp.concat([xp.ones_like(reflection[:, :1]), reflection], axis=-1)[:, None]
 
@@ -33,7 +33,7 @@ class Innovations(NamedTuple):
     values: Array
 
     def predict(self, reflection: Array) -> tuple[Array, Array, Array]:
-        """What the soundings tell of another v. With a mean m for x, the estimate of y is `known` + `rest` m.
+        """Predict what a sounding with another v hears. With a mean m for x, that is `known` + `rest` m.
 
         Returns:
             `known`, shape (batch, 1, entries); `rest`, shape (batch, 1, M + 1); and the error's variance.
@@ -44,7 +44,7 @@ class Innovations(NamedTuple):
         return overlaps @ self.values, setting - overlaps @ self.settings, variance[..., None]
 
     def after(self, reflection: Array, heard: Array) -> "Innovations":
-        """With one more sounding, which heard y, shape (batch, entries)."""
+        """The innovations after one more sounding, which heard y, shape (batch, entries)."""
         xp, (known, rest, variance) = namespace(heard), self.predict(reflection)
         scale = (variance + self.noise) ** -0.5
         return self._replace(
@@ -53,5 +53,5 @@ class Innovations(NamedTuple):
         )
 
     def corrections(self, residuals: Array) -> Array:
-        """The estimate of x − m, from what the means m leave of `values`: shape (batch, n, soundings) in."""
+        """Estimate x − m from the residuals that the means m leave of `values`, (batch, n, soundings)."""
         return (residuals @ self.settings.conj()) * self.prior

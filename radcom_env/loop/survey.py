@@ -54,14 +54,14 @@ def _strongest_beams(rows: Array, count: int) -> Array:
 
 
 def _cascades(rows: Array, lit: Array) -> tuple[Array, float]:
-    """The rows times G_t p, shape (n, M), over their RMS norm; and that norm."""
+    """The cascades, rows times G_t p, shape (n, M), over their RMS norm; and that norm."""
     cascades = (rows * lit[:, None]).reshape(-1, lit.shape[-1])
     unit = float(abs2(cascades).sum() / max(len(cascades), 1)) ** 0.5
     return cascades / (unit or 1.0), unit
 
 
 def survey(scenario: Scenario, draws: ChannelArrays) -> Survey:
-    """That of draws along a first axis."""
+    """Reduce draws, stacked along a first axis, to a `Survey` of their cascades."""
     toward, back = (_strongest_beams(link, 1)[:, 0] for link in (draws.bs_irs, draws.irs_bs.mT))
     lit, in_front = draws.bs_irs @ toward, scenario.num_users - scenario.users_behind
     users, unit = _cascades(draws.irs_user[:, :in_front], lit)
@@ -80,7 +80,7 @@ def survey(scenario: Scenario, draws: ChannelArrays) -> Survey:
 
 
 def _seeds(cascades: Array, count: int) -> Array:
-    """Samples that lie far apart, chosen as in k-means++."""
+    """Cascades that lie far apart, chosen as in k-means++, to start the clusters from."""
     rng, energies = np.random.default_rng(0), abs2(cascades).sum(1)
     missed, chosen = energies + 1e-12, []
     for _ in range(count):
@@ -113,7 +113,7 @@ def covering_beams(cascades: Array, count: int) -> Array:
 
 
 def _summed_up(cascades: Array, beams: Array, best: Array) -> tuple[Array, Array, Array]:
-    """What `typical_cascades` returns, for clusters with these matched beams and these members."""
+    """The typical cascades, mean gains and sizes of clusters with these matched beams and members."""
     beams = beams / (np.linalg.norm(beams, axis=1, keepdims=True) + 1e-30)
     gains, sizes = (cascades * beams[best]).sum(1), np.bincount(best, minlength=len(beams)).clip(1)
     parts = abs2(gains), gains.real, gains.imag
@@ -124,7 +124,7 @@ def _summed_up(cascades: Array, beams: Array, best: Array) -> tuple[Array, Array
 
 
 def typical_cascades(cascades: Array, count: int) -> tuple[Array, Array, Array]:
-    """Vectors a_j, such that each cascade is near g a_j for one of them. The gains g have a unit mean square.
+    """Cluster cascades around vectors a_j, so that each is near some g a_j. Gains g have unit mean square.
 
     Returns:
         The vectors, shape (count, M); the mean of each one's gains, which is real, and near 1 where a place

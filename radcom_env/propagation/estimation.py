@@ -14,7 +14,7 @@ _ESTIMATE_STREAM, _LISTENER_STREAM = 1, 5
 
 
 def estimate_channels(scenario: Scenario, channels: Channels, seed: Seed = None) -> Channels:
-    """The channels plus independent complex Gaussian errors.
+    """An estimate of a draw: its channels plus independent complex Gaussian errors.
 
     An error's power is the link's `csi_error_*` times the link's mean power in this draw. Each
     user's row counts as a link of its own, and a listener's has the errors of a user's.
@@ -26,7 +26,7 @@ def estimate_channels(scenario: Scenario, channels: Channels, seed: Seed = None)
 
 
 def with_errors(scenario: Scenario, channels: Channels, normals: Array) -> Channels:
-    """`estimate_channels`, from a pair of standard normal numbers for each entry of each link."""
+    """Add the errors of `estimate_channels`, from two standard normal numbers for each entry of a link."""
     if not scenario.has_csi_error:
         return channels
     estimates, errors, names = {}, normals.view(complex), [*LINK_NAMES]

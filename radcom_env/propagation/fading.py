@@ -21,7 +21,7 @@ BS_IRS_FIELDS = ("irs_distance_m", "irs_position_m", "bs_position_m", "reference
 
 
 class Geometry(NamedTuple):
-    """What every draw of a scenario shares. Amplitudes include the path loss."""
+    """The geometry and link constants that every draw of a scenario shares. Amplitudes include path loss."""
 
     bs: Array
     irs: Array
@@ -59,7 +59,7 @@ def generator(seed: Seed, *stream: int) -> np.random.Generator:
 
 
 def side_stream(number: float, stream: int) -> np.random.Generator:
-    """A generator that a number of another one seeds, so that using it leaves that one where it is."""
+    """A generator seeded by a number from another one, so that using it leaves that one where it is."""
     return generator(int(np.float64(number).view(np.uint64)), stream)
 
 
@@ -143,7 +143,7 @@ def uniforms_needed(geometry: Geometry) -> int:
 
 
 def user_positions(geometry: Geometry, uniforms: Array) -> Array:
-    """The users spread evenly over their disc or their box, shape (..., K, 3)."""
+    """The users' positions, spread evenly over their disc or their box, shape (..., K, 3)."""
     batch, users = uniforms.shape[:-1], len(geometry.user_centres)
     if len(geometry.user_box):
         return (
@@ -178,7 +178,7 @@ def _scattered(normals: Array, rows: int, amplitude: float = 1.0) -> Array:
 
 
 def still_links(geometry: Geometry, phases: Array, normals: list[Array]) -> dict[str, Array]:
-    """G_t and G_r, which are Rician, and the targets' gains, after any batch axes.
+    """The links that do not move: the Rician G_t and G_r, and the targets' gains, after any batch axes.
 
     They complete channel files, whose digests runs store, so the order of rounding here must stay.
     """
@@ -208,7 +208,7 @@ def _distances(offsets: Array) -> Array:
 def user_links(
     geometry: Geometry, positions: Array, phases: Array, normals: Sequence[Array]
 ) -> dict[str, Array]:
-    """The rows h_rᴴ and h_dᴴ, from the phases of their lines of sight and the normal numbers of each."""
+    """The users' rows h_rᴴ and h_dᴴ, from the phases of their lines of sight and their normal numbers."""
     users, from_irs, from_bs = positions.shape[-2], positions - geometry.irs, positions - geometry.bs
     near, far = _distances(from_irs), _distances(from_bs)
     sight = np.exp(1j * (phases[..., :users, :1] - (from_irs / near) @ geometry.element_offsets.T))
@@ -241,14 +241,14 @@ def listener_links(scenario: Scenario, uniforms: Array) -> dict[str, Array]:
 
 
 def target_positions(scenario: Scenario, angles_deg: Array | tuple[float, ...]) -> Array:
-    """At `target_range_m` from the base station, and at its height. Shape (L, 3)."""
+    """The targets' positions, `target_range_m` from the base station and at its height. Shape (L, 3)."""
     azimuths = np.deg2rad(scenario.bs_axis_deg - 90 + np.asarray(angles_deg))
     directions = np.stack([np.cos(azimuths), np.sin(azimuths), np.zeros_like(azimuths)], axis=1)
     return scenario.bs_position_m + scenario.target_range_m * directions
 
 
 def _sight_rows(scenario: Scenario, offsets: Array) -> Array:
-    """From the surface to points at these offsets, with a user's path loss, and no less than at 1 m."""
+    """Line-of-sight rows from the surface to these offsets, with a user's path loss, at least that of 1 m."""
     geometry, distances = geometry_of(scenario), _distances(offsets)
     sight = np.exp(-1j * (offsets / distances) @ geometry.element_offsets.T)
     return sight * (
@@ -257,14 +257,14 @@ def _sight_rows(scenario: Scenario, offsets: Array) -> Array:
 
 
 def target_links(scenario: Scenario, angles_deg: Array | tuple[float, ...]) -> Array | None:
-    """The rows f_l to targets at these angles; None where the targets are seen only directly."""
+    """The rows f_l from the surface to targets at these angles; None if they are seen only directly."""
     if scenario.sensing == "direct" or not scenario.num_targets:
         return None
     return _sight_rows(scenario, target_positions(scenario, angles_deg) - scenario.surface_position_m)
 
 
 def sector_offsets(scenario: Scenario, uniforms: Array) -> Array:
-    """From the surface to targets in `target_sector_deg`, shape (..., 3). Each takes two uniform numbers."""
+    """Offsets from the surface to targets in `target_sector_deg`, shape (..., 3), from two uniforms each."""
     low, high = np.deg2rad(scenario.target_sector_deg or ()).T
     azimuth, elevation = np.moveaxis(low + (high - low) * uniforms[..., :2], -1, 0)
     level = np.cos(elevation) * np.exp(1j * (azimuth + np.deg2rad(scenario.irs_axis_deg - 90)))
@@ -307,7 +307,7 @@ def drawn_fields(scenario: Scenario, rngs: Sequence[np.random.Generator]) -> dic
 
 
 def draw_channels(scenario: Scenario, seed: Seed = None) -> Channels:
-    """One random draw. `env.reset(seed=seed)` plays the same one."""
+    """Draw one random realisation of a scenario's channels. `env.reset(seed=seed)` plays the same one."""
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario, got {type(scenario).__name__}")
     return Channels(**{name: rows[0] for name, rows in drawn_fields(scenario, [generator(seed)]).items()})

@@ -40,13 +40,13 @@ def fading_correlation(scenario: Scenario) -> float:
 
 
 def ageing_weights(scenario: Scenario) -> tuple[float, float]:
-    """Of the last slot's fading and of fresh fading."""
+    """The weights of the last slot's fading and of fresh fading in the next slot's."""
     kept = fading_correlation(scenario)
     return kept, float(np.sqrt(1 - kept**2))
 
 
 class Walk(NamedTuple):
-    """What stays the same through an episode."""
+    """The part of a moving scenario's draw that stays the same through an episode."""
 
     start: Array  # the users' positions, shape (K, 3)
     directions: Array  # shape (K, 3)
@@ -56,7 +56,7 @@ class Walk(NamedTuple):
 
 
 def start_walk(scenario: Scenario, rng: np.random.Generator) -> tuple[Walk, Array]:
-    """A new episode, and the normal numbers behind the users' two links in its first slot."""
+    """Draw a new episode's `Walk`, and the normal numbers behind the users' two links in its first slot."""
     geometry, (uniforms, normals) = geometry_of(scenario), draw_randomness(scenario, rng)
     start, phases = user_positions(geometry, uniforms), sight_phases(geometry, uniforms)
     headings = 2 * np.pi * rng.random(scenario.num_users)
@@ -68,7 +68,7 @@ def start_walk(scenario: Scenario, rng: np.random.Generator) -> tuple[Walk, Arra
 
 
 def aged(scenario: Scenario, fading: Array, rng: np.random.Generator) -> Array:
-    """The next slot's normal numbers."""
+    """Age the normal numbers behind the users' fading by one slot."""
     kept, fresh = ageing_weights(scenario)
     return fading * kept + fresh * rng.standard_normal(len(fading))
 
@@ -91,7 +91,7 @@ def channels_at(scenario: Scenario, walk: Walk, fading: Array, slot: int) -> Cha
 
 
 def trajectory(scenario: Scenario, seed: Seed = None) -> Iterator[tuple[Channels, Channels]]:
-    """An endless episode: for each slot the true channels, and the late, noisy ones that a method sees.
+    """Yield an endless episode: for each slot the true channels, and the late, noisy ones a method sees.
 
     Users walk in straight lines, targets turn steadily and listeners stand still. The scattered part of the
     users' links is a Gauss–Markov process; their line of sight follows the geometry, with its Doppler shift.

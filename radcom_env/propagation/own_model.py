@@ -26,7 +26,7 @@ class ChannelModelError(ValueError):
 
 
 def checksum(draw: Channels) -> float:
-    """A number of order one to a hundred, which an edit of any link moves and rounding does not."""
+    """A draw's checksum, of order one to a hundred, which an edit of any link moves and rounding does not."""
     total = 0.0
     for place, name in enumerate(LAYOUT, 1):
         if name not in POSITIONS and (array := getattr(draw, name)) is not None and array.any():
@@ -36,12 +36,12 @@ def checksum(draw: Channels) -> float:
 
 
 def is_same_draw(first: float, second: float) -> bool:
-    """By their checksums."""
+    """Whether two checksums are those of the same draw."""
     return abs(first - second) < _ROUNDING
 
 
 def parameters_of(function: Callable[..., Any], names: Sequence[str], skipped: int = 0) -> list[str]:
-    """Those of `names` that the function takes as keywords, after its first `skipped` arguments."""
+    """The `names` that a function takes as keywords, after its first `skipped` arguments."""
     with suppress(TypeError, ValueError):  # no signature can be read
         own = list(inspect.signature(function).parameters.values())[skipped:]
         keywords = [one.name for one in own if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)]
@@ -55,7 +55,7 @@ class _Trial(NamedTuple):
 
 
 class ChannelModel:
-    """A user's function, with any values for parameters of its own.
+    """A user's channel function, with any values for parameters of its own.
 
     Attributes:
         title: the words that name it in a message.
@@ -113,7 +113,7 @@ class ChannelModel:
         return self._trial(scenario).scenario
 
     def checksums(self, scenario: Scenario) -> list[float]:
-        """Those of the draws that were tried."""
+        """The checksums of the draws on which the function was tried."""
         return self._trial(scenario).checksums
 
     def mark(self, checksums: Sequence[float]) -> str:
@@ -127,7 +127,7 @@ Source = Sequence[Channels] | ChannelModel
 
 
 def as_source(channels: Any) -> Any:
-    """What a caller gave as `channels`, with a function as a `ChannelModel` and one draw as a list."""
+    """Normalise a `channels` argument: a function becomes a `ChannelModel`, and one draw a list."""
     if isinstance(channels, Channels):
         return [channels]
     return (

@@ -15,7 +15,7 @@ from radcom_env.units import Array
 
 @dataclass(frozen=True, eq=False)
 class RayPaths:
-    """The P paths of one link; P may be 0.
+    """The P propagation paths of one link; P may be 0.
 
     Attributes:
         gains: complex amplitudes between the first elements of the two arrays, shape (P,).
@@ -39,7 +39,7 @@ class RayPaths:
 
 
 def _response(offsets: Array, angles_deg: Array) -> Array:
-    """An element that lies further along a path's direction shortens it. Shape (elements, P)."""
+    """An array's response to each path, shape (elements, P). An element further along a path shortens it."""
     azimuth, elevation = np.deg2rad(angles_deg).T
     directions = np.stack(
         [np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)]
@@ -48,7 +48,7 @@ def _response(offsets: Array, angles_deg: Array) -> Array:
 
 
 def _matrix(paths: RayPaths, source: Array, destination: Array) -> Array:
-    """A link in the convention of the targets, in which a user at θ has the row a_t(θ)ᴴ.
+    """A link's matrix from its paths, in the targets' convention: a user at θ has the row a_t(θ)ᴴ.
 
     That is the conjugate of what ray tracers give.
     """

@@ -42,7 +42,7 @@ def _scene_at_carrier(rt: Any, scene: Any, carrier_ghz: float) -> Any:
 
 @contextmanager
 def _borrowed(rt: Any, scene: Any) -> Iterator[None]:
-    """The scene with single isotropic antennas and no devices. It gets its own back afterwards."""
+    """Give a scene single isotropic antennas and no devices for a while, and then restore its own."""
     devices = [*scene.transmitters.values(), *scene.receivers.values()]
     arrays = (scene.tx_array, scene.rx_array)
     _clear(scene)
@@ -71,7 +71,7 @@ def _directions(zenith: Any, azimuth: Any) -> Array:
 def _trace(
     rt: Any, scene: Any, source: Any, places: Array, at_once: int, options: dict[str, Any]
 ) -> list[RayPaths]:
-    """The paths from one point to each of the others."""
+    """Trace the paths from one point to each of the others."""
     found = []
     for first in range(0, len(places), at_once):
         _clear(scene)
@@ -92,7 +92,7 @@ def _trace(
 
 
 def _positions(scenario: Scenario, given: Any) -> Array:
-    """Shape (draws, K, 3)."""
+    """The users' positions, checked, in shape (draws, K, 3)."""
     if given is None and (given := scenario.user_positions_m) is None:
         raise ValueError("give user_positions_m, here or in the scenario")
     positions = checks.finite_array("user_positions_m", given, float, 3 if np.ndim(given) == 3 else 2)
@@ -116,9 +116,10 @@ def channels_from_sionna(
     users_at_once: int = 1,
     **solver_options: Any,
 ) -> list[Channels]:
-    """A draw for each placing of the users. Elements are isotropic and vertically polarised.
+    """Trace a Sionna RT scene into one draw for each placing of the users.
 
     The links are the conjugates of Sionna's own array channels at the carrier, as in `channels_from_paths`.
+    Elements are isotropic and vertically polarised.
 
     Args:
         scene: a `sionna.rt.Scene`, the path of its file, or a built-in name such as "munich".

@@ -37,7 +37,7 @@ def _refusal(cause: str) -> ImportError:
 
 
 def import_sionna() -> Any:
-    """The module `sionna.rt`. An ImportError says what it lacks."""
+    """Import and return the module `sionna.rt`. An ImportError says what it lacks."""
     if "drjit" not in sys.modules and not os.environ.get(_VARIABLE) and (found := usable_llvm()):
         os.environ[_VARIABLE] = str(found)
     try:

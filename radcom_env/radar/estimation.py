@@ -19,7 +19,7 @@ _MOST_SWEEPS, _LEAST_GAIN = 10, 1e-3
 
 
 def _grid(recording: Recording, refinement: int = 1) -> Array:
-    """Sines of angles. Beyond half a wavelength of spacing, only those within ±1 / 2d have no aliases."""
+    """The search grid of sines. At spacings over half a wavelength, only those in ±1 / 2d have no alias."""
     spacing, antennas = recording.spacing_wavelengths, len(recording.snapshots) + len(recording.beams)
     edge = min(1, 0.5 / spacing)
     return np.linspace(
@@ -28,18 +28,18 @@ def _grid(recording: Recording, refinement: int = 1) -> Array:
 
 
 def _visible(sines: Array, spacing: float) -> Array:
-    """The sines within the grid that have the same responses, or else the nearest ones."""
+    """Fold sines into the grid: to those with the same responses, or else to the nearest ones."""
     period = 1 / spacing
     return ((sines + period / 2) % period - period / 2).clip(-1, 1)
 
 
 def most_targets(recording: Recording) -> int:
-    """How many maximum likelihood can locate: each takes three of the matched filter's real numbers."""
+    """The most targets that maximum likelihood can locate: each takes three of the filter's real outputs."""
     return 2 * len(recording.snapshots) * min(recording.beams.shape) // 3
 
 
 class MaximumLikelihood:
-    """Finds the angles that minimise ‖Π(θ) z‖², where Π(θ) projects away from their signatures.
+    """The maximum-likelihood angles, which minimise ‖Π(θ) z‖²; Π(θ) projects away from their signatures.
 
     This is Ziskind and Wax's alternating projection (1988), with a joint refinement after each scan.
     """
@@ -52,30 +52,30 @@ class MaximumLikelihood:
         return self._matched.signatures(*self._recording.direct_responses(sines))
 
     def _residual(self, sines: Array) -> Array:
-        """Π(θ) z, as real numbers."""
+        """The residual Π(θ) z, as real numbers."""
         return outside(self._signatures(sines), self._matched.output).view(float)
 
     def _jacobian(self, sines: Array) -> Array:
-        """Kaufman's: −Π(θ) β̂_l ∂s_l in column l."""
+        """Kaufman's Jacobian of the residual: −Π(θ) β̂_l ∂s_l in column l."""
         here, step = self._signatures(sines), 1e-3 * (self._grid[1] - self._grid[0])
         changes = (self._signatures(sines + step) - self._signatures(sines - step)) / (2 * step)
         gains = np.linalg.lstsq(here.T, self._matched.output)[0]
         return -outside(here, gains[:, None] * changes).view(float).T
 
     def _scan(self, others: Array) -> float:
-        """The point of the grid that explains most of what the others leave."""
+        """The point of the grid that explains most of what the other targets leave."""
         return float(
             self._grid[self._matched.statistics(self._candidates, self._signatures(others)).argmax()]
         )
 
     def _refine(self, sines: Array) -> tuple[Array, float]:
-        """The nearest minimum, and its value."""
+        """The sines at the nearest minimum of the squared residual, and that minimum."""
         fit = least_squares(self._residual, sines, self._jacobian, method="lm", x_scale=1.0, max_nfev=40)
         found = _visible(fit.x, self._recording.spacing_wavelengths)
         return found, float(np.square(self._residual(found)).sum())
 
     def sines(self, count: int) -> Array:
-        """Add one target at a time. Then seek each anew beside the others, until none moves."""
+        """Estimate the sines: add one target at a time, then seek each anew until none moves."""
         if count > most_targets(self._recording):
             raise ValueError(f"these arrays give too few numbers for the angles and gains of {count} targets")
         sines = np.empty(0)
@@ -113,7 +113,7 @@ class Capon:
         )
 
     def spectrum(self, receive: Array) -> Array:
-        """At each row r."""
+        """Capon's spectrum at each receive response r."""
         white = receive @ self._whitener.T
         return (abs(white) ** 2).sum(1) / ((abs(white @ self._inverse_root) ** 2).sum(1) + 1e-300)
 
@@ -129,7 +129,7 @@ class Capon:
         return sines
 
     def sines(self, count: int) -> Array:
-        """The highest peaks. Where targets merge and there are too few, the highest ones repeat."""
+        """The sines of the spectrum's highest peaks, which repeat where targets merge and leave too few."""
         if count >= (antennas := len(self._whitener)):
             raise ValueError(
                 f"Capon's method finds fewer targets than num_rx={antennas}, and count is {count}"
@@ -159,7 +159,7 @@ def spectrum(recording: Recording, angles_deg: Any, method: str = "ml") -> Array
 
 
 def estimate_angles(recording: Recording, count: int, method: str = "ml") -> Array:
-    """The angles of `count` targets in degrees, sorted. It searches every angle that has no alias.
+    """Estimate the angles of `count` targets in degrees, sorted. It searches every angle with no alias.
 
     Args:
         method: "ml" for maximum likelihood, or "capon" for the highest peaks of Capon's spectrum.
@@ -181,6 +181,6 @@ def estimate_angles(recording: Recording, count: int, method: str = "ml") -> Arr
 
 
 def angle_errors_deg(estimates: Array, truth: Any) -> Array:
-    """Each target's error, with the estimates assigned to the targets for the least squared error."""
+    """Each target's angle error, with the estimates assigned to the targets for the least squared error."""
     errors = estimates - np.asarray(truth)[:, None]
     return errors[linear_sum_assignment(errors**2)]

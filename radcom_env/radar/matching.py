@@ -16,7 +16,7 @@ def _energy(vectors: Array) -> Array:
 
 
 def whitener(recording: Recording) -> Array:
-    """C^(-1/2), which makes the interference white."""
+    """The matrix C^(-1/2), which makes the interference white."""
     if not isinstance(recording, Recording):
         raise ValueError(f"recording must be what `listen` returns, got {type(recording).__name__}")
     powers, directions = np.linalg.eigh(recording.covariance)
@@ -35,7 +35,7 @@ def outside(others: Array, vectors: Array) -> Array:
 
 
 class MatchedFilter:
-    """The snapshots, whitened and correlated with the symbols.
+    """The matched filter: the snapshots, whitened and correlated with the symbols.
 
     Attributes:
         output: z = vec(C^(-1/2) Y Xᴴ) / √N, which is √N Σ_l β_l s_l plus white noise of unit power.
@@ -50,12 +50,12 @@ class MatchedFilter:
         self.output = (self._whitener @ matched).ravel() / np.sqrt(count)
 
     def signatures(self, receive: Array, transmit: Array) -> Array:
-        """s = vec(C^(-1/2) r tᴴ W) for each pair of rows r and tᴴ."""
+        """The signature s = vec(C^(-1/2) r tᴴ W) of each pair of rows r and tᴴ."""
         outer = (receive @ self._whitener.T)[:, :, None] * (transmit @ self._beams)[:, None]
         return outer.reshape(len(outer), len(self.output))
 
     def statistics(self, candidates: Array, others: Array) -> Array:
-        """|sᴴ Π z|² / ‖Π s‖² for each candidate signature s, where Π projects away from the others.
+        """The test statistic |sᴴ Π z|² / ‖Π s‖² of each candidate s; Π projects away from the others.
 
         It is the log of the likelihood ratio, and exponential with the mean 1 where s is absent.
         """
@@ -66,7 +66,7 @@ class MatchedFilter:
 
 
 def log_likelihood_ratios(recording: Recording, angles_deg: Any) -> Array:
-    """`MatchedFilter.statistics` for each angle against all the others."""
+    """The log-likelihood ratio of a target at each angle, allowing for targets at all the others."""
     matched, (receive, transmit) = MatchedFilter(recording), recording.responses(angles_deg)
     if len(receive) > (most := max(len(matched.output), checks.MAX_TARGETS + 1)):
         raise ValueError(

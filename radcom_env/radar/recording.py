@@ -10,7 +10,7 @@ from radcom_env.units import Array
 
 
 class SurfacePath(NamedTuple):
-    """The way to a direction through the surface, and the way back.
+    """The radar's path to a direction through the surface, and back.
 
     Attributes:
         links: from angles in degrees to their rows f, shape (angles, M).
@@ -56,7 +56,7 @@ class Recording:
         return path.direct * receive + links @ path.back, path.direct * transmit + links @ path.out
 
     def direct_responses(self, sines: Array) -> tuple[Array, Array]:
-        """The same on the direct path, from the sines of the angles."""
+        """The rows r and tᴴ of a target on the direct path, from the sines of the angles."""
         return line_responses(sines, len(self.snapshots), len(self.beams), self.spacing_wavelengths)
 
 
@@ -67,7 +67,7 @@ def line_responses(sines: Array, num_rx: int, num_tx: int, spacing: float) -> tu
 
 
 def checked_angles(angles_deg: Any) -> Array:
-    """One angle or a list of them, as a vector."""
+    """Check one angle in degrees or a list of them, and return a vector."""
     try:
         angles = np.atleast_1d(angles_deg)
     except ValueError:

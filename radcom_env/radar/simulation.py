@@ -30,7 +30,7 @@ def _gaussian(rng: np.random.Generator, rows: int, columns: int) -> Array:
 
 
 def _interferers(signals: Signals) -> Array:
-    """How each independent source of unit power reaches the antennas, as a column over the noise amplitude.
+    """The interference's mixing matrix, over the noise amplitude: a column for each independent unit source.
 
     The surface and each scatterer lie in range cells of their own, so their echoes carry other symbols.
     """

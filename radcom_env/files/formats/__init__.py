@@ -1,1 +1,1 @@
-"""From the bytes of NumPy, MATLAB, HDF5 and text files to named arrays."""
+"""Readers that turn the bytes of NumPy, MATLAB, HDF5 and text files into named arrays."""

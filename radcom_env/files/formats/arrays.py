@@ -21,7 +21,7 @@ _OCTAVE = re.compile(rb"Octave-1-[LB]|[#%] Created by Octave|[#%] name: .*\s+[#%
 
 
 def _has_hdf5_after_a_block(file: BinaryIO) -> bool:
-    """An HDF5 file may start with a user's block of 512 bytes, or of 1,024, 2,048 and so on."""
+    """Whether HDF5 data follow a user's block, which may have 512 bytes, or 1,024, 2,048 and so on."""
     starts = (512 << power for power in range((file.seek(0, 2) >> 9).bit_length()))
     return any(file.seek(start) and file.read(8) == _HDF5 for start in starts)
 
@@ -72,7 +72,7 @@ def list_variables(path: PathLike, attributes: Callable[[str], bool] = lambda na
 
 
 def own_format(variables: list[Variable], kind: str) -> dict[str, Variable] | None:
-    """The variables by name if this package wrote them, once their kind and version are checked."""
+    """A file's variables by name if this package wrote it, once its kind and version are checked."""
     named = {variable.name: variable for variable in variables}
     marks = [named.get(_MATLAB_PREFIX + name, named.get(name)) for name in ("format", "version")]
     if marks[0] is None or marks[1] is None or not marks[0].text().startswith("irs-radcom"):

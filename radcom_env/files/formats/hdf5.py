@@ -39,7 +39,7 @@ def _is_complex(dataset: Any) -> bool:
 
 
 def _text(key: str | bytes) -> str:
-    """A name that is not UTF-8 is taken as Latin-1."""
+    """Decode an HDF5 name as UTF-8, or else as Latin-1."""
     raw = key if isinstance(key, bytes) else key.encode(errors="surrogateescape")
     try:
         return raw.decode()
@@ -67,7 +67,7 @@ def _load(path: Path, place: str, name: str, kind: str, matlab: bool) -> Array:
 
 
 def _members(group: Any) -> dict[str, Any]:
-    """None stands for a link to another place."""
+    """A group's members by name. None stands for a link to another place."""
     keys = [key if isinstance(key, bytes) else key.encode(errors="surrogateescape") for key in group]
     hard = {key for key in keys if group.id.links.get_info(key).type == h5py.h5l.TYPE_HARD}
     return {_text(key): group[key] if key in hard else None for key in keys if not key.startswith(b"#")}
@@ -137,6 +137,6 @@ def _walk(
 
 
 def variables(path: Path, matlab: bool, wanted: Wanted) -> Iterator[Variable]:
-    """With the attributes whose names are `wanted`."""
+    """Yield the variables of an HDF5 file, and the attributes whose names are `wanted`."""
     with h5py.File(path, "r") as file:
         yield from _walk(path, "", file, matlab, wanted, 0, ())

@@ -77,7 +77,7 @@ def _numbers(data: memoryview, start: int, order: str) -> tuple[Array, int]:
 
 
 def _header(data: memoryview, order: str) -> _Header | None:
-    """None for an empty entry, and for a class that holds no channels."""
+    """Read an array's header. None stands for an empty entry, or a class that holds no channels."""
     if len(data) == 0:
         return None
     flags, end = _numbers(data, 0, order)

@@ -42,7 +42,7 @@ def npy_variable(path: Path, member: str | None = None) -> Variable:
 
 
 def _sparse(path: Path, parts: dict[str, Variable]) -> Variable:
-    """What `scipy.sparse.save_npz` wrote."""
+    """The variable for a sparse matrix that `scipy.sparse.save_npz` wrote."""
     shape = tuple(map(int, parts["shape"].read()[:32]))
 
     def load() -> Array:

@@ -105,7 +105,7 @@ def _without_labels(rows: Cells, mark: str) -> Cells:
 
 
 def _matrix(rows: Cells, mark: str) -> Array | tuple[int, str]:
-    """The numbers; or else how many were read, and why the next was not."""
+    """Parse a table's cells as a matrix; or else return how many were read, and why the next was not."""
     values: list[complex] = []
     for place, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):
@@ -118,7 +118,7 @@ def _matrix(rows: Cells, mark: str) -> Array | tuple[int, str]:
 
 
 def table_variable(path: Path) -> Variable:
-    """It is named after the file. Every dialect is tried, and those that give a matrix must agree."""
+    """Read a text table as one variable, named after its file. All dialects that give a matrix must agree."""
     text = read_text(path, _MAX_BYTES).lower().replace("\N{MINUS SIGN}", "-").replace("\xa0", " ")
     lines = [line for line in _PAIR.sub(r"\1+\2j", text).split("\n") if line.strip()]
     comments = list(takewhile(re.compile(r"#(?![a-z/0]+[!?]|#{3}|n/a)|%|sep=").match, lines))

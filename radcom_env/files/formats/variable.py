@@ -27,7 +27,7 @@ def check_size(name: str, shape: tuple[int, ...], item_bytes: int = 16) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """A struct's field is named `s.field`, and a cell's entry `c{1}`.
+    """One array of a file, not yet read. A struct's field is named `s.field`, and a cell's entry `c{1}`.
 
     Attributes:
         kind: NumPy's letter for the type; "O" for what is not read.

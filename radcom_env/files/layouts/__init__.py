@@ -1,1 +1,1 @@
-"""Links among others' arrays: `matching` lists the readings, `evidence` scores them, and `choice` picks."""
+"""Finding links in others' files: `matching` lists readings, `evidence` scores them, and `choice` picks."""

@@ -16,7 +16,7 @@ from radcom_env.files.loaded import Options
 
 
 class Values(NamedTuple):
-    """What an array's numbers say of it. One that cannot be read says nothing, and is not `sound`."""
+    """What an array's numbers say about it. An unreadable array says nothing, and is not `sound`."""
 
     sound: bool = False
     power: float = np.nan  # the mean of an entry
@@ -37,12 +37,14 @@ def _values_of(variable: Variable) -> Values:
 
 
 class Candidates:
-    """Attributes:
-    arrays: the files' variables, with cells stacked and parts joined.
-    roles: for each array that is named like a link, that link.
-    named: each link's arrays, by the user's word or else by their names. Empty: declared absent.
-    notes, doubts: what the reading rests on, and what the user is to be warned of.
-    warned_of: unread arrays that a doubt already names.
+    """The arrays of some files that could be links, and the notes and warnings on their reading.
+
+    Attributes:
+        arrays: the files' variables, with cells stacked and parts joined.
+        roles: for each array that is named like a link, that link.
+        named: each link's arrays, by the user's word or else by their names. Empty: declared absent.
+        notes, doubts: what the reading rests on, and what the user is to be warned of.
+        warned_of: unread arrays that a doubt already names.
     """
 
     def __init__(
@@ -86,7 +88,7 @@ class Candidates:
 
     @property
     def are_settled_by_the_user(self) -> bool:
-        """Other arrays then cause at most a warning."""
+        """Whether the users' links are all named, so that other arrays cause at most a warning."""
         reflected = all(link in self.names for link in HOPS) or bool(self.names.get("cascaded"))
         return reflected and "bs_user" in self.named
 

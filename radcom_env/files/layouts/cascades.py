@@ -10,7 +10,7 @@ NOISY_MISFIT = 0.35  # estimates stay below it, and arrays whose axes are misrea
 
 
 def _leading(cascades: Array) -> tuple[Array, Array, float]:
-    """For each element, the unit row that its users share and their gains along it; and what that misses."""
+    """Rank-one fits of cascades: the users' gains and shared unit row for each element, and the misfit."""
     by_element = cascades.astype(complex).transpose(0, 2, 1, 3)
     if not np.isfinite(by_element).all():
         raise ValueError("the cascaded channels hold NaN or infinity")
@@ -20,12 +20,12 @@ def _leading(cascades: Array) -> tuple[Array, Array, float]:
 
 
 def misfit(view: View) -> float:
-    """By which share of the amplitude the users of the first draw fail to have one G_t."""
+    """The share of the amplitude by which the first draw's cascaded channels fail to have one G_t."""
     return _leading(view.array(False)[:1])[2]
 
 
 def factors(cascades: Array, amplitude: float) -> tuple[Array, Array]:
-    """G_t and the rows h_rᴴ. Each row of G_t gets that RMS amplitude, and a positive first entry."""
+    """Split cascades into G_t and h_rᴴ. Rows of G_t get that RMS amplitude and a positive first entry."""
     gains, rows, missed = _leading(cascades)
     if missed > MOST_MISFIT:
         cause = (

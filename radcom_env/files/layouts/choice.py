@@ -21,7 +21,7 @@ def _loads(file: Candidates, reading: Reading) -> bool:
 
 
 def _refusal(file: Candidates, cause: str, found: Sequence[Scored]) -> ValueError:
-    """An array that is too large to read may be the very link that is missing, so that comes first."""
+    """The error that refuses a file. It first names any array too large to read, which may be the link."""
     try:
         for one in file.free:
             check_size(one.name, one.shape)
@@ -53,7 +53,7 @@ def _warning(file: Candidates, best: Scored, runner_up: Scored, more: int) -> st
 
 
 def users_links(file: Candidates) -> tuple[Reading, list[Reading]]:
-    """The best reading, and those that it leads only by being more usual."""
+    """The best reading of the users' links, and those that it leads only by being more usual."""
     try:
         found = readings(file)
     except OverflowError:

@@ -69,7 +69,7 @@ class Score:
         return Score(self.total + other.total, self.firm + other.firm, self.reasons + other.reasons)
 
     def is_far_behind(self, best: "Score", offering: bool) -> bool:
-        """Whether it need not be mentioned, or offered. More evidence cannot change that."""
+        """Whether a reading trails too far to be mentioned, or offered, whatever evidence is added."""
         slack = UNLIKELY if offering and self.firm <= best.firm + _NAME else 0
         return self.firm > best.firm and self.total > best.total + slack
 

@@ -19,7 +19,7 @@ _NUMBERED = re.compile(r"(.*?\D)_?(\d{1,9})((?:\.[^.]+)?)")
 
 
 def _with_numbers_as_cells(variables: Sequence[Variable]) -> list[Variable]:
-    """Groups such as `sample_0.G`, users' vectors such as `hr1`, and files such as G_0.npy become entries."""
+    """Treat numbered groups (`sample_0.G`), users' vectors (`hr1`) and files (G_0.npy) as cell entries."""
     groups: dict[tuple[bool, object, str], dict[int, Variable]] = defaultdict(dict)
     per_file = Counter(one.path for one in variables)
     for one in variables:
@@ -47,7 +47,7 @@ def _stack(name: str, group: Sequence[Variable]) -> Array:
 
 
 def _with_stacked_cells(variables: Sequence[Variable]) -> list[Variable]:
-    """A cell or struct array whose entries all have one shape becomes one array, with its own axes last."""
+    """Stack each cell or struct array whose entries have one shape into one array, with its own axes last."""
     groups: dict[tuple[object, str], list[Variable]] = defaultdict(list)
     for variable in variables:
         groups[variable.path, INDEX.sub("", variable.name)].append(variable)
@@ -63,7 +63,7 @@ def _with_stacked_cells(variables: Sequence[Variable]) -> list[Variable]:
 
 
 def _partners(name: str) -> list[tuple[str, str]]:
-    """If the name is that of a real part: the imaginary part's in lower case, and the whole array's."""
+    """The names that go with a real part's: the imaginary part's in lower case, and the whole array's."""
     low = name.lower()
     found = [(f"{low}{mark}{word}", name) for mark in ("_", "") for word in ("imag", "im")]
     for real, others in _PARTS.items():

@@ -21,14 +21,14 @@ MOST_VALUES = 1_000_000  # of an array that is read only to be mentioned
 
 
 def _noise_dbm(name: str, value: float) -> list[float]:
-    """What the value may mean."""
+    """The noise powers in dBm that a variable's value may mean."""
     if "db" in name:
         return [value] * ("dbw" not in name) + [value + 30] * ("dbm" not in name)
     return [value, value + 30] if value <= 0 else list(to_dbm(value * np.array([1, 1e-3, value])))
 
 
 def check_noise(found: Candidates, left: Sequence[Variable], scenario: Scenario) -> None:
-    """A file seldom says its noise's unit, so the scenario's noise stays."""
+    """Note or warn of a file's noise power. Its unit is seldom stated, so the scenario's noise stays."""
     powers = [one for one in left if one.kind != "c" and one.size <= MOST_VALUES]
     for one in [one for one in powers if looks_like(one.name, "noise")][:12]:
         value = float(one.read().flat[0])
@@ -79,7 +79,7 @@ def check_reading(found: Candidates, reading: Reading) -> None:
 
 
 def doubts_about_draws(users: int, bs_irs: Sequence[Array] | Array, pieces: str) -> list[str]:
-    """Files or cells of draws could as well be those of users. `bs_irs` has an entry for each."""
+    """Warn that files or cells taken as draws may be users. `bs_irs` has an entry for each of them."""
     most = checks.MAX_USERS if users == 1 else _MOST_USERS_OF_SEVERAL_ANTENNAS
     if 1 < len(bs_irs) <= most and all(np.array_equal(bs_irs[0], one) for one in bs_irs):
         doubt = f"the {len(bs_irs)} {pieces} are taken as draws, but they share G_t and so may be users"

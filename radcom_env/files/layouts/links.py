@@ -1,4 +1,4 @@
-"""From the variables of other people's files to links, with an account of how they were read."""
+"""Reading links from the variables of other people's files, with an account of how they were read."""
 
 from collections.abc import Mapping, Sequence
 
@@ -29,7 +29,7 @@ def _in_words(view: View, conjugated: bool) -> str:
 
 
 def _formula(reading: Reading, conjugated: Mapping[str, bool]) -> list[str]:
-    """No file says which arrays its authors conjugate, so this is for the user to check."""
+    """The formula of what a user receives, to be checked: no file says which arrays its authors conjugate."""
     names = {link: view.variable.name for link, view in reading.items()}
     terms = {link: f"conj({name})" if conjugated[link] else name for link, name in names.items()}
     link = "cascaded" if "cascaded" in terms else "irs_user"
@@ -53,7 +53,7 @@ def _factorise(found: Candidates, view: View, arrays: dict[str, Array], scenario
 def read_foreign(
     variables: Sequence[Variable], scenario: Scenario, asked: Options, normalised: bool
 ) -> Loaded:
-    """`asked` has the user's names, axes, conjugate and path_loss. The scenario's sizes play no part."""
+    """Read others' links, ignoring the scenario's sizes. `asked` has names, axes, conjugate and path_loss."""
     found = Candidates(variables, asked["names"], asked["axes"])
     reading, rivals = users_links(found)
     leftovers.check_reading(found, reading)

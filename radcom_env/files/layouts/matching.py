@@ -24,7 +24,7 @@ def _ranked(found: Iterable[Scored]) -> list[Scored]:
 
 
 def _options(file: Candidates, link: str) -> list[Scored]:
-    """The likeliest views that the link could have, in that order."""
+    """The likeliest views that a link could have, the best first."""
     pool = file.named[link] if link in file.names else file.free
     views = [view for one in pool for view in views_of(link, one, file.axes)]
     within = [view for view in views if all(0 < view.size(axis) <= most for axis, most in LIMITS.items())]
@@ -32,7 +32,7 @@ def _options(file: Candidates, link: str) -> list[Scored]:
 
 
 def _parts_agree(file: Candidates, reading: Reading) -> bool:
-    """Either no link has its real and imaginary parts on an axis, or all have, in the same place."""
+    """Whether no link has its real and imaginary parts on an axis, or all have, in the same place."""
     places: list[set[int | None]] = []
     for view in (view for link, view in reading.items() if link not in file.axes):
         stored = [axis for axis in view.axes if not (view.squeezed and view.size(axis) == 1)]
@@ -42,7 +42,7 @@ def _parts_agree(file: Candidates, reading: Reading) -> bool:
 
 
 def _hops_fit(file: Candidates, G: View, Hr: View) -> bool:
-    """Where one G_t serves all, a table's rows and a cell array's vectors are users, and not draws."""
+    """Whether two hops fit. With one G_t for all, rows and a cell array's vectors are users, not draws."""
     draws, shared = Hr.size(DRAWS), DRAWS not in G.axes
     if Hr.variable is G.variable or G.size(DRAWS) not in (1, draws):
         return False
@@ -68,7 +68,7 @@ def _direct_link_fits(file: Candidates, hops: Reading, Hd: View) -> bool:
 
 
 def _reflected(file: Candidates) -> Iterator[Scored]:
-    """The path through the surface, as two hops or as cascaded channels."""
+    """Yield the readings of the path through the surface, as two hops or as cascaded channels."""
     if not (file.names.get("cascaded") or "cascaded" in file.axes):
         second = defaultdict(list)
         for one in _options(file, "irs_user"):
@@ -82,7 +82,7 @@ def _reflected(file: Candidates) -> Iterator[Scored]:
 
 
 def readings(file: Candidates, offering: bool = False) -> list[Scored]:
-    """Each that fits and is not far behind, the best first. An OverflowError says that there are too many."""
+    """The readings that fit and are not far behind, the best first. Too many raise an OverflowError."""
     direct = defaultdict(list)
     for start, link in _options(file, "bs_user"):
         direct[link["bs_user"].size("K"), link["bs_user"].size("Nt")].append((start, link["bs_user"]))

@@ -61,7 +61,7 @@ def plain(name: str) -> str:
 
 
 def role_of(name: str) -> str | None:
-    """The link. Two letters alone, as in `tr` or `ar`, are too common in a workspace to count."""
+    """The link that a name stands for. Two letters alone, as in `tr` or `ar`, are too common to count."""
     letters = plain(name)
     if len(letters) == 2 and letters[0] not in "gh":
         return None
@@ -70,7 +70,7 @@ def role_of(name: str) -> str | None:
 
 @lru_cache(4096)
 def looks_like(name: str, *things: str) -> bool:
-    """Whether the name is usual for one of those keys of `_OTHERS`. A struct's name counts for gains."""
+    """Whether a name is usual for one of the given keys of `_OTHERS`. A struct's name counts for gains."""
     own, whole = " ".join(words(name.split(".")[-1])), " ".join(words(name))
     return any(re.search(_OTHERS[one], whole if one in ("noise", "path loss") else own) for one in things)
 

@@ -21,7 +21,7 @@ _FADING_RANGE = (0.1, 10.0)  # of the mean power of a link that has no path loss
 
 
 def _amplitudes(loss: Variable, unit: str, view: View) -> Array:
-    """Shaped to multiply the link's array."""
+    """A path loss as amplitude factors, shaped to multiply its link's array."""
     values = loss.read()
     if values.dtype.kind == "c" or not np.isfinite(values).all() or (unit != "dB" and (values < 0).any()):
         raise ValueError(f"{loss} is no path loss in {unit}: it must be real, finite, and ≥ 0 unless in dB")
@@ -51,7 +51,7 @@ def _amplitudes(loss: Variable, unit: str, view: View) -> Array:
 def apply_path_losses(
     found: Candidates, reading: Reading, arrays: Links, losses: Mapping[str, str]
 ) -> Losses:
-    """Scale `arrays` in place, as the user asked. Returns the variables that were used."""
+    """Scale the links in place by the path losses that the user named. Returns the variables used."""
     used = []
     for link, text in losses.items():
         view = reading[checks.one_of("link with a path loss", link, reading)]
@@ -73,14 +73,14 @@ def _guessed_unit(loss: Variable) -> tuple[str, ...]:
 
 
 def _link_of(loss: Variable) -> str | None:
-    """From the rest of its name, as in `pl_r`, `Hr_pl`, `betaG` and `pathloss1`."""
+    """The link that a path loss is named after, as in `pl_r`, `Hr_pl`, `betaG` and `pathloss1`."""
     rest = re.sub(r"path_?(loss|gain)?|loss|gain|beta|pl|db|^l_", "_", loss.name.lower()).strip("_.")
     numbered = {"1": "bs_irs", "2": "irs_user", "0": "bs_user", "3": "bs_user", "t": "bs_irs"}
     return numbered.get(rest) or hinted_role(rest) or role_of(f"h{rest}")
 
 
 def _would_scale(loss: Variable, view: View) -> bool:
-    """A β above 1 is a Rician factor or the like."""
+    """Whether a variable could be a link's path loss. A β above 1 is a Rician factor or the like."""
     try:
         _amplitudes(loss, _guessed_unit(loss)[0], view)
     except ValueError:
@@ -95,7 +95,7 @@ def _is_small_or_in_db(variable: Variable) -> bool:
 
 
 def check_path_losses(found: Candidates, reading: Reading, arrays: Links, left: Losses, strict: bool) -> None:
-    """A link of about unit power, beside a path loss that fits it, is most likely fading alone."""
+    """Warn of unused path losses, or refuse if one fits a link of about unit power: likely fading alone."""
     losses = [one for one in left if one.kind != "c" and looks_like(one.name, "path loss")]
     low, high = _FADING_RANGE
     faded = [link for link in reading if low < np.mean(abs(arrays[link][:100].astype(complex)) ** 2) < high]

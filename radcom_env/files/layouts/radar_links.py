@@ -43,7 +43,7 @@ def with_return_link(found: Candidates, reading: Reading) -> Reading:
 
 
 def with_target_link(found: Candidates, reading: Reading, scenario: Scenario) -> Reading:
-    """It needs a row for each target. Where nothing uses it, a doubt is only a warning."""
+    """Add the link to the targets, with a row for each. Where nothing uses it, a doubt is only a warning."""
     if not (pool := _unused(found, reading, "irs_target")):
         return reading
     asked, fitting = "irs_target" in (*found.names, *found.axes), _fitting(found, reading, "irs_target", pool)

@@ -19,7 +19,7 @@ def spellings(variable: Variable) -> tuple[str, ...]:
 
 
 def labels(variables: Sequence[Variable]) -> dict[Variable, str]:
-    """What `names` calls each. As much of the file's path is added as is needed."""
+    """What the option `names` calls each variable. As much of the file's path is added as is needed."""
     called = {one: spellings(one) for one in variables}
     counts = Counter(name for names in called.values() for name in set(names))
     return {one: next((name for name in own if counts[name] == 1), own[-1]) for one, own in called.items()}
@@ -32,7 +32,7 @@ def options_of(reading: Reading, called: Mapping[Variable, str]) -> Options:
 
 
 def flags(options: Options) -> str:
-    """As the command line takes them, quoted for a shell."""
+    """A reading's options as command-line flags, quoted for a shell."""
     words = []
     for name, table in options.items():
         texts = [f"{key}={one if isinstance(one, str) else str(one).lower()}" for key, one in table.items()]
@@ -41,7 +41,7 @@ def flags(options: Options) -> str:
 
 
 def arguments(options: Options) -> str:
-    """As `load_channels` takes them."""
+    """A reading's options as the text of arguments to `load_channels`."""
     return ", ".join(f"{name}={dict(table)!r}" for name, table in options.items() if table)
 
 
@@ -51,7 +51,7 @@ def some_of(variables: Sequence[Variable], most: int = 12) -> str:
 
 
 def refusal(cause: str, arrays: Sequence[Variable], offers: Sequence[tuple[str, Options]] = ()) -> ValueError:
-    """One line. `offers` has, for each possible reading, a few words on it and its options.
+    """The one-line error that refuses a file. `offers` has a few words and the options for each reading.
 
     The error keeps its parts as attributes: `cause`; `offers`, with each reading's title and flags; and
     `readings`, the options as arguments of `load_channels`, which a traceback also shows.

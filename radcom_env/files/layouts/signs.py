@@ -14,7 +14,7 @@ _USUAL_CASCADES = (("M", "Nt", "K"), ("M", "Nt", "K", DRAWS), (DRAWS, "K", "M", 
 
 
 class OfView:
-    """What one array shows as one link."""
+    """The signs that one array shows when it is taken as one link."""
 
     def __init__(self, file: Candidates, view: View) -> None:
         link, name = view.link, view.variable.name
@@ -33,7 +33,7 @@ class OfView:
 
 
 class OfReading:
-    """What the links show together. `spare` are the arrays that would fit as a missing direct link."""
+    """The signs that a reading's links show together. `spare` arrays would fit as a missing direct link."""
 
     def __init__(self, file: Candidates, reading: Reading, spare: Sequence[View]) -> None:
         self.file, self.reading, self.spare = file, reading, spare
@@ -67,7 +67,7 @@ class OfReading:
         return bool(file.named.get("cascaded")) and no_hops
 
     def contradicted_sizes(self) -> int:
-        """Two at most, since a workspace's K, M and N may mean other things."""
+        """Count the stated sizes that the reading contradicts, up to two: K, M and N can mislead."""
         read = {kind: {size(self.reading, axis) for axis in axes} for kind, axes in STATED_SIZES.items()}
         return min(sum(values.isdisjoint(read[kind]) for kind, values in self.file.stated.items()), 2)
 
@@ -76,7 +76,7 @@ class OfReading:
         return view is not None and view.size(DRAWS) < size(self.reading, DRAWS)
 
     def _is_reflected(self, direct: View) -> bool:
-        """Whether its first draw is irs_user diag(v) bs_irs, as far as one can tell."""
+        """Whether a direct link's first draw is irs_user diag(v) bs_irs, as far as one can tell."""
         views = [*(self.reading[link] for link in HOPS if link in self.reading), direct]
         if len(views) < 3 or direct.is_real or not all(self.file.values(one.variable).sound for one in views):
             return False
@@ -95,7 +95,7 @@ class OfReading:
         return any(self._is_no_channel(self.reading[link]) for link in self.unnamed)
 
     def takes_a_part(self) -> bool:
-        """A real link has an unread real twin whose name starts alike, as G_abs has G_angle."""
+        """Whether a real link has an unread real twin whose name starts alike, as G_abs has G_angle."""
         real = [
             one.variable for link, one in self.reading.items() if one.is_real and link not in self.file.names
         ]
@@ -119,7 +119,10 @@ class OfReading:
         return bool(self.second) and not all(map(self._is_no_channel, spare))
 
     def doubts_the_direct_link(self) -> bool:
-        """Beside named hops, a real array has that shape by chance if the file has more of them."""
+        """Whether an unnamed direct link may be something else.
+
+        Beside named hops, a real array has that shape by chance if the file has more of them.
+        """
         if "bs_user" not in self.unnamed:
             return False
         alone = self.reading["bs_user"].is_real and len(self.unnamed) == 1
@@ -138,7 +141,7 @@ class OfReading:
         return turned and not self.unnamed.keys().isdisjoint(HOPS)
 
     def has_a_strong_direct_link(self) -> bool:
-        """By 20 dB over the weaker hop and 50 dB over both, which no scaling by the noise changes."""
+        """Whether the direct link is 20 dB over the weaker hop and 50 dB over both, at any noise scale."""
         if "cascaded" in self.reading or "bs_user" not in self.unnamed:
             return False
         G, Hr, Hd = (self.file.values(self.reading[link].variable).power for link in (*HOPS, "bs_user"))

@@ -57,7 +57,7 @@ class View:
 
     @cached_property
     def transposed(self) -> bool:
-        """Whether it is stored the other way round from `Channels`. Pages of shape (1, n) are rows."""
+        """Whether the array is stored the other way round from `Channels`. Pages of shape (1, n) are rows."""
         first, second = AXES[self.link][-2:]
         own = tuple(axis for i, axis in enumerate(self._order) if axis != PARTS and (axis != DRAWS or not i))
         return own.index(first) > own.index(second) and own[:3] != (UNIT, second, "K")
@@ -68,12 +68,12 @@ class View:
 
     @property
     def meaning(self) -> tuple[object, ...]:
-        """Equal for views that give the same link."""
+        """A key that is equal for views that give the same link."""
         long = tuple(axis for axis, length in zip(self.axes, self.shape, strict=True) if length > 1)
         return self.variable, long, self.transposed and not self.is_real
 
     def arranged(self, values: Array) -> Array:
-        """Values in the variable's shape, with the draws first and then the link's own axes."""
+        """Rearrange values of the variable's shape, with the draws first and then the link's own axes."""
         values, axes = values.reshape(self.shape), list(self._order)
         if PARTS in axes:
             values = values.take(0, axes.index(PARTS)) + 1j * values.take(1, axes.index(PARTS))
@@ -90,7 +90,7 @@ class View:
 
 
 def size(reading: Reading, axis: str) -> int:
-    """K, M, Nt or the number of draws."""
+    """One size of a reading: K, M, Nt or the number of draws."""
     return reading["cascaded" if "cascaded" in reading else HOPS[axis != "Nt"]].size(axis)
 
 
@@ -157,7 +157,7 @@ def _cascade_axes(shape: tuple[int, ...]) -> list[Axes]:
 
 
 def _axes(link: str, shape: tuple[int, ...]) -> Iterator[Axes]:
-    """Axes of length 1 are dropped where there are more axes than a link with its draws has."""
+    """The axis labels that a shape allows. Axes of length 1 beyond a link's and its draws' are dropped."""
     surplus = max(len(shape) - len(AXES[link]) - 1, 0)
     for dropped in combinations([i for i, length in enumerate(shape) if length == 1], surplus):
         rest = tuple(length for i, length in enumerate(shape) if i not in dropped)
@@ -176,7 +176,7 @@ def _with_parts(link: str, shape: tuple[int, ...]) -> Iterator[Axes]:
 
 
 def views_of(link: str, variable: Variable, stated: Mapping[str, str]) -> list[View]:
-    """Those that the user stated, or else all that the shape allows. Cells hold whole vectors or matrices."""
+    """A variable's views as a link: as stated, or all that its shape allows. Cells hold whole arrays."""
     if link in stated or len(variable.shape) > _MOST_AXES:
         return _stated(link, variable, stated[link]) if link in stated else []
     parted = _with_parts(link, variable.shape) if variable.kind != "c" else ()
