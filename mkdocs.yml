@@ -37,32 +37,32 @@ markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}
 nav:
-  - Start: index.md
-  - The problem:
+  - Start here:
+      - Overview: index.md
       - model.md
-      - other-problems.md
-      - detection.md
-      - closed-loop.md
-      - own-problem.md
-  - Learning:
       - environments.md
-      - refining.md
+      - suite.md
+  - Tasks:
       - training.md
       - own-agent.md
       - libraries.md
-  - Comparing:
-      - methods.md
+      - refining.md
+      - closed-loop.md
       - benchmark.md
-  - Channels:
+      - own-problem.md
+      - other-problems.md
+      - detection.md
       - own-channels.md
       - files.md
       - ray-tracing.md
-  - Results:
-      - results.md
-      - sensing-results.md
-      - rate-results.md
-      - reproduction.md
   - Reference:
-      - api.md
+      - methods.md
       - descent.md
+      - formats.md
+      - api.md
       - architecture.md
+      - upgrading.md
+  - Results:
+      - leaderboard.md
+      - results.md
+      - reproduction.md

@@ -1,81 +1,145 @@
-"""The figures of docs/closed-loop.md. Keeps its work in results/loop, and resumes there.
+"""The closed loop on three seeds. It resumes in runs/loop and results/loop: clear those after an edit.
 
-Usage: closed_loop.py table T... | search | tune ID T | speed
+Usage: closed_loop.py train RUN [SEED...] | report TASK... | second_setting | tune TASK [SETTING...]
 """
 
 import sys
-import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import gymnasium as gym
 import numpy as np
+from loop_settings import ONE_USER, STREET, street_for_reports, street_for_training, two_random_hops
 
-from radcom_agents import load
-from radcom_agents.loading import SOUNDING
-from radcom_baselines import Method, benchmark
+from radcom_agents import load, train
+from radcom_agents.suites.bootstrap import estimate, mean
+from radcom_baselines import Method, benchmark, solve
 from radcom_baselines.loop.bayes import Tuning
-from radcom_env import Scenario, scenario_of
-from radcom_env.envs.registry import LOOP_IDS, PILOTS_ID, SEARCH_ID, SENSING_ID
+from radcom_env import Scenario, db, draw_channels, scenario_of
 from radcom_env.seeds import TUNING_SEED
 
-OUT, DRAWS, TUNING_DRAWS = Path("results/loop"), 2000, 512
+PILOTS, SEARCH = scenario_of("IRSRadcomPilots-v0"), scenario_of("IRSRadcomSearch-v0")
 
 
-def report(name: str, scenario: Scenario, methods: dict[str, Any]) -> None:
-    """A study for each method, so that a new policy does not run the controls again."""
-    for label, method in methods.items():
-        rows = benchmark(scenario, {label: method}, DRAWS, out=OUT / name / label).rows
-        counted = rows["objective_value"].fillna(0) * rows["feasible"]
-        rate = f"{counted.mean():.3f} ± {1.96 * counted.sem():.3f}"
-        print(f"{name}, {label}: {rate}, {rows['feasible'].mean():.1%} feasible")
+class Task(NamedTuple):
+    """A scenario, the runs and controls that are compared on it, and the tuning of `bayes` there."""
+
+    scenario: Scenario
+    runs: tuple[str, ...]
+    controls: tuple[str, ...] = ("bayes", "beam-sweep", "lmmse")
+    tuning: dict[str, float] | None = None
+    channels: Any = None  # for training and tuning
 
 
-def table(*soundings: str) -> None:
-    policies = {name: load(name) for name in SOUNDING if name.endswith("pilots")}
-    for count in map(int, soundings):
-        controls = {name: name for name in ("beam-sweep", "bayes", "lmmse")}
-        report(f"pilots-{count}", scenario_of(PILOTS_ID, soundings=count), policies | controls)
-    report(
-        "told", scenario_of(PILOTS_ID, soundings=None), {name: name for name in ("random-phases", "oracle")}
+_BOTH, _OWN = ("recurrent-pilots", "fixed-pilots"), ("bayes", "beam-sweep", "oracle")
+TASKS = {
+    "T=5": Task(PILOTS, _BOTH, ("bayes", "beam-sweep", "lmmse", "oracle")),
+    **{f"T={count}": Task(PILOTS.replace(soundings=count), _BOTH) for count in (2, 3, 10, 20)},
+    **{f"K={count}": Task(PILOTS.replace(num_users=count), _BOTH[:1]) for count in (2, 6)},
+    **{f"cap={dbm}": Task(PILOTS.replace(max_power_dbm=dbm), _BOTH[:1]) for dbm in (15, 25)},
+    "brief": Task(PILOTS, ("ten-minutes", "ppo-pilots"), ()),
+    "told": Task(PILOTS.replace(soundings=None), (), ("random-phases",)),
+    "search": Task(SEARCH, ("recurrent-search",), _OWN),
+    "random-phase": Task(PILOTS.replace(random_sight_phase=True), ("random-phase",), _OWN),
+    "weak-sight": Task(PILOTS.replace(rician_factor_db=0), ("weak-sight",), _OWN),
+    "2-bit": Task(PILOTS.replace(phase_bits=2), ("2-bit",), _OWN),
+    "street": Task(STREET, ("street",), _OWN, channels=street_for_training),
+    **{f"one-user-{T}": Task(ONE_USER.replace(soundings=T), (), channels=two_random_hops) for T in (3, 5)},
+}
+_SHIPPED = {"polish": 30, "variety": 0.8, "steps": 450_000, "fixed_share": 1 / 3}
+_SEARCHING = _SHIPPED | {"variety": 0.3, "steps": 300_000, "fixed_share": 1 / 6}
+# The task that each run trains on, and its arguments for `train`.
+RUNS: dict[str, tuple[str, dict[str, Any]]] = {
+    "recurrent-pilots": ("T=5", {"settings": _SHIPPED}),
+    "fixed-pilots": ("T=5", {"settings": _SHIPPED | {"adapts": False}}),
+    "recurrent-search": ("search", {"settings": _SEARCHING}),
+    "ten-minutes": ("T=5", {"minutes": 10}),
+    "ppo-pilots": ("T=5", {"algorithm": "ppo"}),
+    **{one: (one, {"settings": {"polish": 30}}) for one in ("random-phase", "weak-sight", "2-bit", "street")},
+    **{one: (one, {}) for one in ("one-user-3", "one-user-5")},
+}
+
+
+def trained(name: str, *seeds: str) -> list[Any]:
+    """A run's policies, by default for three seeds. They have the last weights: no validation picks them."""
+    task, options = TASKS[RUNS[name][0]], {"algorithm": "recurrent", **RUNS[name][1]}
+    options |= {"scenario": task.scenario, "channels": task.channels, "evaluations": 1, "evaluation_draws": 4}
+    return [load(train(f"runs/loop/{name}/seed-{s}", seeds=[int(s)], **options)[0]) for s in seeds or "012"]
+
+
+def _run(scenario: Scenario, seeds: list[Any], out: str | None, **options: Any) -> tuple[np.ndarray, str]:
+    """Each seed's objective on each draw, or 0 where a demand is missed; and its feasible share and time."""
+    folder = out and Path("results/loop", out)
+    rows = benchmark(scenario, {"seed": seeds}, out=folder, workers=1, progress=False, **options).rows
+    assert not rows["error"].any(), rows["error"].max()
+    values = (rows["objective_value"].fillna(0) * rows["feasible"]).to_numpy().reshape(-1, len(seeds)).T
+    return (
+        values,
+        f"{rows['feasible'].mean():.1%} feasible, {1e3 * rows['seconds'].median():.1f} ms in a batch",
     )
 
 
-def search() -> None:
-    report("search", scenario_of(SEARCH_ID), {name: name for name in ("beam-sweep", "bayes", "oracle")})
+def _mean(values: np.ndarray) -> str:
+    """With a 95% interval over draws and training seeds."""
+    found = estimate(mean, values[None])
+    return f"{found.value:.3f} ± {found.high - found.value:.3f}"
 
 
-def tune(env_id: str, soundings: str) -> None:
-    """What each setting of `bayes` gains on tuning draws when it is 2.5 times as small or as large."""
+def report(*names: str) -> None:
+    """Each method's mean and time, and each policy's paired lead over the best control."""
+    for name in names:
+        task, found = TASKS[name], {}
+        draws = street_for_reports() if task.channels else None
+        known = {"statistics": task.channels} if draws else {}
+        own = {"bayes": known | {"tuning": task.tuning}, "beam-sweep": known, "lmmse": known}
+        methods = {one: [Method(one, **own.get(one, {}))] for one in task.controls}
+        for run in task.runs:
+            methods[run] = trained(run)
+            if run != "fixed-pilots" and getattr(methods[run][0], "polish", 0):
+                methods[f"{run}, unpolished"] = [one.polished(0) for one in methods[run]]
+        for label, seeds in methods.items():
+            options = {"channels": draws} if draws else {"draws": 2000}
+            found[label], facts = _run(task.scenario, seeds, f"{name}/{label}", **options)
+            some = (draws or [draw_channels(task.scenario, i) for i in range(9)])[:9]
+            alone = np.median([solve(task.scenario, draw, seeds[0]).seconds for draw in some])
+            line = f"{name}, {label}: {_mean(found[label])}, seeds {found[label].mean(1).round(3)}, {facts}"
+            rivals = [found[one] for one in task.controls if one != "oracle" and label not in task.controls]
+            lead = f", lead {_mean(found[label] - max(rivals, key=np.mean))}" if rivals else ""
+            print(f"{line}, {1e3 * alone:.0f} ms alone{lead}", flush=True)
+        if found.keys() >= set(_BOTH):
+            print(f"{name}, adapting adds {_mean(found[_BOTH[0]] - found[_BOTH[1]])}", flush=True)
 
-    def rates(**tuning: Any) -> Any:
-        scenario, method = scenario_of(env_id, soundings=int(soundings)), Method("bayes", tuning=tuning)
-        rows = benchmark(scenario, [method], TUNING_DRAWS, first_draw=TUNING_SEED, progress=False).rows
-        return rows["objective_value"] * rows["feasible"]
 
-    usual = rates()
-    for name, value in Tuning()._asdict().items():
-        for other in (type(value)(value * factor) for factor in (0.4, 2.5)):
-            gains = rates(**{name: other}) - usual
-            print(f"{name}={other:g}: {gains.mean():+.3f} ± {1.96 * gains.sem():.3f}")
-
-
-def speed() -> None:
-    """Steps a second of 256 environments, over those of IRSRadcomSensing-v0."""
-    found: dict[str, list[float]] = {env_id: [] for env_id in (SENSING_ID, *LOOP_IDS)}
-    batches = {env_id: gym.make_vec(env_id, 256, autoreset_mode="SameStep") for env_id in found}
-    for env_id, envs in [*batches.items()] * 4:
-        envs.reset(seed=0)
-        actions, started = envs.action_space.sample(), time.perf_counter()
-        for _ in range(160):
-            envs.step(actions)
-        found[env_id].append(256 * 160 / (time.perf_counter() - started))
-    for env_id, each in found.items():
+def second_setting(draws: int = 20_000) -> None:
+    """The mean beamforming gain in dB, and its share of the gain (Σ |h₁ h₂|)² with the channels known."""
+    channels = [two_random_hops(ONE_USER, np.random.default_rng(i)) for i in range(draws)]
+    ceiling = np.mean([abs(one.irs_user @ np.diagflat(one.bs_irs)).sum() ** 2 for one in channels])
+    for name in ("one-user-3", "one-user-5"):
+        gains, facts = _run(TASKS[name].scenario, trained(name), name, channels=two_random_hops, draws=draws)
+        levels = db(np.array(estimate(mean, gains[None]))).round(2), db(gains.mean(1)).round(2)
         print(
-            f"{env_id}: {np.median(each):,.0f} steps/s, {np.median(each) / np.median(found[SENSING_ID]):.2f}"
+            f"{name}: mean and interval {levels[0]}, seeds {levels[1]}, known {db(ceiling):.2f} dB, {facts}"
         )
 
 
+def tune(name: str, *settings: str) -> None:
+    """What each setting of `bayes` gains on tuning draws when it is 2.5 times as small or as large."""
+    task, usual = TASKS[name], Tuning().changed(TASKS[name].tuning or {})._asdict()
+
+    def rates(**changes: Any) -> np.ndarray:
+        options = {"draws": 512, "first_draw": TUNING_SEED, "channels": task.channels}
+        return _run(task.scenario, [Method("bayes", tuning=usual | changes)], None, **options)[0]
+
+    before = rates()
+    for setting in settings or usual:
+        for value in (type(usual[setting])(usual[setting] * factor) for factor in (0.4, 2.5)):
+            print(f"{name}, {setting}={value:g}: {_mean(rates(**{setting: value}) - before)}", flush=True)
+
+
 if __name__ == "__main__":
-    commands: dict[str, Any] = {"table": table, "search": search, "tune": tune, "speed": speed}
+    commands: dict[str, Any] = {
+        "train": trained,
+        "report": report,
+        "second_setting": second_setting,
+        "tune": tune,
+    }
     commands[sys.argv[1]](*sys.argv[2:])

@@ -8,14 +8,13 @@ from pathlib import Path
 
 import gymnasium as gym
 import stable_baselines3 as sb3
-from reports import DRAWS
 
 from radcom_agents import EnvPolicy, ZeroAction
 from radcom_baselines import benchmark
 from radcom_env.files.storage import replacing
 
 STEPS = {"PPO": (100_000, 300_000), "A2C": (100_000, 300_000), "SAC": (100_000,), "TD3": (100_000,)}
-SEEDS = [2**31 + i for i in range(3)]  # away from the benchmark's draws
+DRAWS, SEEDS = 500, [2**31 + i for i in range(3)]  # the seeds lie away from the benchmark's draws
 
 
 def trained(algorithm: str, seed: int) -> dict[int, EnvPolicy]:

@@ -8,12 +8,10 @@ from radcom_env.scenario import FIELDS
 
 
 def field_table() -> str:
-    lines = ["| field | default | meaning | acts only |", "|---|---|---|---|"]
+    lines = ["| field | default | meaning |", "|---|---|---|"]
     for topic, fields in groupby(FIELDS.values(), lambda field: field.metadata["topic"]):
-        lines.append(f"| **{topic.title}** | | | |")
-        for field in fields:
-            acts = f"{field.metadata['acts'].words} " if field.metadata["acts"] else ""
-            lines.append(f"| `{field.name}` | `{field.default}` | {field.metadata['help']} | {acts}|")
+        lines.append(f"| **{topic.title}** | | |")
+        lines += [f"| `{field.name}` | `{field.default}` | {field.metadata['help']} |" for field in fields]
     return "\n".join(lines) + "\n"
 
 

@@ -38,7 +38,7 @@ def styles(dashes: Sequence[str] = ("-", "--", "-.", ":")) -> Iterator[dict[str,
 
 
 def inches(size: Size) -> tuple[float, float | None]:
-    """The width, and the height if it is given."""
+    """A figure's width in inches, and its height if that is given."""
     if size is None or isinstance(size, str):
         return WIDTHS[checks.one_of("size", "page" if size is None else size, WIDTHS)], None
     if np.shape(size) != (2,):
@@ -55,7 +55,7 @@ class Canvas:
     """
 
     def __init__(self, ax: Any, size: Size, count: int, rows_of_dots: int = 0) -> None:
-        """The height of panels with `rows_of_dots` follows that number."""
+        """Make the panels. The height of those with `rows_of_dots` follows that number."""
         self._own, self.stacked = ax is None, False
         if not self._own:
             self.panels: list[Axes] = list(np.ravel(ax))
@@ -84,7 +84,7 @@ class Canvas:
                 axis.get_offset_text().set_fontsize(_FONT_SIZE)
 
     def _widest_legend(self, count: int) -> None:
-        """In as few rows as fit the figure's width. A figure with no given height grows by them."""
+        """Add the legend in as few rows as fit. A figure with no given height grows by them."""
         for rows in range(1, count + 1):
             box = legend(self.figure, *self.panels, columns=math.ceil(count / rows))
             if rows == count or box.get_window_extent().width < 0.98 * self.figure.bbox.width:
@@ -112,14 +112,14 @@ def _named_lines(panels: Sequence[Axes]) -> dict[str, Any]:
 
 
 def _literal(box: Legend, names: Iterable[str]) -> Legend:
-    """Matplotlib would hide a name that starts with _, and read one with $ as mathematics."""
+    """Put names into a legend as they are. Matplotlib would hide one with _, and take $ for mathematics."""
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=textwrap.fill(label(name), _LONGEST_LINE), parse_math=False)
     return box
 
 
 def legend(figure: Figure, *panels: Axes, columns: int = 3) -> Legend:
-    """The named lines of the panels, below the figure."""
+    """Add a legend of the panels' named lines below the figure."""
     lines = _named_lines(panels)
     look: dict[str, Any] = {
         "frameon": False,
@@ -131,13 +131,21 @@ def legend(figure: Figure, *panels: Axes, columns: int = 3) -> Legend:
     return _literal(box, lines)
 
 
+def legend_beside(axes: Axes) -> None:
+    """Add a legend of one panel's named lines at its right, in their order."""
+    lines = _named_lines([axes])
+    look: dict[str, Any] = {"frameon": False, "fontsize": _FONT_SIZE, "handlelength": 3}
+    box = axes.legend(lines.values(), [" "] * len(lines), loc="upper left", bbox_to_anchor=(1, 1), **look)
+    _literal(box, lines)
+
+
 def plain_text(value: Any) -> str:
     """A label that Matplotlib does not read as mathematics."""
     return label(value).replace("$", r"\$")
 
 
 def band(axes: Axes, x: Any, middle: Any, low: Any, high: Any, name: str, style: dict[str, Any]) -> None:
-    """A named curve with its interval."""
+    """Draw a named curve with its interval."""
     axes.plot(x, middle, gid=name, label=plain_text(name), **style)
     if axes.get_yscale() == "log":  # where an interval that reaches zero would fill the panel
         low = np.where(np.asarray(low) > 0, low, middle)

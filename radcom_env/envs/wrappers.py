@@ -1,6 +1,7 @@
 """A reward or a constraint of one's own."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,7 @@ from radcom_env.scenario import Scenario
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
 Rule = Callable[[Scenario, Channels, Design], float]
+_MOST_COST_DB = 100.0  # as for each built-in constraint
 
 
 def _apply(rule: Rule, env: gym.Env[Any, Any], name: str) -> float:
@@ -49,7 +51,7 @@ class CustomReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 class ExtraConstraint(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """A wrapper that adds the constraint `margin_db(scenario, channels, design) ≥ 0` to one environment.
 
-    A violation costs `weight` times its dB over 10, as the built-in ones do. It clears `is_success`,
+    A violation costs `weight` times its dB over 10 at every step, in any reward mode. It clears `is_success`,
     and adds to `cost`. With `name` as NAME, `info` gains `NAME_margin_db` and `reward_NAME`.
     """
 
@@ -64,6 +66,10 @@ class ExtraConstraint(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
+        if f"reward_{self._name}" in info:
+            warnings.warn(
+                f"info already has reward_{self._name}, which this hides: pass another name", stacklevel=2
+            )
         self._judge(info)
         return observation, info
 
@@ -76,5 +82,5 @@ class ExtraConstraint(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         term = self._weight * min(margin, 0.0) / 10
         info[f"{self._name}_margin_db"], info[f"reward_{self._name}"] = margin, term
         if margin < -TOLERANCE_DB:
-            info["is_success"], info["cost"] = False, info["cost"] - margin
+            info["is_success"], info["cost"] = False, info["cost"] + min(-margin, _MOST_COST_DB)
         return term

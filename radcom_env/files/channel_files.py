@@ -104,8 +104,9 @@ def _read(
 def _join(parts: list[Loaded]) -> Loaded:
     if len(parts) == 1:
         return parts[0]
+    partial = [name for name in POSITIONS if any(name not in part.arrays for part in parts)]
     layouts = [
-        {name: array.shape[1:] for name, array in part.arrays.items() if name not in POSITIONS}
+        {name: array.shape[1:] for name, array in part.arrays.items() if name not in partial}
         for part in parts
     ]
     if any(layout != layouts[0] for layout in layouts):

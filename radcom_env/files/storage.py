@@ -23,6 +23,8 @@ VERSIONS = {
     "policy": 2,
     "checkpoint": 1,
     "seen-draws": 1,
+    "suite": 1,
+    "suite-result": 1,
 }
 _MAX_JSON_BYTES = 50_000_000
 

@@ -96,5 +96,6 @@ def channels_from_paths(
         else np.vstack([_matrix(paths, transmit, antenna) for paths in bs_user]),
         irs_bs=(forth if scenario.reciprocal_return else _matrix(bs_irs, -receive, surface)).T,
         target_gains=drawn.target_gains,
+        target_angles_deg=drawn.target_angles_deg if scenario.uses("target_sector_deg") else None,
         irs_target=drawn.irs_target,
     )

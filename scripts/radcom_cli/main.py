@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 COMMANDS = {
     "benchmark": "compare methods and policies on the same draws",
+    "suite": "score a method on the frozen tasks, or rank such results",
     "solve": "solve one draw, or judge a design of your own",
     "inspect": "show how channel files are read",
     "train": "train a policy",
@@ -58,7 +59,7 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    """Bad input exits with 2 and one line, and a failure of the system, such as a full disk, with 1."""
+    """Run the command. Bad input exits with 2 and one line, and a full disk or the like with 1."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows pipe has no Greek letters

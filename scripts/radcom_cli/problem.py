@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from radcom_cli.functions import function_named, parse_functions
+from radcom_cli.reports import SEVERAL
 from radcom_cli.values import parse_pairs, parse_value
 from radcom_env import Scenario, checks, scenario_of
 from radcom_env.envs.registry import DEFAULT_ID, PRESETS
@@ -42,24 +43,23 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
 
 def add_channel_flags(parser: argparse.ArgumentParser, positional: bool = False) -> None:
     group = parser.add_argument_group("channel files")
-    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     files = "NumPy, MATLAB, HDF5 or CSV files, or a ray-traced folder"
     if positional:
         parser.usage = "%(prog)s FILE [FILE ...] [options]"
         group.add_argument("channels", metavar="FILE", nargs="+", help=files)
     else:
         text = f"{files}; or FILE.py:NAME, a function (scenario, rng) -> Channels"
-        group.add_argument("--channels", metavar="FILE", help=text, **several)
-    group.add_argument("--names", metavar="LINK=NAME", help="a link's variable, as in bs_irs=G", **several)
-    group.add_argument("--axes", metavar="LINK=AXES", help="its axes, as in bs_user=Nt,K,draws", **several)
+        group.add_argument("--channels", metavar="FILE", help=text, **SEVERAL)
+    group.add_argument("--names", metavar="LINK=NAME", help="a link's variable, as in bs_irs=G", **SEVERAL)
+    group.add_argument("--axes", metavar="LINK=AXES", help="its axes, as in bs_user=Nt,K,draws", **SEVERAL)
     group.add_argument(
-        "--conjugate", metavar="LINK=BOOL", help="overrule whether it is conjugated", **several
+        "--conjugate", metavar="LINK=BOOL", help="overrule whether it is conjugated", **SEVERAL
     )
     group.add_argument(
         "--path-loss",
         metavar="LINK=NAME",
         help="a power gain that scales it; or NAME:amplitude, NAME:dB",
-        **several,
+        **SEVERAL,
     )
     group.add_argument(
         "--normalised", metavar="UNIT", help="gains are divided by the noise, with power in mW or W"

@@ -26,6 +26,7 @@ from radcom_env.files.storage import check_target, check_writable, replacing
 from radcom_env.metrics import design_at
 from radcom_env.model import angles
 from radcom_env.model.objectives import objective_of
+from radcom_env.propagation.own_model import ChannelModel
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -153,6 +154,7 @@ def run(arguments: argparse.Namespace) -> None:
         solver = solver_named(arguments.method or reference_method(scenario))
         if isinstance(draws, ChannelSet) and seed in solver.seen_draws(draws):
             print(f"radcom: warning: {solver.name} was trained or tuned on this draw", file=sys.stderr)
+        solver = solver.knowing(draws) if isinstance(draws, ChannelModel) else solver
         name, result = solver.name, solver(scenario, channels, seed)
         scenario = solver.judged_scenario(scenario)
     _save(arguments, scenario, channels, result.design)  # first, since a closed pipe ends the printing

@@ -212,3 +212,15 @@ def test_variants_and_measures_and_a_stored_study_s_figure(radcom, tmp_path):
     assert "leak" in (tmp_path / "f.svg").read_text() and 'width="252pt"' in (tmp_path / "f.svg").read_text()
     assert (tmp_path / "t.md").read_text().split("\n")[0].split()[1::2] == ["method", "leak", "least_rate"]
     assert radcom(f"solve {SMALL} --plot-history h.png")[0] == 0 and (tmp_path / "h.png").exists()
+
+
+def test_a_control_takes_its_statistics_from_the_channel_function_of_the_command_line(radcom, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from radcom_env import draw_channels\n"
+        "def above(scenario, rng):\n"
+        "    return draw_channels(scenario.replace(user_box_m=[(5, -9, 20), (9, 9, 20)]), rng)\n"
+    )
+    flags = "--env IRSRadcomPilots-v0 --channels mine.py:above --json"
+    [solved] = json.loads(radcom(f"solve {flags} --method beam-sweep")[1])
+    [studied] = json.loads(radcom(f"benchmark {flags} --methods beam-sweep --draws 1 --workers 1")[1])
+    assert solved["objective_value"] == pytest.approx(studied["objective_value"])

@@ -24,7 +24,7 @@ def blended(weights: Tensor, book: Tensor) -> Tensor:
 
 
 class Steering(nn.Module):
-    """For a sounding, which `explores`, or for the design. The first weights are those of a greedy rule."""
+    """The head that sets a sounding's phases if it `explores`, or else the design's. It starts greedy."""
 
     def __init__(self, for_user: int, for_all: int, beams: int, rounds: int, explores: bool) -> None:
         super().__init__()
@@ -42,7 +42,7 @@ class Steering(nn.Module):
         belief: UserBelief,
         sought: Sought | None,
     ) -> Tensor:
-        """Complex numbers with the phases. The blend has `base`, the book's beams, and one on each user."""
+        """The phases, as complex numbers. The blend has `base`, the book's beams, and one on each user."""
         aims, floors = self.aim(own), self.log_floors.exp()
         keep, for_target, weights = self.blend(shared).tensor_split([1, 3], -1)
         on_users, serve, curious = positive(aims[..., :3]).unbind(-1)
@@ -51,8 +51,8 @@ class Steering(nn.Module):
         field = (
             positive(keep) * base + blended(weights, book) + (focus[:, None] @ belief.cascades.conj())[:, 0]
         )
-        user_weights = (4 * serve, 3 * curious) if self.explores else (8 * serve, None)
-        pulls: list[Any] = [UserPull(belief, *user_weights, floors)]
+        serve, explore = (4 * serve, 3 * curious) if self.explores else (8 * serve, None)
+        pulls: list[Any] = [UserPull(belief, serve, explore, floors)]
         if sought is not None:
             serve, curious = positive(for_target).chunk(2, -1)
             explore, needed = curious if self.explores else None, floors[2] * sought.needed

@@ -47,8 +47,9 @@ def lmmse(
         statistics: draws, or a channel function, that give the mean and the covariance.
     """
     estimator = LinearEstimator(Statistics(statistics))
-    heard = (run_soundings(estimator, scenario, *pair) for pair in zip(draws, rngs, strict=True))
-    return lagrangian_many(scenario, list(map(estimator.channels, heard)), rngs, restarts=restarts)
+    pairs = zip(draws, rngs, strict=True)
+    estimates = [estimator.channels(run_soundings(estimator, scenario, *pair)) for pair in pairs]
+    return lagrangian_many(scenario, estimates, rngs, restarts=restarts)
 
 
 def beam_sweep(

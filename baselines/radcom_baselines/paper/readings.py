@@ -3,7 +3,7 @@
 from radcom_env import Scenario
 
 CROSSING_M = 45  # where the paper's Algorithm 2 crosses no-IRS
-# Fitted to that crossing alone, on tuning draws, by benchmarks/target_gain.py.
+# Fitted to that crossing alone, on tuning draws, by benchmarks/published.py.
 FITTED_TARGET_GAIN_DB = -111.5
 READINGS = ("stated", "fitted")
 

@@ -44,3 +44,9 @@ def test_own_reward_and_constraint():
     assert reward == pytest.approx(usual + 0.2 * info["antenna_margin_db"]) and reward < usual
     paid = CustomReward(started(), lambda *parts: evaluate(*parts).power_w).step(action)[1]
     assert paid == pytest.approx(plain["power_w"], rel=1e-14)
+
+
+def test_an_extra_constraint_s_cost_is_capped_and_its_name_hides_no_term_in_silence():
+    with pytest.warns(UserWarning, match="already has reward_radar"):
+        info = ExtraConstraint(started(radar_sinr_db=None), lambda *_: -300.0, name="radar").reset(seed=0)[1]
+    assert info["cost"] == 100

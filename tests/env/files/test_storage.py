@@ -197,3 +197,12 @@ def test_a_truncated_file_is_refused(originals):
             (path := folder / f"cut{suffix}").write_bytes(content[: len(content) * 2 // 3 + 1])
             with pytest.raises(ValueError, match="cannot read"):
                 reader(path)
+
+
+def test_joined_files_keep_the_users_positions(tmp_path):
+    draws, paths = [draw_channels(SMALL, seed) for seed in range(2)], [tmp_path / "a.npz", tmp_path / "b.npz"]
+    for path, draw in zip(paths, draws, strict=True):
+        save_channels(path, draw)
+    assert (load_channels(paths)[1].user_positions_m == draws[1].user_positions_m).all()
+    save_channels(paths[0], draws[0].replace(user_positions_m=None), overwrite=True)
+    assert load_channels(paths)[1].user_positions_m is None

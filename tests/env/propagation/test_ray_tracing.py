@@ -10,7 +10,14 @@ import pytest
 from support import sionna_or_skip
 
 from radcom_baselines import solve
-from radcom_env import RayPaths, Scenario, beampattern, channels_from_paths, channels_from_sionna
+from radcom_env import (
+    RayPaths,
+    Scenario,
+    beampattern,
+    channels_from_paths,
+    channels_from_sionna,
+    draw_channels,
+)
 from radcom_env.propagation import sionna_library
 
 WAVELENGTH_M = 299_792_458 / 3.5e9
@@ -158,3 +165,12 @@ def test_an_old_llvm_is_refused_in_words_and_does_not_abort():
     variables = os.environ | {"DRJIT_LIBLLVM_PATH": str(old[0]), "CUDA_VISIBLE_DEVICES": ""}
     run = subprocess.run([sys.executable, "-c", code], env=variables, capture_output=True, text=True)
     assert run.returncode == 1 and "needs LLVM 17 or later, and it has loaded LLVM 1" in run.stderr
+
+
+def test_a_target_that_is_drawn_in_a_sector_has_one_place_on_both_paths():
+    scenario = Scenario(
+        num_users=1, sensing="both", target_angles_deg=[0], target_sector_deg=[(-30, 30), (0, 9)]
+    )
+    traced, drawn = channels_from_paths(scenario, ray(1, 0), [ray(1, 0)], seed=3), draw_channels(scenario, 3)
+    assert traced.target_angles_deg == drawn.target_angles_deg != 0
+    assert (traced.irs_target == drawn.irs_target).all()

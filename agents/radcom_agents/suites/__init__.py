@@ -1,0 +1,1 @@
+"""The suite: frozen tasks, a method's scores on them, and the leaderboard."""
