@@ -36,7 +36,7 @@ SHORTER = {
     "plot": "--overwrite",
     "suite": "--draws 2 --workers 1",
 }
-NUMBER = re.compile(r"([-+]?\d+(?:\.\d*)?)")
+NUMBER = re.compile(r"([-+]?\d++(?:\.\d*+)?+)")
 
 
 def examples(page, language):
@@ -51,9 +51,9 @@ def require_same_output(printed, shown):
         re.sub(r"[\d.]+ m?s\b|(?<=\d%) +[\d.,]+$|-{3,}| +", " ", text, flags=re.MULTILINE)
         for text in (printed, shown)
     )
-    parts = NUMBER.split("".join(shown.replace("...\n", "…").split()))
-    words = (re.escape(part).replace("…", ".*") for part in parts[::2])
-    found = re.fullmatch(NUMBER.pattern.join(words), "".join(printed.split()))
+    parts = NUMBER.split(shown)
+    words = (r"\s*".join(["", *map(re.escape, part.split()), ""]) for part in parts[::2])
+    found = re.fullmatch(NUMBER.pattern.join(words).replace(r"\.\.\.", ".*"), printed, re.DOTALL)
     assert found, f"the page shows\n{shown}\nand the example prints\n{printed}"
     for got, wanted in zip(found.groups(), parts[1::2], strict=True):
         last_digit = 10.0 ** -len(wanted.partition(".")[2]) * ("." in wanted)

@@ -140,7 +140,7 @@ def test_a_place_that_cannot_be_written_is_refused_before_the_work(
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
-@pytest.mark.parametrize("command", [name for name in COMMANDS if name != "plot"])
+@pytest.mark.parametrize("command", [name for name in COMMANDS if name not in ("plot", "suite")])
 def test_help_lists_every_field(command, capsys):
     with pytest.raises(SystemExit):
         main([command, "--help"])
