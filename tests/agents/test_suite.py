@@ -226,6 +226,13 @@ def test_the_intervals_cover_the_truth(seeds, spread, draws):
         assert np.median([one.high - one.value for one in found]) < 1.2 * widest * error
 
 
+def test_tasks_are_compared_by_name_whatever_their_order_in_a_file():
+    first = made_up("a", [[[0, 0]], [[1, 1]]])
+    second = dataclasses.replace(first, name="b", tasks=dict(reversed(first.tasks.items())))
+    board = Leaderboard([first, second])
+    assert [row.split()[-2:] for row in str(board).splitlines()[2:4]] == [["1.00", "0.50"]] * 2
+
+
 def test_names_stay_text_and_a_reference_comes_first(tmp_path):
     name = "_my $agent$ | *1*"
     board = Leaderboard([made_up(name, [[[0, 1]]]), made_up("bound", [[[1, 1]]], is_reference=True)])

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -29,6 +30,11 @@ def _opened(given: SuiteResult | PathLike) -> SuiteResult:
     if not isinstance(given, SuiteResult | str | os.PathLike):
         raise ValueError(f"a leaderboard takes results of the suite or their files, got {given!r:.80}")
     return given if isinstance(given, SuiteResult) else SuiteResult.load(given)
+
+
+def _aligned(results: list[SuiteResult]) -> list[SuiteResult]:
+    """The results with their tasks in the first one's order. A JSON tool may have sorted a file's keys."""
+    return [replace(one, tasks={name: one.tasks[name] for name in results[0].tasks}) for one in results]
 
 
 def _improvement(first: SuiteResult, second: SuiteResult) -> Estimate:
@@ -79,7 +85,7 @@ class Leaderboard:
             raise ValueError(f"two results are called {twice[0]!r}: give yours another name (--name)")
         found.sort(key=lambda one: (not one.is_reference, -one.score, one.name))
         tracks = {track: [one for one in found if one.track == track] for track in TRACKS}
-        self.tracks = {track: ranked for track, ranked in tracks.items() if ranked}
+        self.tracks = {track: _aligned(ranked) for track, ranked in tracks.items() if ranked}
 
     def improvement(self, first: str, second: str) -> Estimate:
         """The probability that the first method beats the second on a draw, with its 95% interval."""
@@ -91,7 +97,7 @@ class Leaderboard:
         raise ValueError(f"{first} and {second} ran on different tracks")
 
     def _cells(self) -> tuple[tables.Cells, str]:
-        """Each track begins with a row of headings, since its tasks are its own."""
+        """The table's cells and caption. Each track begins with a row of headings for its own tasks."""
         rows = []
         for track, ranked in self.tracks.items():
             headings = "mean score", "interquartile mean", "beats the next", "feasible", "time"
