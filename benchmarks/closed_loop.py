@@ -47,6 +47,7 @@ TASKS = {
 }
 _SHIPPED = {"polish": 30, "variety": 0.8, "steps": 450_000, "fixed_share": 1 / 3}
 _SEARCHING = _SHIPPED | {"variety": 0.3, "steps": 300_000, "fixed_share": 1 / 6}
+_IN_PACKAGE = (*_BOTH, "recurrent-search", "ppo-pilots")  # their seed 0 is the shipped policy
 # The task that each run trains on, and its arguments for `train`.
 RUNS: dict[str, tuple[str, dict[str, Any]]] = {
     "recurrent-pilots": ("T=5", {"settings": _SHIPPED}),
@@ -63,7 +64,13 @@ def trained(name: str, *seeds: str) -> list[Any]:
     """A run's policies, by default for three seeds. They have the last weights: no validation picks them."""
     task, options = TASKS[RUNS[name][0]], {"algorithm": "recurrent", **RUNS[name][1]}
     options |= {"scenario": task.scenario, "channels": task.channels, "evaluations": 1, "evaluation_draws": 4}
-    return [load(train(f"runs/loop/{name}/seed-{s}", seeds=[int(s)], **options)[0]) for s in seeds or "012"]
+
+    def policy(seed: str) -> Any:
+        if seed == "0" and name in _IN_PACKAGE:
+            return load(name)
+        return load(train(f"runs/loop/{name}/seed-{seed}", seeds=[int(seed)], **options)[0])
+
+    return [policy(seed) for seed in seeds or "012"]
 
 
 def _run(scenario: Scenario, seeds: list[Any], out: str | None, **options: Any) -> tuple[np.ndarray, str]:
