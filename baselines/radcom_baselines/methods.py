@@ -90,6 +90,11 @@ class Solver:
         """Return the indices of draws that the solver was trained or tuned on. Benchmarks warn of them."""
         return set()
 
+    @property
+    def lacks_statistics(self) -> bool:
+        """Whether the solver needs the channels' statistics, and would take them from the scenario."""
+        return False
+
     def knowing(self, model: ChannelModel) -> "Solver":
         """Return the solver for draws from a channel function, with its statistics if it needs any."""
         return self
@@ -140,6 +145,11 @@ class Seeds(Solver):
 
     def check(self, scenario: Scenario) -> None:
         raise ValueError(f"{self.name} holds several runs: choose one, such as {self.members[0].name}")
+
+
+def each_seed(solver: Solver) -> list[Solver]:
+    """The members of `Seeds`, or any other solver alone."""
+    return solver.members if isinstance(solver, Seeds) else [solver]
 
 
 @dataclass(frozen=True)
@@ -251,7 +261,6 @@ class Method(Solver):
 
     @property
     def lacks_statistics(self) -> bool:
-        """Whether the method needs the channels' statistics, and would take them from the scenario."""
         return "statistics" in inspect.signature(self._entry.function).parameters.keys() - self.options.keys()
 
     def knowing(self, model: ChannelModel) -> Solver:

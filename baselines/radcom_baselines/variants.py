@@ -104,6 +104,10 @@ class _Variant(Solver):
     def seen_draws(self, draws: Sequence[Channels]) -> set[int]:
         return self._method.seen_draws(draws)
 
+    @property
+    def lacks_statistics(self) -> bool:
+        return self._method.lacks_statistics
+
     def knowing(self, model: ChannelModel) -> Solver:
         informed = copy.copy(self)
         informed._method = self._method.knowing(model)

@@ -19,7 +19,7 @@ from radcom_env.loop.codebook import codebook_of
 from radcom_env.loop.console import Console
 from radcom_env.loop.draws import draw_arrays, draw_from
 from radcom_env.metrics import stacked_arrays
-from radcom_env.model.constraints import is_feasible, margins_of, side_by_side
+from radcom_env.model.constraints import RANGE_DB, is_feasible, margins_of, side_by_side
 from radcom_env.model.loop import Heard, LoopState, draw_noise, sound
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals
@@ -28,7 +28,6 @@ from radcom_env.propagation.own_model import Source
 from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
-_MOST_DB = 100.0  # of a violation or an objective, since silence has no finite figure
 _PAID_SHORTFALL_DB = 30.0
 
 
@@ -158,10 +157,10 @@ class LoopBatch(BaseBatch):
         """Pay the change of the score. An infeasible design scores at most 0, or as if at the cap."""
         signals, objective = at_phases.with_beams(self.console.beams[indices]), objective_of(self.scenario)
         value, margins = objective.value(signals), margins_of(signals)
-        shortfalls = np.nan_to_num(-side_by_side(signals, margins), nan=_MOST_DB).clip(0, _MOST_DB)
+        shortfalls = np.nan_to_num(-side_by_side(signals, margins), nan=RANGE_DB).clip(0, RANGE_DB)
         feasible = is_feasible(-shortfalls)
         shortfalls *= ~feasible[:, None]
-        merit = np.nan_to_num(objective.merit(value), nan=-_MOST_DB, posinf=_MOST_DB, neginf=-_MOST_DB)
+        merit = np.nan_to_num(objective.merit(value), nan=-RANGE_DB, posinf=RANGE_DB, neginf=-RANGE_DB)
         unserved = objective.merit(self.scenario.max_power_dbm) if objective.is_power else 0.0
         price = self.options.constraint_weight * shortfalls.clip(max=_PAID_SHORTFALL_DB).sum(1)
         scores = np.where(feasible, merit, np.minimum(merit, unserved)) - price

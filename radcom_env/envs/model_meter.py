@@ -13,11 +13,11 @@ from radcom_env.fast.objectives import COVERED_OBJECTIVES, PART_SHARPNESS
 from radcom_env.fast.physics import Links, Setting
 from radcom_env.fast.problem import COVERED_PHYSICS
 from radcom_env.fast.slopes import SOFTNESS_DB, Gradient
-from radcom_env.fast.state import RANGE_DB, Linearisations, Readings
+from radcom_env.fast.state import Linearisations, Readings
 from radcom_env.model.algebra import Array as Tensor
 from radcom_env.model.algebra import read_only
 from radcom_env.model.angles import settings_at
-from radcom_env.model.constraints import USUAL, constraints_of
+from radcom_env.model.constraints import RANGE_DB, USUAL, constraints_of
 from radcom_env.model.objectives import Objective, objective_of
 from radcom_env.model.signals import ChannelArrays, Signals, Targets
 from radcom_env.model.surfaces import coefficients

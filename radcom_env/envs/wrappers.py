@@ -10,12 +10,11 @@ import gymnasium as gym
 from radcom_env import checks
 from radcom_env.channels import Channels
 from radcom_env.design import Design
-from radcom_env.model.constraints import TOLERANCE_DB
+from radcom_env.model.constraints import RANGE_DB, TOLERANCE_DB
 from radcom_env.scenario import Scenario
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
 Rule = Callable[[Scenario, Channels, Design], float]
-_MOST_COST_DB = 100.0  # as for each built-in constraint
 
 
 def _apply(rule: Rule, env: gym.Env[Any, Any], name: str) -> float:
@@ -82,5 +81,5 @@ class ExtraConstraint(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         term = self._weight * min(margin, 0.0) / 10
         info[f"{self._name}_margin_db"], info[f"reward_{self._name}"] = margin, term
         if margin < -TOLERANCE_DB:
-            info["is_success"], info["cost"] = False, info["cost"] + min(-margin, _MOST_COST_DB)
+            info["is_success"], info["cost"] = False, info["cost"] + min(-margin, RANGE_DB)
         return term

@@ -23,7 +23,8 @@ from radcom_env.fast.physics import (
 )
 from radcom_env.fast.refine import basis_of, disturbance, origin_of
 from radcom_env.fast.slopes import DB, Gradient, OperatingPoint, write_slopes
-from radcom_env.fast.state import FEATURE_BOUND, RANGE_DB, Linearisations, Readings, Rules
+from radcom_env.fast.state import FEATURE_BOUND, Linearisations, Readings, Rules
+from radcom_env.model.constraints import RANGE_DB
 from radcom_env.units import Array
 
 PROBE_GAIN = 1.001  # of the power, where a noise share is found as a difference

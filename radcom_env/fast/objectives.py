@@ -14,7 +14,8 @@ from radcom_env.fast.slopes import (
     write_slopes,
     write_users_slopes,
 )
-from radcom_env.fast.state import RANGE_DB, NamedObjective
+from radcom_env.fast.state import NamedObjective
+from radcom_env.model.constraints import RANGE_DB
 from radcom_env.units import Array
 
 COVERED_OBJECTIVES = ("power", "sum-rate", "min-rate", "radar-sinr", "energy-efficiency")

@@ -7,7 +7,8 @@ from radcom_env.fast.compiler.jit import jit
 from radcom_env.fast.linalg import assign
 from radcom_env.fast.mixing import linearisation_of, summarise
 from radcom_env.fast.slopes import keep_within
-from radcom_env.fast.state import FEATURE_BOUND, RANGE_DB, Linearisations
+from radcom_env.fast.state import FEATURE_BOUND, Linearisations
+from radcom_env.model.constraints import RANGE_DB
 from radcom_env.units import Array
 
 SLOPE_BOUND = 100.0

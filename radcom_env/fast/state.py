@@ -9,7 +9,6 @@ from radcom_env.units import Array
 JOINT, GENTLE, RAW, PHASES, DISCRETE, REFINE, MIX = range(7)
 # PLAY an action, START an episode, LOOK at new channels, or JUDGE the design on the true ones.
 PLAY, START, LOOK, JUDGE = range(4)
-RANGE_DB = 100.0  # margins stay within it, so that silence gives a finite reward
 FEATURE_BOUND = 10.0
 # `objective` is in its own unit, and `merit` is `Objective.merit` of it.
 FIGURES = np.dtype([(name, float) for name in ("power_w", "radar_sinr", "correlation", "objective", "merit")])

@@ -20,6 +20,7 @@ from radcom_env.model.targets import required_sinr_db
 from radcom_env.scenario import EACH_TARGET_DEMANDS, Scenario
 
 TOLERANCE_DB = 0.01
+RANGE_DB = 100.0  # margins and scores are kept within it, since silence has no finite figure
 # The paper's three and the power cap. They have places in `info` and in `Metrics` even where they are absent.
 USUAL = ("users", "radar", "correlation", "cap")
 

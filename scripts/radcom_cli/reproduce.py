@@ -50,8 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     scenario = problem.scenario_from(arguments)
 
+    from radcom_baselines.methods import each_seed
     from radcom_baselines.paper.run import reproduce
-    from radcom_cli.solvers import each_seed, solver_named
+    from radcom_cli.solvers import solver_named
 
     out = arguments.out or "results/paper" + "-quick" * arguments.quick
     policies = {one.name: one for word in arguments.policies for one in each_seed(solver_named(word))}

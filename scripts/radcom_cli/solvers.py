@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from radcom_baselines import METHODS, Method, Solver, assuming, reference
-from radcom_baselines.methods import CONTROLS, Seeds
+from radcom_baselines.methods import CONTROLS
 from radcom_cli.functions import parse_field
 from radcom_cli.values import parse_pairs, split_list
 from radcom_env import checks
@@ -59,7 +59,3 @@ def solver_named(word: str) -> Solver:
     from radcom_agents import load
 
     return load(word)
-
-
-def each_seed(solver: Solver) -> list[Solver]:
-    return solver.members if isinstance(solver, Seeds) else [solver]

@@ -226,6 +226,8 @@ def test_a_control_takes_its_statistics_from_a_channel_function_or_from_given_dr
     draws = [elsewhere(scenario, seed) for seed in range(200)]
     with pytest.warns(UserWarning, match="beam-sweep expects the scenario's own channels"):
         misled = rate("beam-sweep", draws)
+    with pytest.warns(UserWarning, match="expects the scenario's own channels"):
+        rate(assuming("beam-sweep", objective="min-rate"), draws)
     assert (
         min(rate("beam-sweep", elsewhere), rate(Method("beam-sweep", statistics=draws[32:]), draws))
         > misled + 1

@@ -15,7 +15,7 @@ from radcom_agents.loading import load
 from radcom_agents.suites.result import SuiteResult, TaskResult
 from radcom_agents.suites.tasks import DRAWS, TRACKS, SuiteTask, suite_tasks, suite_version
 from radcom_baselines import METHODS, Results
-from radcom_baselines.methods import CONTROLS, MethodLike, Seeds, Solver, as_solver
+from radcom_baselines.methods import CONTROLS, MethodLike, Solver, as_solver, each_seed
 from radcom_baselines.study import store
 from radcom_baselines.study.failures import NOT_RUN
 from radcom_baselines.study.plan import Plan
@@ -40,8 +40,7 @@ def _seeds_of(entry: Entry) -> list[Solver]:
         return [solver for one in entry for solver in _seeds_of(one)]
     if isinstance(entry, os.PathLike) or (isinstance(entry, str) and entry not in {*METHODS, *CONTROLS}):
         entry = load(entry)
-    solver = as_solver(entry)
-    return solver.members if isinstance(solver, Seeds) else [solver]
+    return each_seed(as_solver(entry))
 
 
 def _refusal(task: SuiteTask, seeds: Sequence[Solver]) -> str:

@@ -15,7 +15,6 @@ from typing import Any, TextIO
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from radcom_baselines.methods import Method
 from radcom_baselines.study import store
 from radcom_baselines.study.designs import DESIGNS_FILE, append_design
 from radcom_baselines.study.edits import Tag, Tags
@@ -92,7 +91,7 @@ def _prepare(folder: Path, plan: Plan, scheduler: Any) -> tuple[np.ndarray, dict
             _warn(f"{folder}: {message.format(name)}")
     code = {name: one.current for name, one in tags.items()}
     for name, solver in plan.solvers.items():
-        if plan.channels and isinstance(solver, Method) and solver.lacks_statistics:
+        if plan.channels and solver.lacks_statistics:
             _warn(
                 f"{name} expects the scenario's own channels, and may do far worse on the given ones: "
                 "pass it other draws of their kind, as in Method(name, statistics=draws[:500])"

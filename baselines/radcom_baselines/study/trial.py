@@ -14,6 +14,7 @@ from radcom_env import Channels, Metrics, Scenario, estimate_channels, trajector
 from radcom_env.design import mean_turn
 from radcom_env.envs.registry import TRACKING_STEPS
 from radcom_env.files.storage import package_version
+from radcom_env.model.constraints import RANGE_DB
 from radcom_env.model.objectives import objective_of
 from radcom_env.propagation.own_model import ChannelModel, checksum
 
@@ -41,12 +42,11 @@ BLANK: Row = {
     "package_version": package_version(),
 }
 RADAR_COLUMNS = ("radar_sinr", "correlation")
-_MOST_SHORTFALL_DB = 100.0  # since the violation by silence is infinite
 
 
 def _shortfall_db(metrics: Metrics) -> float:
     """Return a design's largest constraint violation, in dB."""
-    return 0.0 if metrics.feasible else min(-min(metrics.margins_db.values()), _MOST_SHORTFALL_DB)
+    return 0.0 if metrics.feasible else min(-min(metrics.margins_db.values()), RANGE_DB)
 
 
 def _finite_mean(values: Sequence[float]) -> float | None:
