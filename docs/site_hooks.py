@@ -12,6 +12,8 @@ from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+# In a docstring's "Attributes: first, second: ...", mkdocstrings takes the second name for a type.
+_SECOND_NAME = re.compile(r",(</\w+>)?</code></b>\s*\(<code>(.*?)</code>\)")
 
 
 def on_files(files: Files, config: Any) -> Files:
@@ -41,4 +43,4 @@ def on_page_content(content: str, **_: Any) -> str:
     def as_mathml(match: re.Match[str]) -> str:
         return convert(html.unescape(match[2]), display="block" if match[1] == "div" else "inline")
 
-    return _EQUATION.sub(as_mathml, content)
+    return _EQUATION.sub(as_mathml, _SECOND_NAME.sub(r",\1 \2</code></b>", content))

@@ -97,11 +97,11 @@ class Leaderboard:
         raise ValueError(f"{first} and {second} ran on different tracks")
 
     def _cells(self) -> tuple[tables.Cells, str]:
-        """The table's cells and caption. Each track begins with a row of headings for its own tasks."""
-        rows = []
+        """The table's cells and caption. Each track has its own headings, after an empty row."""
+        rows: tables.Cells = []
         for track, ranked in self.tracks.items():
             headings = "mean score", "interquartile mean", "beats the next", "feasible", "time"
-            rows.append([f"channels {track}", *headings, *ranked[0].tasks])
+            rows += [[]] * bool(rows) + [[f"channels {track}", *headings, *ranked[0].tasks]]
             rows += map(_row, ranked, [*ranked[1:], None])
         width = max(map(len, rows))
         caption = (
