@@ -64,5 +64,6 @@ nav:
       - upgrading.md
   - Results:
       - leaderboard.md
+      - loop-results.md
       - results.md
       - reproduction.md

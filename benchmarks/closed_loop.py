@@ -1,6 +1,7 @@
-"""The closed loop on three seeds. It resumes in runs/loop and results/loop: clear those after an edit.
+"""The figures of docs/loop-results.md. It resumes in runs/loop and results/loop: clear those after an edit.
 
-Usage: closed_loop.py train RUN [SEED...] | report TASK... | second_setting | tune TASK [SETTING...]
+Usage: closed_loop.py train RUN [SEED...] | report TASK... | swap TASK... | second_setting
+       closed_loop.py tune TASK [SETTING...]
 """
 
 import sys
@@ -13,8 +14,10 @@ from loop_settings import ONE_USER, STREET, street_for_reports, street_for_train
 from radcom_agents import load, train
 from radcom_agents.suites.bootstrap import estimate, mean
 from radcom_baselines import Method, benchmark, solve
-from radcom_baselines.loop.bayes import Tuning
+from radcom_baselines.loop.bayes import Bayes, Tuning
+from radcom_baselines.loop.climbing import tensor
 from radcom_env import Scenario, db, draw_channels, scenario_of
+from radcom_env.loop.draws import Statistics
 from radcom_env.seeds import TUNING_SEED
 
 PILOTS, SEARCH = scenario_of("IRSRadcomPilots-v0"), scenario_of("IRSRadcomSearch-v0")
@@ -33,10 +36,11 @@ class Task(NamedTuple):
 _BOTH, _OWN = ("recurrent-pilots", "fixed-pilots"), ("bayes", "beam-sweep", "oracle")
 TASKS = {
     "T=5": Task(PILOTS, _BOTH, ("bayes", "beam-sweep", "lmmse", "oracle")),
-    **{f"T={count}": Task(PILOTS.replace(soundings=count), _BOTH) for count in (2, 3, 10, 20)},
+    **{f"T={count}": Task(PILOTS.replace(soundings=count), _BOTH) for count in (2, 3)},
+    **{f"T={count}": Task(PILOTS.replace(soundings=count), _BOTH[:1]) for count in (10, 20)},
     **{f"K={count}": Task(PILOTS.replace(num_users=count), _BOTH[:1]) for count in (2, 6)},
     **{f"cap={dbm}": Task(PILOTS.replace(max_power_dbm=dbm), _BOTH[:1]) for dbm in (15, 25)},
-    "brief": Task(PILOTS, ("ten-minutes", "ppo-pilots"), ()),
+    **{run: Task(PILOTS, (run,), ()) for run in ("ten-minutes", "ppo-pilots")},
     "told": Task(PILOTS.replace(soundings=None), (), ("random-phases",)),
     "search": Task(SEARCH, ("recurrent-search",), _OWN),
     "random-phase": Task(PILOTS.replace(random_sight_phase=True), ("random-phase",), _OWN),
@@ -54,7 +58,7 @@ RUNS: dict[str, tuple[str, dict[str, Any]]] = {
     "fixed-pilots": ("T=5", {"settings": _SHIPPED | {"adapts": False}}),
     "recurrent-search": ("search", {"settings": _SEARCHING}),
     "ten-minutes": ("T=5", {"minutes": 10}),
-    "ppo-pilots": ("T=5", {"algorithm": "ppo"}),
+    "ppo-pilots": ("T=5", {"algorithm": "ppo", "settings": {"steps": 6_000_000, "ent_coef": 0.04}}),
     **{one: (one, {"settings": {"polish": 30}}) for one in ("random-phase", "weak-sight", "2-bit", "street")},
     **{one: (one, {}) for one in ("one-user-3", "one-user-5")},
 }
@@ -116,6 +120,33 @@ def report(*names: str) -> None:
             print(f"{name}, adapting adds {_mean(found[_BOTH[0]] - found[_BOTH[1]])}", flush=True)
 
 
+class Borrowing(Bayes):
+    """`bayes`, with the soundings of a policy in place of its own."""
+
+    def __init__(self, policy: Any) -> None:
+        super().__init__(Tuning(), Statistics())
+        self.policy = policy
+
+    def start_many(self, scenario: Scenario, seeds: Any) -> None:
+        super().start_many(scenario, seeds)
+        self.policy.start_many(scenario, seeds)
+
+    def sound_many(self, heard: Any) -> Any:
+        if heard is not None:
+            self._update(heard)
+        sounding = self.policy.sound_many(heard)
+        self._phases = tensor(sounding.phases)
+        return sounding
+
+
+def swap(*names: str) -> None:
+    """How much of the shipped network's lead `bayes` gains from its soundings alone."""
+    for name in names:
+        methods = Method("bayes"), Borrowing(load("recurrent-pilots")), load("recurrent-pilots")
+        own, borrowed, network = (_run(TASKS[name].scenario, [one], None, draws=2000)[0] for one in methods)
+        print(f"{name}: the soundings add {_mean(borrowed - own)}, the design {_mean(network - borrowed)}")
+
+
 def second_setting(draws: int = 20_000) -> None:
     """The mean beamforming gain in dB, and its share of the gain (Σ |h₁ h₂|)² with the channels known."""
     channels = [two_random_hops(ONE_USER, np.random.default_rng(i)) for i in range(draws)]
@@ -143,10 +174,5 @@ def tune(name: str, *settings: str) -> None:
 
 
 if __name__ == "__main__":
-    commands: dict[str, Any] = {
-        "train": trained,
-        "report": report,
-        "second_setting": second_setting,
-        "tune": tune,
-    }
+    commands = {one.__name__: one for one in (report, swap, second_setting, tune)} | {"train": trained}
     commands[sys.argv[1]](*sys.argv[2:])

@@ -12,7 +12,7 @@ from radcom_env.scenario import Scenario
 from radcom_env.units import Array
 
 # The sizes of sets of beams, each of which covers all places. Wide beams for the users made PPO worse.
-USER_SETS, TARGET_SETS = (32,), (1, 3, 8)
+USER_SETS, TARGET_SETS = (64,), (1, 3, 8)
 _DRAWS = 500
 
 
