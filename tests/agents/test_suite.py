@@ -11,7 +11,7 @@ from support import HERE, SAMPLES
 from radcom_agents import Leaderboard, SuiteResult, suite, suite_tasks
 from radcom_agents.suites import bootstrap, tasks
 from radcom_agents.suites.result import TaskResult
-from radcom_baselines import Result, Solver, benchmark, solve
+from radcom_baselines import Result, Results, Solver, benchmark, solve
 from radcom_cli.main import main
 from radcom_env import Design, Scenario, scenario_of
 
@@ -123,6 +123,11 @@ def test_a_policy_finds_its_track_and_a_method_s_error_is_an_outage():
     assert "num_elements=64" in sounded.tasks["pilots-m64"].refusal
     failed = quick({"power": broken})
     assert failed.score == 0 and "2 failed with RuntimeError: out of ideas" in str(failed)
+
+
+def test_the_kept_trials_and_so_their_warnings_name_the_method(stored):
+    [folder] = stored.with_suffix(".trials").glob("power-*")
+    assert list(Results(folder).methods) == ["small only"]
 
 
 def test_a_stopped_run_resumes_and_writes_no_result(tmp_path):

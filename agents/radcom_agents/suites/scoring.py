@@ -157,7 +157,7 @@ def suite(
         found[title] = TaskResult(task.unit, unit, [one.name for one in seeds], _refusal(task, seeds))
         if not found[title].refusal:
             task.require_frozen()
-            methods = {"seed": seeds}
+            methods = {_usual_name({title: seeds}): seeds if len(seeds) > 1 else seeds[0]}
             plans[title] = Plan(task.scenario, methods, draws, task.first_draw, {}, None, TRACKING_STEPS)
     place = tempfile.TemporaryDirectory() if out is None else nullcontext(Path(out).with_suffix(".trials"))
     with place as parent:
