@@ -16,7 +16,7 @@ import pytest
 import scipy.io
 from nbclient import NotebookClient
 from stable_baselines3 import PPO
-from support import ROOT, random_design, sionna_or_skip
+from support import HERE, ROOT, random_design, sionna_or_skip
 
 import radcom_agents
 import radcom_baselines
@@ -144,6 +144,17 @@ def test_examples_print_what_the_page_shows(page, workplace, brief, capsys):
     for text, _ in examples(page, "toml"):
         (workplace / "s.toml").write_text(text)
         assert load_scenario(workplace / "s.toml") != Scenario()
+
+
+def test_the_demo_s_quick_rows_are_those_of_the_readme():
+    """The rows of the agent and of `sdr-ao` take minutes."""
+    [(_, table)] = examples(PAGES[0], "sh")
+    shown = {line.split()[0]: line for line in table.splitlines()}
+    methods = ["penalty-case-i", "descent", radcom_agents.load("zero-action")]
+    found = radcom_baselines.benchmark(Scenario(), methods, draws=12, **HERE)
+    for line in found.markdown(["gap", "feasible"]).splitlines()[2:5]:
+        cells = line.replace("|", " ").split()[:-2]  # the README leaves out the feasible share's interval
+        require_same_output(" ".join(cells), shown[cells[0]])
 
 
 def test_the_notebook_runs_and_draws_three_pictures(tmp_path):
