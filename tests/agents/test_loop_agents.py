@@ -56,7 +56,7 @@ def network(request, tmp_path_factory):
     [
         ("recurrent-pilots", PILOTS, 5.0),
         ("fixed-pilots", PILOTS, 4.5),
-        ("ppo-pilots", PILOTS, 3.6),
+        ("ppo-pilots", PILOTS, 3.9),
         ("recurrent-search", SEARCH, 3.8),
     ],
 )
