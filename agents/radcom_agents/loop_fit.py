@@ -8,6 +8,7 @@ from radcom_env.scenario import DRAWING_FIELDS
 from radcom_env.scope import features_of
 
 _STATISTICS = (*DRAWING_FIELDS, "spacing_wavelengths", "direct_link", "target_angles_deg")
+_STATISTICS += ("pilot_power_dbm", "pilot_noise_dbm")
 
 
 def check_loop_fit(name: str, trained: Scenario, asked: Scenario) -> None:

@@ -28,6 +28,7 @@ RUN_FILE = "policy.json"
 CURVE_FILE = "curve.csv"
 WEIGHTS_FILE = "policy.safetensors"
 
+_NO_MODES = "{} has its own network, and no action or observation mode"
 _SHARES = ("gamma", "gae_lambda", "tau", "variety", "outage", "fixed_share")
 _LARGEST = {"updates": 16, "correlation_rounds": 6, "width": 1024, "taps": 64, "num_envs": 65_536}
 _LARGEST |= {"places": 16_384, "directions": 16_384, "beams": 1024, "rounds": 64}
@@ -78,7 +79,7 @@ class Run:
 
     def __post_init__(self) -> None:
         checks.one_of("algorithm", self.algorithm, ALGORITHMS)
-        if self.algorithm in MODEL_FREE and self.scenario.soundings:
+        if self.algorithm in (*MODEL_FREE, "recurrent") and self.scenario.soundings:
             self._check_loop_modes()
         else:
             Options(self.scenario, None, self.action_mode, self.obs_mode)
@@ -111,7 +112,7 @@ class Run:
         if self.action_mode in ("discrete", "codebook") and self.algorithm != "ppo":
             raise ValueError(f"{self.algorithm} cannot take the {self.action_mode} action: use ppo")
         if self.algorithm not in MODEL_FREE and (network, self.action_mode) != ("shared", "joint"):
-            raise ValueError(f"{self.algorithm} has its own network, and no action or observation mode")
+            raise ValueError(_NO_MODES.format(self.algorithm))
         object.__setattr__(self, "network", network)
         tuned = self.tuned
         settings = dict(tuned)
@@ -126,15 +127,21 @@ class Run:
                 settings[name] = checks.number(
                     name, value, -20 * (default < 0), 1 if name in _SHARES else 1e6
                 )
-        if settings.get("constraint_weight") != tuned.get("constraint_weight") and not added_constraints(
-            self.scenario
-        ):
-            raise ValueError("constraint_weight is for constraints beyond the paper's, and there are none")
+        if settings.get("constraint_weight") != tuned.get("constraint_weight"):
+            if self.scenario.soundings:
+                LoopOptions(self.scenario, constraint_weight=settings["constraint_weight"])
+            elif not added_constraints(self.scenario):
+                raise ValueError(
+                    "constraint_weight is for constraints beyond the paper's, and there are none"
+                )
         object.__setattr__(self, "settings", settings)
 
     def _check_loop_modes(self) -> None:
-        checks.one_of("action_mode", self.action_mode, LOOP_ACTIONS)
-        checks.one_of("obs_mode", self.obs_mode, LOOP_OBSERVATIONS)
+        if self.algorithm in MODEL_FREE:
+            checks.one_of("action_mode", self.action_mode, LOOP_ACTIONS)
+            checks.one_of("obs_mode", self.obs_mode, LOOP_OBSERVATIONS)
+        elif (self.action_mode, self.obs_mode) != (Run.action_mode, Run.obs_mode):
+            raise ValueError(_NO_MODES.format(self.algorithm))
         if self.episode_steps != Run.episode_steps:
             raise ValueError("episode_steps does not apply with soundings, whose number ends an episode")
 

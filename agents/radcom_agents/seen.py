@@ -43,6 +43,10 @@ class Trained(Solver):
     run: Run
     seen: frozenset[str] = frozenset()
 
+    @property
+    def lacks_statistics(self) -> bool:
+        return bool(self.run.scenario.soundings) and self.run.channels_digest is None
+
     def seen_draws(self, draws: Sequence[Channels]) -> set[int]:
         if self.seen:
             return {index for index, draw in enumerate(draws) if _mark(draw) in self.seen}

@@ -92,7 +92,7 @@ class Solver:
 
     @property
     def lacks_statistics(self) -> bool:
-        """Whether the solver needs the channels' statistics, and would take them from the scenario."""
+        """Whether the solver needs the channels' statistics, and has only those of a scenario's own."""
         return False
 
     def knowing(self, model: ChannelModel) -> "Solver":

@@ -19,7 +19,7 @@ from radcom_env.loop.codebook import codebook_of
 from radcom_env.loop.console import Console
 from radcom_env.loop.draws import draw_arrays, draw_from
 from radcom_env.metrics import stacked_arrays
-from radcom_env.model.constraints import RANGE_DB, is_feasible, margins_of, side_by_side
+from radcom_env.model.constraints import RANGE_DB, constraints_of, is_feasible, margins_of, side_by_side
 from radcom_env.model.loop import Heard, LoopState, draw_noise, sound
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals
@@ -45,6 +45,9 @@ class LoopOptions:
         checks.number("constraint_weight", self.constraint_weight, 0, 1e9)
         if not self.scenario.soundings:
             raise ValueError(f"this environment needs soundings; {DEFAULT_ID} shows the agent the channels")
+        demands = [one for one in constraints_of(self.scenario) if one.name != "cap"]  # all actions keep that
+        if self.constraint_weight != LoopOptions.constraint_weight and not demands:
+            raise ValueError("constraint_weight prices missed demands, and this scenario has none")
         if self.scenario.phase_change_cost_db:
             raise ValueError("phase_change_cost_db does not act on soundings: coherence_symbols prices them")
 

@@ -129,8 +129,31 @@ def test_a_policy_refuses_other_arrays_and_warns_of_other_statistics(network):
             policy.check(policy.run.scenario.replace(num_elements=60))
         with pytest.raises(ValueError, match="needs a scenario with soundings"):
             policy.check(SMALL)
-        with pytest.warns(UserWarning, match="random_sight_phase"):
-            policy.check(policy.run.scenario.replace(random_sight_phase=True))
+        for field, value in {"random_sight_phase": True, "pilot_noise_dbm": -70}.items():
+            with pytest.warns(UserWarning, match=field):
+                policy.check(policy.run.scenario.replace(**{field: value}))
+
+
+def test_a_policy_warns_of_channels_that_it_was_not_trained_on(network):
+    def elsewhere(scenario, rng):
+        return draw_channels(scenario.replace(bs_axis_deg=40), rng)
+
+    for channels in (elsewhere, [elsewhere(network.run.scenario, 0)]):
+        with pytest.warns(UserWarning, match="expects the scenario's own channels"):
+            rates(network.run.scenario, [network], 1, channels=channels)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "options", "cause"),
+    [
+        ("recurrent", {"episode_steps": 3}, "episode_steps does not apply"),
+        ("recurrent", {"obs_mode": "pilots"}, "has its own network"),
+        ("ppo", {"settings": {"constraint_weight": 3}}, "this scenario has none"),
+    ],
+)
+def test_an_option_that_would_do_nothing_is_refused(tmp_path, algorithm, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        train(tmp_path, algorithm, scenario_of(PILOTS), **options)
 
 
 @pytest.mark.parametrize("name", ["ppo", "zero-action", "unrolled"])

@@ -91,10 +91,11 @@ def _prepare(folder: Path, plan: Plan, scheduler: Any) -> tuple[np.ndarray, dict
             _warn(f"{folder}: {message.format(name)}")
     code = {name: one.current for name, one in tags.items()}
     for name, solver in plan.solvers.items():
-        if plan.channels and solver.lacks_statistics:
+        informed = solver.knowing(plan.models[0]) if plan.models else solver
+        if (plan.channels or plan.models) and informed.lacks_statistics:
             _warn(
-                f"{name} expects the scenario's own channels, and may do far worse on the given ones: "
-                "pass it other draws of their kind, as in Method(name, statistics=draws[:500])"
+                f"{name} expects the scenario's own channels, and may do far worse on the given ones: train "
+                "a policy on others of their kind, or give a control some: Method(name, statistics=draws)"
             )
     for name, indices in seen.items():
         if count := sum(index in plan.draws for index in indices):

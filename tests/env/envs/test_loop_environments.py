@@ -175,6 +175,7 @@ env = gym.make({SEARCH!r}); env.reset(); env.step(env.action_space.sample())"""
         (lambda: gym.make(PILOTS, soundings=None), "needs soundings"),
         (lambda: gym.make(PILOTS, **NEAR_LOOP, action_mode="joint"), "codebook"),
         (lambda: gym.make(PILOTS, user_weight=3), "constraint_weight"),
+        (lambda: gym.make(PILOTS, constraint_weight=3), "this scenario has none"),
         (lambda: gym.make(PILOTS, phase_change_cost_db=1), "coherence_symbols"),
         (lambda: started(PILOTS, **NEAR_LOOP).step(64), "from 0 to 63"),
         (lambda: started(PILOTS, **NEAR_LOOP, action_mode="elements").step(np.full(16, np.nan)), "NaN"),
