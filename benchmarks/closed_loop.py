@@ -1,6 +1,6 @@
 """The figures of docs/loop-results.md. It resumes in runs/loop and results/loop: clear those after an edit.
 
-Usage: closed_loop.py train RUN [SEED...] | report TASK... | swap TASK... | second_setting
+Usage: closed_loop.py train RUN [SEED...] | report TASK... | swap SOUNDINGS... | second_setting
        closed_loop.py tune TASK [SETTING...]
 """
 
@@ -47,7 +47,7 @@ TASKS = {
     "weak-sight": Task(PILOTS.replace(rician_factor_db=0), ("weak-sight",), _OWN),
     "2-bit": Task(PILOTS.replace(phase_bits=2), ("2-bit",), _OWN),
     "street": Task(STREET, ("street",), _OWN, channels=street_for_training),
-    **{f"one-user-{T}": Task(ONE_USER.replace(soundings=T), (), channels=two_random_hops) for T in (3, 5)},
+    **{f"one-user-{T}": Task(ONE_USER.replace(soundings=T), (), (), None, two_random_hops) for T in (3, 5)},
 }
 _SHIPPED = {"polish": 30, "variety": 0.8, "steps": 450_000, "fixed_share": 1 / 3}
 _SEARCHING = _SHIPPED | {"variety": 0.3, "steps": 300_000, "fixed_share": 1 / 6}
@@ -99,6 +99,7 @@ def report(*names: str) -> None:
     """Each method's mean and time, and each policy's paired lead over the best control."""
     for name in names:
         task, found = TASKS[name], {}
+        assert task.runs or task.controls, f"{name} is for second_setting"
         draws = street_for_reports() if task.channels else None
         known = {"statistics": task.channels} if draws else {}
         own = {"bayes": known | {"tuning": task.tuning}, "beam-sweep": known, "lmmse": known}
@@ -139,16 +140,18 @@ class Borrowing(Bayes):
         return sounding
 
 
-def swap(*names: str) -> None:
+def swap(*counts: str) -> None:
     """How much of the shipped network's lead `bayes` gains from its soundings alone."""
-    for name in names:
+    for count in counts:
         methods = Method("bayes"), Borrowing(load("recurrent-pilots")), load("recurrent-pilots")
-        own, borrowed, network = (_run(TASKS[name].scenario, [one], None, draws=2000)[0] for one in methods)
-        print(f"{name}: the soundings add {_mean(borrowed - own)}, the design {_mean(network - borrowed)}")
+        scenario = PILOTS.replace(soundings=int(count))
+        own, borrowed, network = (_run(scenario, [one], None, draws=2000)[0] for one in methods)
+        print(f"T={count}: the soundings add {_mean(borrowed - own)}, the design {_mean(network - borrowed)}")
 
 
-def second_setting(draws: int = 20_000) -> None:
-    """The mean beamforming gain in dB, and its share of the gain (Σ |h₁ h₂|)² with the channels known."""
+def second_setting() -> None:
+    """The mean beamforming gain in dB, and the gain (Σ |h₁ h₂|)² with the channels known."""
+    draws = 20_000
     channels = [two_random_hops(ONE_USER, np.random.default_rng(i)) for i in range(draws)]
     ceiling = np.mean([abs(one.irs_user @ np.diagflat(one.bs_irs)).sum() ** 2 for one in channels])
     for name in ("one-user-3", "one-user-5"):
