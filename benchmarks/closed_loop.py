@@ -45,7 +45,7 @@ TASKS = {
     "search": Task(SEARCH, ("recurrent-search",), _OWN),
     "random-phase": Task(PILOTS.replace(random_sight_phase=True), ("random-phase",), _OWN),
     "weak-sight": Task(PILOTS.replace(rician_factor_db=0), ("weak-sight",), _OWN),
-    "2-bit": Task(PILOTS.replace(phase_bits=2), ("2-bit",), _OWN),
+    "2-bit": Task(PILOTS.replace(phase_bits=2), ("2-bit",), _OWN, {"turning": 0.12}),
     "street": Task(STREET, ("street",), _OWN, channels=street_for_training),
     **{f"one-user-{T}": Task(ONE_USER.replace(soundings=T), (), (), None, two_random_hops) for T in (3, 5)},
 }
