@@ -24,6 +24,12 @@ def test_scoring_on_the_training_draws_warns_and_names_the_unseen_ones(folder):
     assert "trained on these draws" in str(results)
 
 
+def test_they_are_known_where_the_benchmark_draws_them_again(folder):
+    with pytest.warns(UserWarning, match="2 of these 4 draws; score it on other draws"):
+        results = benchmark(SMALL, [load(folder), "descent"], 4, first_draw=6, **HERE)
+    assert results.summary["seen_in_training"].tolist() == [True, False]
+
+
 def test_they_are_known_in_any_order_and_among_others(folder):
     assert load(folder).seen_draws([draw_channels(SMALL, 50), DRAWS[9], DRAWS[7], DRAWS[0]]) == {2, 3}
 

@@ -24,7 +24,7 @@ _EDITED = (
 _REVISED = "this release has another revision of {}, so it is run again; its earlier rows stay in the folder"
 _RELEASED = "an earlier release stored the rows of {}, so its source cannot be compared; they are kept"
 _DOUBTFUL = (
-    "a number or text that {} reads has changed, and it does not repeat its answers, so its rows may be "
+    "a value or network that {} reads has changed, and it does not repeat its answers, so its rows may be "
     "stale; they are kept: list what decides it in a Solver's ingredients, or choose another folder"
 )
 _NAMELESS = (

@@ -11,9 +11,9 @@ from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from enum import Enum
-from functools import partial
+from functools import cached_property, partial
 from pathlib import PurePath
-from types import FunctionType, MethodType, SimpleNamespace
+from types import FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,19 @@ def _constants_of(function: FunctionType) -> list[Any]:
     return []
 
 
+def _is_network(thing: object) -> bool:
+    return hasattr(thing, "state_dict") and callable(thing)
+
+
+def _data_in(constant: Any) -> list[Any]:
+    """Return a number, text, array or tensor as it is, and the weights of a network or of an agent's."""
+    if isinstance(constant, (*_PLAIN, np.ndarray)) or hasattr(type(constant), "detach"):
+        return [constant] * (constant is not None)
+    is_code = isinstance(constant, ModuleType | type)
+    held = [] if is_code else [constant, *getattr(constant, "__dict__", {}).values()]
+    return [one.state_dict() for one in held if _is_network(one) and not isinstance(one, type)]
+
+
 def revision_in(digest: str | None) -> int:
     return 1 if digest is None else int(digest[1:].partition("-")[0])
 
@@ -89,14 +102,14 @@ class Identity:
         """The revision and a hash, the same in every process and under every version of Python."""
         return f"r{self.revision}-{self._hash.hexdigest()[:12]}"
 
-    @property
+    @cached_property
     def whole_digest(self) -> str:
-        """The digest plus numbers and texts in attributes, closures and modules, which may count calls."""
-        plain = [one for one in self._constants if isinstance(one, _PLAIN) and one is not None]
-        return f"{self.digest}+{Identity(plain).digest[-8:]}"
+        """The digest plus the data in attributes, closures and modules, which may also count calls."""
+        data = [one for constant in self._constants for one in _data_in(constant)]
+        return f"{self.digest}+{Identity(data).digest[-8:]}"
 
     def fits(self, digest: str | None) -> bool:
-        """Whether a stored digest matches, apart from the numbers and texts of `whole_digest`.
+        """Whether a stored digest matches, apart from the data of `whole_digest`.
 
         None stands for rows of a release that kept no such digest.
         """
@@ -126,7 +139,7 @@ class Identity:
             return thing.__func__, thing.__self__
         if isinstance(thing, FunctionType | type):
             return self._code(thing)
-        if hasattr(thing, "state_dict") and callable(thing):  # a network
+        if _is_network(thing):
             return type(thing), thing.state_dict()
         if hasattr(thing, "detach"):  # a tensor
             return [thing.detach().cpu().to_dense().cdouble().resolve_conj().numpy()]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from radcom_baselines.study.measures import Given, checked_measures
 from radcom_baselines.study.sweeps import Problem, Sweep, changes_from, points_of, stored_arguments
 from radcom_baselines.study.tasks import Task, packed, warm_up
 from radcom_baselines.study.trial import Draw, batch_size
-from radcom_env import Scenario, checks, draw_channels
+from radcom_env import Channels, Scenario, checks, draw_channels
 from radcom_env.dry_run import check_functions, own_functions
 from radcom_env.envs.options import Options
 from radcom_env.files.channel_set import fitted, mark_of
@@ -70,6 +71,21 @@ def _named(methods: Methods) -> tuple[dict[str, Solver], dict[str, list[str]]]:
 def completing(scenarios: Iterable[Scenario]) -> Scenario:
     """The sweep point from which loaded draws take what they lack: the first of those that need the most."""
     return max(scenarios, key=lambda one: (one.sensing != "direct", one.num_listeners))
+
+
+@dataclass
+class _Drawn(Sequence[Channels]):
+    """A point's draws, each made only if somebody looks at it."""
+
+    draw: Draw
+    scenario: Scenario
+    seeds: range
+
+    def __len__(self) -> int:
+        return len(self.seeds)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.draw(self.scenario, self.seeds[index])
 
 
 class Plan:
@@ -173,12 +189,17 @@ class Plan:
         return dict(json.loads(json.dumps(settings)))
 
     def seen_draws(self) -> dict[str, list[int]]:
-        """Return each method's given draws, from the first on, that it was trained or tuned on, if any."""
+        """Return each method's draws, from the first on, that it was trained or tuned on, if any."""
+        first = self.draws.start
+        sources: Sequence[Draw] = self.models or [self.draw for _ in self.scenarios]
+        points = [_Drawn(*point, self.draws) for point in zip(sources, self.scenarios, strict=True)]
         seen = {
-            name: solver.seen_draws(self.channels) for name, solver in self.solvers.items() if self.channels
+            name: {i for i in solver.seen_draws(self.channels) if i >= first}
+            if self.channels
+            else {first + i for draws in points for i in solver.seen_draws(draws)}
+            for name, solver in self.solvers.items()
         }
-        later = {name: sorted(i for i in draws if i >= self.draws.start) for name, draws in seen.items()}
-        return {name: draws for name, draws in later.items() if draws}
+        return {name: sorted(draws) for name, draws in seen.items() if draws}
 
     def references(self) -> dict[str, dict[str, Any]]:
         """For each `reference`, the fields that it is judged with."""

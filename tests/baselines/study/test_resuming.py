@@ -124,6 +124,22 @@ def test_a_method_that_does_not_repeat_warns_when_its_constants_change(tmp_path)
 
 
 @pytest.mark.parametrize(
+    "held", [lambda one: one, lambda one: one.bias, lambda one: SimpleNamespace(policy=one)]
+)
+def test_a_method_that_does_not_repeat_warns_when_its_network_changes(tmp_path, held):
+    network, seeds = torch.nn.Linear(1, 1), iter(range(99))
+    agent = held(network)
+
+    def method(scenario, channels):
+        return agent is None or solve(scenario, channels, "random-phases", next(seeds))
+
+    benchmark(SMALL, [method], 1, out=tmp_path, **HERE)
+    network.bias.data += 1
+    with pytest.warns(UserWarning, match="its rows may be stale"):
+        benchmark(SMALL, [method], 1, out=tmp_path, **HERE)
+
+
+@pytest.mark.parametrize(
     ("arguments", "old", "new"),
     [
         ("METHOD if scenario.num_tx == 3 else 'no-irs'", 'METHOD = "no-irs"', 'METHOD = "descent"'),
