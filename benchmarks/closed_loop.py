@@ -90,7 +90,7 @@ def _run(scenario: Scenario, seeds: list[Any], out: str | None, **options: Any) 
 
 
 def _mean(values: np.ndarray) -> str:
-    """With a 95% interval over draws and training seeds."""
+    """The mean as text, with a 95% interval over draws and training seeds."""
     found = estimate(mean, values[None])
     return f"{found.value:.3f} ± {found.high - found.value:.3f}"
 

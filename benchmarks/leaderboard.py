@@ -1,6 +1,6 @@
 """Scores all that comes with the package, and draws docs/leaderboard.md. It resumes in results/leaderboard.
 
-Usage: leaderboard.py [ENTRY...] | --redraw. An entry whose file is there is not run again.
+Usage: leaderboard.py [ENTRY...] | --redraw. A run that ends removes that folder, so the next one starts anew.
 """
 
 import re
@@ -27,7 +27,7 @@ OPTIONS |= {"tracking": {"track": "told"}, "predictor": {"track": "told"}}  # th
 
 
 def _actions(knots: np.ndarray) -> np.ndarray:
-    """An action for each step, linear between those at `KNOTS`."""
+    """The action of each step, linear between those at `KNOTS`."""
     return np.stack([np.interp(range(STEPS), KNOTS, one) for one in knots.reshape(4, -1).T], 1).clip(-1, 1)
 
 
@@ -83,6 +83,8 @@ if __name__ == "__main__":
             print(suite(method, file, name=name, workers=1, **OPTIONS.get(name, {})), flush=True)
         SHIPPED_RESULTS.mkdir(exist_ok=True)
         shutil.copy(file, SHIPPED_RESULTS)
+    if names != ["--redraw"]:
+        shutil.rmtree(OUT)
     board, page = Leaderboard(shipped=True), DOCS / "leaderboard.md"
     board.save(DOCS / "images" / "profiles.png", overwrite=True)
     table = re.compile(r"(?s)\| channels told .*?\nSuite version [^\n]*\n")

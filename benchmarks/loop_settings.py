@@ -32,7 +32,7 @@ STREET = scenario_of(
 
 
 def two_random_hops(scenario: Scenario, rng: np.random.Generator) -> Channels:
-    """Their channels: each hop has a Rician factor of 10, and a line of sight with a Gaussian gain."""
+    """The second setting's channels: each hop has a Rician factor of 10, and a fading line of sight."""
     (row, column), hops = np.divmod(np.arange(64), 8), []
     for side in (1, -1):
         azimuth, elevation = side * rng.uniform(0, np.pi / 2), rng.uniform(-np.pi / 2, np.pi / 2)

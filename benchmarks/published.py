@@ -23,7 +23,7 @@ def algorithm_1() -> None:
 
 
 def algorithm_2(draws: int = 20) -> None:
-    """Also with the least-power beams for its phases, which shows what better phases alone would save."""
+    """Algorithm 2 against `descent`, and with the least-power beams for its phases."""
     for name, scenario in {"paper": Scenario(), "binding": Scenario(radar_sinr_db=25)}.items():
         results = benchmark(scenario, ["descent", "sdr-ao"], draws, out=f"{OUT}/algorithm-2-{name}")
         found = [(draw_channels(scenario, i), results.design("sdr-ao", i)) for i in range(draws)]
@@ -50,7 +50,10 @@ def target_gain(gains_db: tuple[int, ...] = (-109, -111, -113)) -> None:
 
 
 def guo(file: str) -> None:
-    """The file holds each link's scattered part, over the noise amplitude and for a power in mW."""
+    """The check on a published set of channels.
+
+    The file holds each link's scattered part, over the noise amplitude and for a power in mW.
+    """
     parts = loadmat(file, squeeze_me=True)
     M, Nt, _ = parts["G_sig"].shape
 

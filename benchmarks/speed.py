@@ -21,7 +21,7 @@ IMPORTS = "import gymnasium as gym; from radcom_env import *; from radcom_baseli
 
 
 def _steps_a_second(env: gym.Env | gym.vector.VectorEnv) -> float:
-    """With the resets."""
+    """The steps that an environment makes in a second, with its resets."""
     actions, started = [env.action_space.sample() for _ in range(160)], time.perf_counter()
     for action in actions:
         ends = env.step(action)[2:4]
@@ -31,7 +31,7 @@ def _steps_a_second(env: gym.Env | gym.vector.VectorEnv) -> float:
 
 
 def environments() -> None:
-    """Medians over nine turns."""
+    """Each environment's steps a second, as the median of nine runs."""
     kinds = {name: (name, {}) for name in PRESETS} | {"with a constraint of one's own": ("IRSRadcom-v0", OWN)}
     envs, rates = {"Pendulum-v1": [gym.make("Pendulum-v1")]}, defaultdict(list)
     for name, (env_id, fields) in kinds.items():
@@ -61,7 +61,7 @@ def first_use() -> None:
 
 
 def memory() -> None:
-    """The peak of a new process."""
+    """The peak memory of a new process."""
     solving = "solve(s := Scenario(num_elements={}).case_i(), draw_channels(s, 0), {!r})"
     study = "r = benchmark(Scenario().case_i(), ['descent'], 100_000, workers=1, progress=False)"
     study += "; r.measure(rate=lambda s: s.user_rates[0]).rows, str(r), r.plot().draw_without_rendering()"

@@ -17,7 +17,7 @@ BACKOFFS_DB = {
 
 
 def power(rows: pd.DataFrame, episodes: np.ndarray) -> float:
-    """Over these episodes. It is interpolated in the log of the outage."""
+    """The power at 5% outage over these episodes, interpolated in the log of the outage."""
     means = rows.set_index("draw").loc[episodes].groupby("backoff_db")[["power_dbm", "feasible"]].mean()
     return np.interp(
         -np.log(OUTAGE), -np.log(1 + 1e-9 - means["feasible"]), means["power_dbm"], np.nan, np.nan

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--out",
         metavar="FILE.json",
-        help="the result; its trials are kept beside it, and the command resumes",
+        help="the result; until it is written, the same command resumes",
     )
     add("--name", help="the result's name on a leaderboard (default: the method's)")
     add("--track", metavar="told|sounded", help="(default: the one whose tasks the method serves)")
@@ -75,7 +75,9 @@ def run(arguments: argparse.Namespace) -> None:
 
     for path in arguments.save:
         checks.one_of("file type", check_target(path, arguments.overwrite).suffix.lower(), SUFFIXES)
-    results = list(map(SuiteResult.load, arguments.compare))
+    results: list[SuiteResult | str] = list(arguments.compare)
+    if results:
+        Leaderboard(results, arguments.leaderboard)  # a bad file shows before the work
     if arguments.methods:
         results.append(suite(_entered(arguments.methods), overwrite=arguments.overwrite, **options))
         print(results[-1], end="\n\n" if ranks else "\n")

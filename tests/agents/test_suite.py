@@ -1,6 +1,7 @@
 import dataclasses
 import hashlib
 import json
+import re
 from functools import partial
 
 import numpy as np
@@ -10,10 +11,11 @@ from support import HERE, SAMPLES
 
 from radcom_agents import Leaderboard, SuiteResult, suite, suite_tasks
 from radcom_agents.suites import bootstrap, tasks
+from radcom_agents.suites.leaderboard import SHIPPED_RESULTS
 from radcom_agents.suites.result import TaskResult
-from radcom_baselines import Result, Results, Solver, benchmark, solve
+from radcom_baselines import Method, Result, Results, Solver, benchmark, solve
 from radcom_cli.main import main
-from radcom_env import Design, Scenario, scenario_of
+from radcom_env import Design, Scenario, draw_channels, scenario_of
 
 TASKS = suite_tasks()
 POWER_TASKS = ["power", "sensing", "case-i-m256", "sensing-m256"]
@@ -107,7 +109,9 @@ def test_silence_refusals_and_feasibility_bought_with_power_all_lose(stored):
 
 
 def test_a_model_for_each_task_with_seeds():
-    result = quick({"power": ["descent", "no-irs"], "sensing": ["zero-action", "unrolled"]}, name="mixed")
+    result = quick(
+        {"power": [Scaled("a"), Scaled("b", 4.0)], "sensing": ["zero-action", "unrolled"]}, name="mixed"
+    )
     assert result.scores.shape == (6, 2, 2) and result.tasks["sensing"].models == ["zero-action", "unrolled"]
     assert (result.scores[0, 0] > 0.99).all() and (result.scores[0, 1] < 0.6).all()
     assert result.tasks["rate"].refusal == "no model was entered"
@@ -125,9 +129,24 @@ def test_a_policy_finds_its_track_and_a_method_s_error_is_an_outage():
     assert failed.score == 0 and "2 failed with RuntimeError: out of ideas" in str(failed)
 
 
-def test_the_kept_trials_and_so_their_warnings_name_the_method(stored):
-    [folder] = stored.with_suffix(".trials").glob("power-*")
-    assert list(Results(folder).methods) == ["small only"]
+def test_a_retrained_agent_that_does_not_repeat_is_scored_anew(tmp_path):
+    agent, rng = {"factor": 1.0}, np.random.default_rng(0)
+
+    def sampling(scenario, channels):
+        return Scaled("", agent["factor"] + 0.01 * rng.random()).plan(scenario, channels, 0)
+
+    before = quick({"power": sampling}, tmp_path / "r.json")
+    assert [one.name for one in tmp_path.iterdir()] == ["r.json"]
+    agent["factor"] = 2.0
+    after = quick({"power": sampling}, tmp_path / "r.json", overwrite=True)
+    assert after.gaps[0] == pytest.approx(before.gaps[0] + 3, abs=0.1)
+
+
+def test_a_method_that_has_seen_a_task_s_draws_is_refused():
+    task = TASKS["pilots"]
+    seen = [draw_channels(task.scenario, task.first_draw + i) for i in range(40)]
+    with pytest.raises(ValueError, match="lmmse was trained or tuned on draws of the task pilots"):
+        quick({"pilots": Method("lmmse", statistics=seen)})
 
 
 def test_a_stopped_run_resumes_and_writes_no_result(tmp_path):
@@ -143,7 +162,8 @@ def test_a_stopped_run_resumes_and_writes_no_result(tmp_path):
     run = partial(suite, {"power": short_of_disk}, tmp_path / "r.json", draws=12, **HERE)
     with pytest.warns(UserWarning), pytest.raises(OSError, match="the same call resumes"):
         run()
-    assert not (tmp_path / "r.json").exists()
+    [folder] = (tmp_path / "r.trials").glob("power-*")
+    assert not (tmp_path / "r.json").exists() and list(Results(folder).methods) == ["short_of_disk"]
     assert run().feasible == 1 and calls.stat().st_size < 16
     with pytest.raises(ValueError, match="exists"):
         run()
@@ -154,6 +174,8 @@ def test_a_stopped_run_resumes_and_writes_no_result(tmp_path):
     [
         ("decent", {}, "unknown policy"),
         ([], {}, "empty"),
+        (["descent", "no-irs"], {}, "no training seeds of one method"),
+        (["unrolled", "descent"], {}, "no training seeds of one method"),
         ("tracking", {}, "refuses every task"),
         ({"powr": "descent"}, {}, "did you mean 'power'"),
         ({"power": "descent", "pilots": "bayes"}, {}, "pilots is no task of the track told"),
@@ -173,6 +195,8 @@ def test_a_file_survives_another_layout_and_no_edit(stored, tmp_path):
     text, other = stored.read_text(), tmp_path / "other.json"
     other.write_text(json.dumps(json.loads(text), indent=2), "utf-16", newline="\r\n")
     assert SuiteResult.load(other) == SuiteResult.load(stored)
+    other.write_text(re.sub(r"-?\b0\.0\b", "0", text))  # as JavaScript writes it
+    assert other.read_text() != text and SuiteResult.load(other) == SuiteResult.load(stored)
     gap = str(json.loads(text)["tasks"]["power"]["gaps"][0])
     for damaged, words in {
         text.replace(gap, "[-1.0, -1.0]"): "edited or damaged",
@@ -231,11 +255,37 @@ def test_the_intervals_cover_the_truth(seeds, spread, draws):
         assert np.median([one.high - one.value for one in found]) < 1.2 * widest * error
 
 
+@pytest.mark.parametrize("name", ["descent", "ppo-sensing", "bayes"])
+def test_the_intervals_cover_the_mean_of_real_skewed_scores(name):
+    scores, rng = SuiteResult.load(SHIPPED_RESULTS / f"{name}.json").scores, np.random.default_rng(0)
+    picks = rng.integers(200, size=(300, len(scores), 1, 200))
+    found = [bootstrap.estimate(bootstrap.mean, np.take_along_axis(scores, one, -1)) for one in picks]
+    assert np.mean([one.low <= scores.mean() <= one.high for one in found]) >= 0.92
+
+
+def test_a_lucky_choice_of_fewer_draws_buys_no_rank():
+    whole = SuiteResult.load(SHIPPED_RESULTS / "bayes.json")
+    cut = {name: dataclasses.replace(one, gaps=[one.gaps[0][:16]]) for name, one in whole.tasks.items()}
+    lucky = dataclasses.replace(whole, name="lucky", draws=16, tasks=cut)
+    assert lucky.score > whole.score + 0.01
+    assert [one.name for one in Leaderboard([lucky, whole]).tracks["sounded"]] == ["bayes", "lucky"]
+
+
+def test_results_of_one_name_are_told_apart_by_their_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for file, gap in (("a.json", 1), ("b.json", 0)):
+        made_up("agent", [[[gap, gap]]]).save(file)
+    ranked = Leaderboard(["a.json", "b.json"]).tracks["told"]
+    assert [one.name for one in ranked] == ["agent from b.json", "agent from a.json"]
+
+
 def test_tasks_are_compared_by_name_whatever_their_order_in_a_file():
     first = made_up("a", [[[0, 0]], [[1, 1]]])
     second = dataclasses.replace(first, name="b", tasks=dict(reversed(first.tasks.items())))
     board = Leaderboard([first, second])
     assert [row.split()[-2:] for row in str(board).splitlines()[2:4]] == [["1.00", "0.50"]] * 2
+    with pytest.raises(ValueError, match="ran on different tasks"):
+        Leaderboard([first, made_up("c", [[[0, 0]]])])
 
 
 def test_names_stay_text_and_a_reference_comes_first(tmp_path):
@@ -243,7 +293,7 @@ def test_names_stay_text_and_a_reference_comes_first(tmp_path):
     board = Leaderboard([made_up(name, [[[0, 1]]]), made_up("bound", [[[1, 1]]], is_reference=True)])
     assert [one.name for one in board.tracks["told"]] == ["bound", name]
     assert r"\$agent\$ \| \*1\*" in board.markdown() and r"\_my \$agent\$" in board.latex()
-    assert name in [text.get_text() for text in board.plot().axes[0].get_legend().get_texts()]
+    assert f"{name} (2 draws)" in [text.get_text() for text in board.plot().axes[0].get_legend().get_texts()]
     with pytest.raises(ValueError, match="two results are called"):
         Leaderboard([made_up("a", [[[0, 1]]])] * 2)
 

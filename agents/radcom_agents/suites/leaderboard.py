@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from radcom_agents.suites import bootstrap
 from radcom_agents.suites.bootstrap import Estimate, estimate
 from radcom_agents.suites.result import SuiteResult, ratio_text, with_interval
-from radcom_agents.suites.tasks import TRACKS
+from radcom_agents.suites.tasks import DRAWS, TRACKS
 from radcom_baselines.drawing import WIDTHS, band, legend_beside, styles
 from radcom_baselines.study import tables
 from radcom_baselines.study.results import DPI
@@ -34,7 +34,28 @@ def _opened(given: SuiteResult | PathLike) -> SuiteResult:
 
 def _aligned(results: list[SuiteResult]) -> list[SuiteResult]:
     """The results with their tasks in the first one's order. A JSON tool may have sorted a file's keys."""
-    return [replace(one, tasks={name: one.tasks[name] for name in results[0].tasks}) for one in results]
+    first = results[0]
+    if other := next((one for one in results if one.tasks.keys() != first.tasks.keys()), None):
+        raise ValueError(f"{first.name} and {other.name} ran on different tasks")
+    return [replace(one, tasks={name: one.tasks[name] for name in first.tasks}) for one in results]
+
+
+def _told_apart(results: list[SuiteResult], sources: list[str]) -> list[SuiteResult]:
+    """The results, where those that share a name also bear where they came from."""
+    keys = [(one.track, one.name) for one in results]
+    named = [
+        replace(one, name=f"{one.name} from {source}") if keys.count(key) > 1 and source else one
+        for one, key, source in zip(results, keys, sources, strict=True)
+    ]
+    keys = [(one.track, one.name) for one in named]
+    if twice := [name for track, name in keys if keys.count((track, name)) > 1]:
+        raise ValueError(f"two results are called {twice[0]!r}: give each once, under a name of its own")
+    return named
+
+
+def _title(result: SuiteResult) -> str:
+    notes = "; ".join(result.notes())
+    return label(result.name) + f" ({notes})" * bool(notes)
 
 
 def _improvement(first: SuiteResult, second: SuiteResult) -> Estimate:
@@ -43,10 +64,9 @@ def _improvement(first: SuiteResult, second: SuiteResult) -> Estimate:
 
 
 def _row(result: SuiteResult, below: SuiteResult | None) -> list[str]:
-    notes = "; ".join(result.notes())
     means = zip(result.tasks.values(), result.scores.mean((1, 2)), strict=True)
     return [
-        label(result.name) + f" ({notes})" * bool(notes),
+        _title(result),
         with_interval(estimate(bootstrap.mean, result.scores)),
         with_interval(estimate(bootstrap.interquartile_mean, result.scores)),
         "" if below is None else with_interval(_improvement(result, below), ".2f"),
@@ -64,12 +84,15 @@ class Leaderboard:
         shipped: add the results of the methods and policies that come with the package.
 
     Attributes:
-        tracks: each track's results, best first, after any references.
+        tracks: each track's results, best first, after any references. Those on fewer draws come last,
+            or a lucky number of draws would buy a rank.
     """
 
     def __init__(self, results: Iterable[SuiteResult | PathLike] = (), shipped: bool = False) -> None:
         given = [results] if isinstance(results, SuiteResult | str | os.PathLike) else list(results)
-        found = list(map(_opened, given + sorted(SHIPPED_RESULTS.glob("*.json")) * shipped))
+        ours = sorted(SHIPPED_RESULTS.glob("*.json")) * shipped
+        sources = ["" if isinstance(one, SuiteResult) else str(one) for one in given]
+        found = _told_apart(list(map(_opened, given + ours)), sources + ["the package"] * len(ours))
         if not found:
             raise ValueError(
                 "there is nothing to compare: name the files of results, or take the shipped ones"
@@ -80,10 +103,7 @@ class Leaderboard:
                 f"{found[0].name} ran on version {self.suite} of the suite and {other.name} on version "
                 f"{other.suite}, whose tasks differ: run the older one again"
             )
-        keys = [(one.track, one.name) for one in found]
-        if twice := [name for track, name in keys if keys.count((track, name)) > 1]:
-            raise ValueError(f"two results are called {twice[0]!r}: give yours another name (--name)")
-        found.sort(key=lambda one: (not one.is_reference, -one.score, one.name))
+        found.sort(key=lambda one: (not one.is_reference, one.draws < DRAWS, -one.score, one.name))
         tracks = {track: [one for one in found if one.track == track] for track in TRACKS}
         self.tracks = {track: _aligned(ranked) for track, ranked in tracks.items() if ranked}
 
@@ -106,6 +126,7 @@ class Leaderboard:
         width = max(map(len, rows))
         caption = (
             f"Suite version {self.suite}. Brackets are 95% intervals over draws and training seeds. "
+            "Results on fewer draws come last. Feasible and time cover the tasks that a method serves. "
             "Time is relative to descent on Scenario(). Each task shows its mean score."
         )
         return [row + [""] * (width - len(row)) for row in rows], caption
@@ -129,7 +150,7 @@ class Leaderboard:
         for axes, (track, ranked) in zip(panels, self.tracks.items(), strict=True):
             for result, style in zip(ranked, styles(), strict=False):
                 shares = estimate(partial(bootstrap.profile, _THRESHOLDS), result.scores, most=1)
-                band(axes, _THRESHOLDS, *shares, result.name, style | {"markevery": 0.15})
+                band(axes, _THRESHOLDS, *shares, _title(result), style | {"markevery": 0.15})
             axes.set(xlim=_THRESHOLDS[[0, -1]], ylim=(-0.02, 1.02), title=f"Channels {track}")
             axes.set(xlabel="score", ylabel="share of draws above that score")
             legend_beside(axes)

@@ -27,8 +27,9 @@ def ratio_text(ratio: float) -> str:
 
 
 def _checksum(content: Mapping[str, Any]) -> str:
-    """A digest of the values, which a change of layout leaves alone."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+    """A digest of the values, which a change of layout leaves alone, as does 0 in place of 0.0."""
+    values = json.loads(json.dumps(content), parse_float=lambda text: float(text) + 0, parse_int=float)
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ class SuiteResult:
         return float(np.mean(times)) if times else np.nan
 
     def notes(self) -> list[str]:
-        """What a reader of the score must also know."""
+        """The facts that qualify the score, such as the number of seeds."""
         failed = sum(sum(task.errors.values()) for task in self.tasks.values())
         facts = {
             "a reference": self.is_reference,

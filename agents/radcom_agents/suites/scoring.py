@@ -1,10 +1,11 @@
 """`suite`: score a method on the frozen tasks, with a benchmark for each."""
 
 import os
+import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from radcom_agents.loading import load
 from radcom_agents.suites.result import SuiteResult, TaskResult
 from radcom_agents.suites.tasks import DRAWS, TRACKS, SuiteTask, suite_tasks, suite_version
 from radcom_baselines import METHODS, Results
-from radcom_baselines.methods import CONTROLS, MethodLike, Solver, as_solver, each_seed
+from radcom_baselines.methods import CONTROLS, Method, MethodLike, Solver, as_solver, each_seed
 from radcom_baselines.study import store
 from radcom_baselines.study.failures import NOT_RUN
 from radcom_baselines.study.plan import Plan
@@ -37,7 +38,13 @@ def _seeds_of(entry: Entry) -> list[Solver]:
     if isinstance(entry, Sequence) and not isinstance(entry, str):
         if not entry:
             raise ValueError("the list of methods is empty: name one, or its training seeds")
-        return [solver for one in entry for solver in _seeds_of(one)]
+        seeds = [solver for one in entry for solver in _seeds_of(one)]
+        if len({one.name.partition("(")[0] if isinstance(one, Method) else None for one in seeds}) > 1:
+            raise ValueError(
+                f"{' and '.join(one.name for one in seeds)} are no training seeds of one method: "
+                "score each on its own, and compare the results"
+            )
+        return seeds
     if isinstance(entry, os.PathLike) or (isinstance(entry, str) and entry not in {*METHODS, *CONTROLS}):
         entry = load(entry)
     return each_seed(as_solver(entry))
@@ -98,6 +105,15 @@ def _studies(
     return studies
 
 
+def _remove(parent: Path, studies: Mapping[str, Results]) -> None:
+    """Remove a finished run's trials, so that none of them can count for a retrained agent."""
+    for study in studies.values():
+        shutil.rmtree(study.folder)
+    (parent / ".lock").unlink(missing_ok=True)
+    with suppress(OSError):  # it may hold those of another run that was stopped
+        parent.rmdir()
+
+
 def _completed(blank: TaskResult, task: SuiteTask, study: Results, clock: Results) -> TaskResult:
     rows = study.rows
     gaps = np.round([task.gaps(rows[rows["method"] == seed]) for seed in study.methods], 4)
@@ -137,7 +153,7 @@ def suite(
     Args:
         method: any method of `benchmark`, a shipped policy's name or a run folder; or a list of training
             seeds. A dict enters a model for each task that it names, and under "others" for the rest.
-        out: the result's JSON file. The trials are kept in a folder beside it, where the same call resumes.
+        out: the result's JSON file. Until it is written, a folder beside it keeps the trials, to resume.
         name: its name on a leaderboard; by default the method's.
         track: "told" or "sounded"; by default the one whose tasks the method serves.
         draws: a slow method may take only the first of each task's 200. The result says so.
@@ -159,6 +175,8 @@ def suite(
             task.require_frozen()
             methods = {_usual_name({title: seeds}): seeds if len(seeds) > 1 else seeds[0]}
             plans[title] = Plan(task.scenario, methods, draws, task.first_draw, {}, None, TRACKING_STEPS)
+            if seen := list(plans[title].seen_draws()):
+                raise ValueError(f"{seen[0]} was trained or tuned on draws of the task {title}: use others")
     place = tempfile.TemporaryDirectory() if out is None else nullcontext(Path(out).with_suffix(".trials"))
     with place as parent:
         studies = _studies(plans, Path(parent), count, scheduler, progress, kept=out is not None)
@@ -178,4 +196,5 @@ def suite(
     )
     if out is not None:
         result.save(out, overwrite)
+        _remove(Path(parent), studies)
     return result
