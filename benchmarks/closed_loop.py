@@ -34,6 +34,7 @@ class Task(NamedTuple):
 
 
 _BOTH, _OWN = ("recurrent-pilots", "fixed-pilots"), ("bayes", "beam-sweep", "oracle")
+_BLUNTER = {"gain_variance": 0.0375, "temperature": 3.5, "choosiness": 0.8}
 TASKS = {
     "T=5": Task(PILOTS, _BOTH, ("bayes", "beam-sweep", "lmmse", "oracle")),
     **{f"T={count}": Task(PILOTS.replace(soundings=count), _BOTH) for count in (2, 3)},
@@ -46,7 +47,7 @@ TASKS = {
     "random-phase": Task(PILOTS.replace(random_sight_phase=True), ("random-phase",), _OWN),
     "weak-sight": Task(PILOTS.replace(rician_factor_db=0), ("weak-sight",), _OWN),
     "2-bit": Task(PILOTS.replace(phase_bits=2), ("2-bit",), _OWN, {"turning": 0.12}),
-    "street": Task(STREET, ("street",), _OWN, channels=street_for_training),
+    "street": Task(STREET, ("street",), _OWN, _BLUNTER, street_for_training),
     **{f"one-user-{T}": Task(ONE_USER.replace(soundings=T), (), (), None, two_random_hops) for T in (3, 5)},
 }
 _SHIPPED = {"polish": 30, "variety": 0.8, "steps": 450_000, "fixed_share": 1 / 3}
