@@ -35,6 +35,17 @@ class Task(NamedTuple):
 
 _BOTH, _OWN = ("recurrent-pilots", "fixed-pilots"), ("bayes", "beam-sweep", "oracle")
 _BLUNTER = {"gain_variance": 0.0375, "temperature": 3.5, "choosiness": 0.8}
+_HARDER = {
+    "random-phase": Task(PILOTS.replace(random_sight_phase=True), (), _OWN),
+    "weak-sight": Task(PILOTS.replace(rician_factor_db=0), (), _OWN),
+    "2-bit": Task(PILOTS.replace(phase_bits=2), (), _OWN),
+    "street": Task(STREET, (), _OWN, _BLUNTER, street_for_training),
+}
+_VARIANTS = {
+    f"{name}-{T}": task._replace(scenario=task.scenario.replace(soundings=T), runs=(f"{name}-{T}",))
+    for name, task in _HARDER.items()
+    for T in (3, 5)
+}
 TASKS = {
     "T=5": Task(PILOTS, _BOTH, ("bayes", "beam-sweep", "lmmse", "oracle")),
     **{f"T={count}": Task(PILOTS.replace(soundings=count), _BOTH) for count in (2, 3)},
@@ -44,10 +55,7 @@ TASKS = {
     **{run: Task(PILOTS, (run,), ()) for run in ("ten-minutes", "ppo-pilots")},
     "told": Task(PILOTS.replace(soundings=None), (), ("random-phases",)),
     "search": Task(SEARCH, ("recurrent-search",), _OWN),
-    "random-phase": Task(PILOTS.replace(random_sight_phase=True), ("random-phase",), _OWN),
-    "weak-sight": Task(PILOTS.replace(rician_factor_db=0), ("weak-sight",), _OWN),
-    "2-bit": Task(PILOTS.replace(phase_bits=2), ("2-bit",), _OWN, {"turning": 0.12}),
-    "street": Task(STREET, ("street",), _OWN, _BLUNTER, street_for_training),
+    **_VARIANTS,
     **{f"one-user-{T}": Task(ONE_USER.replace(soundings=T), (), (), None, two_random_hops) for T in (3, 5)},
 }
 _SHIPPED = {"polish": 30, "variety": 0.8, "steps": 450_000, "fixed_share": 1 / 3}
@@ -60,7 +68,7 @@ RUNS: dict[str, tuple[str, dict[str, Any]]] = {
     "recurrent-search": ("search", {"settings": _SEARCHING}),
     "ten-minutes": ("T=5", {"minutes": 10}),
     "ppo-pilots": ("T=5", {"algorithm": "ppo", "settings": {"steps": 6_000_000, "ent_coef": 0.04}}),
-    **{one: (one, {"settings": {"polish": 30}}) for one in ("random-phase", "weak-sight", "2-bit", "street")},
+    **{one: (one, {"settings": {"polish": 30}}) for one in _VARIANTS},
     **{one: (one, {}) for one in ("one-user-3", "one-user-5")},
 }
 

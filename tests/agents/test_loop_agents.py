@@ -101,6 +101,12 @@ def test_polish_raises_the_rate_and_leaves_the_soundings_as_they_were():
     np.testing.assert_equal(watched[0].phases, watched[1].phases)
 
 
+def test_polish_raises_the_rate_with_few_phase_bits_and_bayes_keeps_up():
+    policy = load("recurrent-pilots")
+    polished, plain, bayes = rates(scenario_of(PILOTS, phase_bits=1), [policy, policy.polished(0), "bayes"])
+    assert polished > plain and bayes > plain - 0.1
+
+
 def test_polish_is_refused_where_the_beliefs_lack_a_link(tmp_path):
     two, policy = scenario_of(SEARCH, target_angles_deg=(0, 0)), load("recurrent-search")
     with pytest.raises(ValueError, match="do not cover more than one target"):

@@ -80,6 +80,7 @@ class Bayes(BatchSounder):
     def start_many(self, scenario: Scenario, seeds: Sequence[int]) -> None:
         tuning, batch = self._tuning, len(seeds)
         self._scenario, self._rngs = scenario, [np.random.default_rng(seed) for seed in seeds]
+        self._unrounded = scenario.replace(phase_bits=None)  # an ascent does better if rounded only once
         self._places = places = places_of(
             scenario, self._statistics, tuning.places, tuning.directions, tuning.samples
         )
@@ -137,7 +138,7 @@ class Bayes(BatchSounder):
 
         When exploring, what a sounding would tell is added.
         """
-        tuning, v = self._tuning, reflection(self._scenario, phases)
+        tuning, v = self._tuning, reflection(self._unrounded, phases)
         snr = at_the_cap(self._scenario, self._places.found.unit) ** 2 * (tuning.boost if exploring else 1)
         powers = abs2(v @ self._users.T)[..., None]
         rates = (self._chances @ (snr * powers).log1p())[..., 0] / np.log(2)

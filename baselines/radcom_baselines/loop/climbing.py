@@ -111,6 +111,9 @@ def best_designs(
         turning: the phases' step against the beams'; 0 holds them.
     """
     batch, count = samples.bs_user.shape[:2]
+    if turning and scenario.phase_bits:  # rounded phases jump at each step, and the beams cannot follow
+        unrounded = scenario.replace(phase_bits=None)
+        phases, turning = best_designs(unrounded, samples, phases, probes, outage, steps, turning)[0], 0.0
 
     def at(angles: Tensor) -> Signals:
         return Signals(scenario, samples, reflection(scenario, angles)[:, None].expand(-1, count, -1), None)
