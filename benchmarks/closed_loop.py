@@ -34,17 +34,15 @@ class Task(NamedTuple):
 
 
 _BOTH, _OWN = ("recurrent-pilots", "fixed-pilots"), ("bayes", "beam-sweep", "oracle")
-_BLUNTER = {"gain_variance": 0.0375, "temperature": 3.5, "choosiness": 0.8}
-_HARDER = {
-    "random-phase": Task(PILOTS.replace(random_sight_phase=True), (), _OWN),
-    "weak-sight": Task(PILOTS.replace(rician_factor_db=0), (), _OWN),
-    "2-bit": Task(PILOTS.replace(phase_bits=2), (), _OWN),
-    "street": Task(STREET, (), _OWN, _BLUNTER, street_for_training),
-}
 _VARIANTS = {
-    f"{name}-{T}": task._replace(scenario=task.scenario.replace(soundings=T), runs=(f"{name}-{T}",))
-    for name, task in _HARDER.items()
-    for T in (3, 5)
+    f"{name}-{T}": Task(scenario.replace(soundings=T), (f"{name}-{T}",), _OWN, tuning, channels)
+    for T, on_the_street in {3: {"boost": 2.5}, 5: {"temperature": 3.5}}.items()
+    for name, scenario, tuning, channels in [
+        ("random-phase", PILOTS.replace(random_sight_phase=True), None, None),
+        ("weak-sight", PILOTS.replace(rician_factor_db=0), None, None),
+        ("2-bit", PILOTS.replace(phase_bits=2), None, None),
+        ("street", STREET, {"gain_variance": 0.0375, "choosiness": 0.8} | on_the_street, street_for_training),
+    ]
 }
 TASKS = {
     "T=5": Task(PILOTS, _BOTH, ("bayes", "beam-sweep", "lmmse", "oracle")),
@@ -67,7 +65,7 @@ RUNS: dict[str, tuple[str, dict[str, Any]]] = {
     "fixed-pilots": ("T=5", {"settings": _SHIPPED | {"adapts": False}}),
     "recurrent-search": ("search", {"settings": _SEARCHING}),
     "ten-minutes": ("T=5", {"minutes": 10}),
-    "ppo-pilots": ("T=5", {"algorithm": "ppo", "settings": {"steps": 6_000_000, "ent_coef": 0.04}}),
+    "ppo-pilots": ("T=5", {"algorithm": "ppo", "settings": {"steps": 12_000_000, "ent_coef": 0.04}}),
     **{one: (one, {"settings": {"polish": 30}}) for one in _VARIANTS},
     **{one: (one, {}) for one in ("one-user-3", "one-user-5")},
 }
