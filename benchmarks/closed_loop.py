@@ -1,6 +1,6 @@
 """The figures of docs/loop-results.md. It resumes in runs/loop and results/loop: clear those after an edit.
 
-Usage: closed_loop.py train RUN [SEED...] | report TASK... | swap SOUNDINGS... | second_setting
+Usage: closed_loop.py train RUN [SEED...] | report TASK... | swap TASK... | second_setting
        closed_loop.py tune TASK [SETTING...]
 """
 
@@ -131,8 +131,8 @@ def report(*names: str) -> None:
 class Borrowing(Bayes):
     """`bayes`, with the soundings of a policy in place of its own."""
 
-    def __init__(self, policy: Any) -> None:
-        super().__init__(Tuning(), Statistics())
+    def __init__(self, policy: Any, task: Task) -> None:
+        super().__init__(Tuning().changed(task.tuning or {}), Statistics(task.channels))
         self.policy = policy
 
     def start_many(self, scenario: Scenario, seeds: Any) -> None:
@@ -147,13 +147,16 @@ class Borrowing(Bayes):
         return sounding
 
 
-def swap(*counts: str) -> None:
-    """How much of the shipped network's lead `bayes` gains from its soundings alone."""
-    for count in counts:
-        methods = Method("bayes"), Borrowing(load("recurrent-pilots")), load("recurrent-pilots")
-        scenario = PILOTS.replace(soundings=int(count))
-        own, borrowed, network = (_run(scenario, [one], None, draws=2000)[0] for one in methods)
-        print(f"T={count}: the soundings add {_mean(borrowed - own)}, the design {_mean(network - borrowed)}")
+def swap(*names: str) -> None:
+    """How much of the lead of a task's first network `bayes` gains from that network's soundings alone."""
+    for name in names:
+        task = TASKS[name]
+        (policy,) = trained(task.runs[0], "0")
+        bayes = Method("bayes", tuning=task.tuning, statistics=task.channels)
+        options = {"channels": street_for_reports()} if task.channels else {"draws": 2000}
+        methods = bayes, Borrowing(policy, task), policy
+        own, borrowed, network = (_run(task.scenario, [one], None, **options)[0] for one in methods)
+        print(f"{name}: the soundings add {_mean(borrowed - own)}, the design {_mean(network - borrowed)}")
 
 
 def second_setting() -> None:
