@@ -107,6 +107,12 @@ def test_polish_raises_the_rate_with_few_phase_bits_and_bayes_keeps_up():
     assert polished > plain and bayes > plain - 0.1
 
 
+def test_polish_meets_the_detection_demand_more_often_with_few_phase_bits():
+    policy = load("recurrent-search")
+    summary = benchmark(scenario_of(SEARCH, phase_bits=1), [policy, policy.polished(0)], 64, **HERE).summary
+    assert summary["feasible"][0] > summary["feasible"][1] + 0.1
+
+
 def test_polish_is_refused_where_the_beliefs_lack_a_link(tmp_path):
     two, policy = scenario_of(SEARCH, target_angles_deg=(0, 0)), load("recurrent-search")
     with pytest.raises(ValueError, match="do not cover more than one target"):

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from radcom_baselines.loop.climbing import Outage, as_designs, ascend, best_designs, tensor
+from radcom_baselines.loop.climbing import Outage, as_climbed, as_designs, ascend, best_designs, tensor
 from radcom_baselines.loop.places import places_of
 from radcom_baselines.loop.posterior import Posterior, common_phase, nothing_heard, picks, whitened_along
 from radcom_baselines.loop.sounder import BatchSounder
@@ -80,7 +80,7 @@ class Bayes(BatchSounder):
     def start_many(self, scenario: Scenario, seeds: Sequence[int]) -> None:
         tuning, batch = self._tuning, len(seeds)
         self._scenario, self._rngs = scenario, [np.random.default_rng(seed) for seed in seeds]
-        self._unrounded = scenario.replace(phase_bits=None)  # an ascent does better if rounded only once
+        self._climbed = as_climbed(scenario)
         self._places = places = places_of(
             scenario, self._statistics, tuning.places, tuning.directions, tuning.samples
         )
@@ -138,7 +138,7 @@ class Bayes(BatchSounder):
 
         When exploring, what a sounding would tell is added.
         """
-        tuning, v = self._tuning, reflection(self._unrounded, phases)
+        tuning, v = self._tuning, reflection(self._climbed, phases)
         snr = at_the_cap(self._scenario, self._places.found.unit) ** 2 * (tuning.boost if exploring else 1)
         powers = abs2(v @ self._users.T)[..., None]
         rates = (self._chances @ (snr * powers).log1p())[..., 0] / np.log(2)

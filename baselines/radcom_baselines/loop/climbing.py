@@ -10,7 +10,7 @@ from torch import Tensor
 from radcom_env import Design, Scenario
 from radcom_env.loop.beams import FAVOUR, at_the_cap, in_watts, inverting_beams
 from radcom_env.model.algebra import abs2
-from radcom_env.model.constraints import margins_of
+from radcom_env.model.constraints import constraints_of, margins_of
 from radcom_env.model.objectives import objective_of
 from radcom_env.model.signals import ChannelArrays, Signals
 from radcom_env.model.surfaces import reflection
@@ -70,6 +70,16 @@ def shaped_beams(scenario: Scenario, rows: Tensor, probes: Tensor, users: Tensor
     return inverting_beams(rows, used * weights.softmax(-1), used * shares, probes)
 
 
+def as_climbed(scenario: Scenario) -> Scenario:
+    """The scenario in which to ascend the phases: with continuous ones, unless it has a demand.
+
+    Rounded phases jump at each step, so it is better to round once at the end. But that would break a demand.
+    """
+    if scenario.phase_bits and all(one.name == "cap" for one in constraints_of(scenario)):
+        return scenario.replace(phase_bits=None)
+    return scenario
+
+
 def ascend(value: Callable[..., Tensor], start: Sequence[Tensor], steps: int, rate: float) -> list[Tensor]:
     """Maximise by Adam with a falling step, each row a separate problem. Return each row's best point.
 
@@ -111,9 +121,8 @@ def best_designs(
         turning: the phases' step against the beams'; 0 holds them.
     """
     batch, count = samples.bs_user.shape[:2]
-    if turning and scenario.phase_bits:  # rounded phases jump at each step, and the beams cannot follow
-        unrounded = scenario.replace(phase_bits=None)
-        phases, turning = best_designs(unrounded, samples, phases, probes, outage, steps, turning)[0], 0.0
+    if turning and (climbed := as_climbed(scenario)) is not scenario:
+        phases, turning = best_designs(climbed, samples, phases, probes, outage, steps, turning)[0], 0.0
 
     def at(angles: Tensor) -> Signals:
         return Signals(scenario, samples, reflection(scenario, angles)[:, None].expand(-1, count, -1), None)
