@@ -23,11 +23,12 @@ ONE_USER = Scenario(
     direct_link=False, target_angles_deg=(), user_sinr_db=None,
     max_power_dbm=30, noise_dbm=30, pilot_power_dbm=30, pilot_noise_dbm=30,
 )  # fmt: skip
-# Its geometry and path losses are those of free space, for `bayes`. Traced paths have phases of their own.
+# Its geometry and path losses are those of free space, for `bayes`, and its Rician factor is tuned for it.
+# Traced paths have phases of their own.
 STREET = scenario_of(
     PILOTS_ID, bs_position_m=(-30, -6, 8), bs_axis_deg=90, irs_position_m=(32, 11, 4), user_box_m=_STREET_BOX,
     carrier_ghz=3.5, reference_gain_db=-43.3, bs_irs_exponent=2, irs_user_exponent=2, direct_link=False,
-    random_sight_phase=True, noise_dbm=-94, pilot_noise_dbm=-109,
+    rician_factor_db=20, random_sight_phase=True, noise_dbm=-94, pilot_noise_dbm=-109,
 )  # fmt: skip
 
 
