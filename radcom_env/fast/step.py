@@ -96,11 +96,11 @@ def _advance_one(
 
 @jit
 def all_finite(actions: Array, indices: Array) -> bool:
-    poison = np.float32(0)
+    finite = True
     for i in indices:
         for j in range(actions.shape[1]):
-            poison += actions[i, j] * np.float32(0)
-    return bool(poison == 0)
+            finite &= abs(actions[i, j]) < np.inf
+    return finite
 
 
 @jit
