@@ -81,7 +81,7 @@ def _panels(
             name,
             looks[limit] | {"marker": ""},
         )
-        shares.append(f"{own.loc[own['at'] == 'feasible', 'mean'].item():.0%}")
+        shares.append(f"{own.loc[own['at'] == 'feasible', 'mean'].item():.1%}")
     bars.set(ylim=(0, 1))
     bars.text(
         0.5,
