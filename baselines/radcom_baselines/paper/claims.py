@@ -33,7 +33,7 @@ def _algorithm_1(data: pd.DataFrame) -> Claims:
         count, reached = mean_of(ends.loc[size, "iteration"]), share_of(ends.loc[size, "violation"] <= 1e-7)
         yield Claim(
             f"Algorithm 1 reaches ξ = 1e-7 in about {stated} outer iterations at M = {size}",
-            f"{count:.1f}; {reached.mean:.0%} reach it",
+            f"{count:.1f}; {reached.mean:.1%} reach it",
             every([_about(count, stated), reached.above(0.9)]),
         )
     steps = data.assign(step=data.groupby(_RUN)["objective"].pct_change()).groupby(_RUN)["step"]
@@ -41,7 +41,7 @@ def _algorithm_1(data: pd.DataFrame) -> Claims:
     share = share_of(both.loc[50])
     yield Claim(
         "Its objective fluctuates on the way",
-        f"it both rises and falls in {share:.0%} of runs",
+        f"it both rises and falls in {share:.1%} of runs",
         share.above(0.5),
     )
 
@@ -53,7 +53,7 @@ def _algorithm_2(data: pd.DataFrame) -> Claims:
     measured = ", ".join(f"{count:.0f} at M = {size}" for size, count in counts.items())
     yield Claim(
         "Algorithm 2 converges in about 58 iterations",
-        f"{measured}; {converged.mean():.0%} converge",
+        f"{measured}; {converged.mean():.1%} converge",
         every([*(_about(count, 58) for count in counts.values()), share_of(converged).above(0.75)]),
     )
     rises = data.assign(rise=data.groupby(_RUN)["power_w"].pct_change()).groupby(_RUN)["rise"].max()
@@ -92,7 +92,7 @@ def _correlation(data: pd.DataFrame) -> Claims:
     binds = share_of(unlimited > loose)
     yield Claim(
         "ε = 10 constrains the design (on a quarter of the draws or more)",
-        f"with no limit it is exceeded on {binds:.0%}, and the mean is {unlimited.mean():.2g} W²",
+        f"with no limit it is exceeded on {binds:.1%}, and the mean is {unlimited.mean():.2g} W²",
         binds.above(0.25),
     )
     weakest = {limit: mean_of(figure(limit, "weakest_target")) for limit in PAPER_LIMITS}
@@ -124,7 +124,7 @@ def _outage(data: pd.DataFrame) -> Claims:
     lost = joint == 0
     yield Claim(
         "Outage rises to 1 (above 75%) with the radar SINR",
-        f"from {first:.0%} to {last:.0%}; "
+        f"from {first:.1%} to {last:.1%}; "
         f"{(lost & stuck).to_numpy().sum()} of {lost.to_numpy().sum()} outages are infeasible starts",
         every([first.below(0.75), last.above(0.75)]),
     )
@@ -152,7 +152,7 @@ def _theorems(data: pd.DataFrame) -> Claims:
     loss, error = data["rank_one_loss_db"], data["full_rank_error"]
     yield Claim(
         "Theorem 2: rank-one beams reach the SDP's optimum",
-        f"{data['rank_one_feasible'].mean():.0%} feasible and within {loss.max():.0e} dB, "
+        f"{data['rank_one_feasible'].mean():.1%} feasible and within {loss.max():.0e} dB, "
         f"{counted(loss)}, of which {(data['rank'] > 1).sum()} have a higher rank; "
         f"full-rank covariances are kept to {error.max():.0e}",
         every(

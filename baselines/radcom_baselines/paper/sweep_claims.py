@@ -72,7 +72,7 @@ class _Sweep:
             found = self.everywhere(claim, self.excess(alone, joint), -_SAME_DB, _SAME_DB)
             rescued = (self.power(alone).isna().mean() - self.power(joint).isna().mean()).max()
             if rescued > _SAME_SHARE:
-                measured = f"{found.measured}; with them, up to {rescued:.0%} more of the draws are solved"
+                measured = f"{found.measured}; with them, up to {rescued:.1%} more of the draws are solved"
                 found = Claim(claim, measured, every([found.verdict, "inconclusive"]))
             yield found
 
