@@ -8,8 +8,9 @@ import scs
 from support import HERE, SMALL
 
 from radcom_baselines import Method, Results, benchmark, solve
+from radcom_baselines.paper.starts import start_is_feasible
 from radcom_baselines.sdr import conic, phases
-from radcom_env import draw_channels
+from radcom_env import Scenario, draw_channels
 
 CHANNELS = draw_channels(SMALL, 0)
 
@@ -65,6 +66,15 @@ def test_a_solver_failure_is_retried_and_never_called_infeasible(monkeypatch):
     monkeypatch.setattr(conic, "ATTEMPTS", (broken,))
     result = solve(SMALL, CHANNELS, "sdr-ao")
     assert (result.status, result.stopped) == ("failed", "solver-failure")
+
+
+@pytest.mark.parametrize("draw", [71, 158])
+def test_an_indefinite_answer_to_an_infeasible_sdp_is_no_feasible_start(draw):
+    """On these draws Clarabel gives up, and SCS meets the other constraints with a negative eigenvalue."""
+    scenario = Scenario(irs_distance_m=20, correlation_limit=1.0)
+    for demand in (30, 35):
+        harder = scenario.replace(radar_sinr_db=demand)
+        assert not start_is_feasible(harder, draw_channels(harder, draw), draw)["random"]
 
 
 def test_threads_get_the_answers_of_one():

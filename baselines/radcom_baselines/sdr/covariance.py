@@ -113,9 +113,12 @@ def _basis(H: Array, thresholds: Array, radar_power: float) -> tuple[Array, int,
 
 
 def _is_sound(problem: Problem, B: Array, found: Covariances) -> bool:
-    """Whether a solver's answer really meets the constraints."""
+    """Whether a solver's answer is semidefinite and really meets the constraints."""
     links, setting = problem
     H, R = found.channel, found.total
+    lowest = np.linalg.eigvalsh([*found.users, R - found.users.sum(axis=0)]).min()
+    if lowest < (1 - _CHECK) * found.power_w:  # SCS can answer an infeasible SDP with indefinite matrices
+        return False
     own = np.einsum("ki,kij,kj->k", H, found.users, H.conj()).real
     rest = np.einsum("ki,ij,kj->k", H, R, H.conj()).real - own + 1
     cross = np.linalg.norm(np.triu(links.steering @ R @ links.steering.conj().T, 1)) ** 2
