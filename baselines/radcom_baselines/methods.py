@@ -192,8 +192,8 @@ METHODS: Mapping[str, _Entry] = {
     "penalty": _Entry(penalty, {}, _IDEAL, require_case_i),
     "penalty-radar": _Entry(penalty, {"radar_beams": True}, _IDEAL, require_case_i),
     "penalty-case-i": _Entry(penalty_case_i, {}, _IDEAL),
-    "sdr-ao": _Entry(sdr_ao, {}, _IDEAL, require_small),
-    "sdr-ao-comm": _Entry(sdr_ao, {"radar_beams": False}, _IDEAL, require_small),
+    "sdr-ao": _Entry(sdr_ao, {}, _IDEAL, require_small, revision=lambda _: 2),
+    "sdr-ao-comm": _Entry(sdr_ao, {"radar_beams": False}, _IDEAL, require_small, revision=lambda _: 2),
     "lagrangian": _Entry(
         lagrangian, check=require_solvable, many=lagrangian_many, covers=None, revision=lambda _: 2
     ),

@@ -1,5 +1,6 @@
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -9,8 +10,8 @@ from support import HERE, SMALL
 
 from radcom_baselines import Method, Results, benchmark, solve
 from radcom_baselines.paper.starts import start_is_feasible
-from radcom_baselines.sdr import conic, phases
-from radcom_env import Scenario, draw_channels
+from radcom_baselines.sdr import conic, covariance, phases
+from radcom_env import Scenario, draw_channels, evaluate, least_power_beams
 
 CHANNELS = draw_channels(SMALL, 0)
 
@@ -71,10 +72,35 @@ def test_a_solver_failure_is_retried_and_never_called_infeasible(monkeypatch):
 @pytest.mark.parametrize("draw", [71, 158])
 def test_an_indefinite_answer_to_an_infeasible_sdp_is_no_feasible_start(draw):
     """On these draws Clarabel gives up, and SCS meets the other constraints with a negative eigenvalue."""
-    scenario = Scenario(irs_distance_m=20, correlation_limit=1.0)
-    for demand in (30, 35):
-        harder = scenario.replace(radar_sinr_db=demand)
-        assert not start_is_feasible(harder, draw_channels(harder, draw), draw)["random"]
+    scenario = Scenario(irs_distance_m=20, correlation_limit=1.0, radar_sinr_db=35)
+    assert not start_is_feasible(scenario, draw_channels(scenario, draw), draw)["random"]
+
+
+def test_power_bought_back_with_a_negative_eigenvalue_is_refused(monkeypatch):
+    scenario, real = SMALL.case_i().replace(radar_sinr_db=None), covariance._recover
+
+    def spoilt(*given):
+        found = real(*given)
+        unheard = np.linalg.svd(found.channel)[2][-1]  # so that no constraint notices
+        return replace(found, total=found.total - found.power_w / 2 * np.outer(unheard.conj(), unheard))
+
+    monkeypatch.setattr(covariance, "_recover", spoilt)
+    assert solve(scenario, CHANNELS, "sdr-ao", max_iterations=1).stopped == "solver-failure"
+
+
+@pytest.mark.parametrize("draw", [4, 7])
+def test_the_rounding_of_tiny_demands_is_not_taken_for_an_indefinite_answer(draw):
+    scenario = Scenario().case_i().replace(user_sinr_db=-50, radar_sinr_db=None)
+    assert solve(scenario, draw_channels(scenario, draw), "sdr-ao", draw, max_iterations=5).feasible
+
+
+@pytest.mark.parametrize("user_sinr_db", [-20, 0, 20])
+def test_the_beams_are_optimal_where_the_radar_needs_far_more_than_the_users(user_sinr_db):
+    scenario = Scenario().case_i().replace(user_sinr_db=user_sinr_db, radar_sinr_db=60)
+    channels = draw_channels(scenario, 0)
+    result = solve(scenario, channels, "sdr-ao", max_iterations=1)
+    best = least_power_beams(scenario, channels, result.design.phases).design
+    assert result.metrics.power_dbm == pytest.approx(evaluate(scenario, channels, best).power_dbm, abs=0.01)
 
 
 def test_threads_get_the_answers_of_one():

@@ -28,6 +28,12 @@ from radcom_env.model.constraints import TOLERANCE_DB
 from radcom_env.units import Array, from_db
 
 _CHECK = float(from_db(TOLERANCE_DB / 2))
+# SCS can answer an infeasible SDP with a negative eigenvalue about as large as the power.
+# Rounding leaves less than this share of it.
+_MOST_NEGATIVE = 0.05
+# Where the radar needs far more power than the users, Clarabel calls answers optimal that are decibels off.
+# So the users' columns of T are lengthened until the radar's need is at most this multiple of theirs.
+_MOST_UNEVEN = 100.0
 
 
 @dataclass(frozen=True)
@@ -83,7 +89,7 @@ class _Program:
         corner = np.arange(size**2).reshape(size, size)[:rank, :rank].ravel()
         shrink = 1 / np.outer(self.stretch[:rank], self.stretch[:rank]).ravel()
         self.cost, self.radar = cp.Parameter(size**2), cp.Parameter(size**2)
-        self.need = cp.Parameter()
+        self.need, self.noise = cp.Parameter(), cp.Parameter()
         self.user_rows = cp.Parameter((users, rank**2))
         self.pairs = cp.Parameter((max(2 * pairs, 1), size**2))
         constraints = [semidefinite(self.total, size), *(semidefinite(x, rank) for x in variables)]
@@ -91,7 +97,7 @@ class _Program:
         constraints += [self.radar @ self.total >= self.need]
         for k, gamma in enumerate(thresholds):
             received = [x[k * (rank + 1)] if aligned else self.user_rows[k] @ x for x in self.blocks]
-            constraints += [received[k] / gamma >= 1 + sum(received[:k] + received[k + 1 :])]
+            constraints += [received[k] / gamma >= self.noise + sum(received[:k] + received[k + 1 :])]
         if pairs:
             constraints += [cp.norm(self.pairs @ self.total) <= 1]
         self.problem = cp.Problem(cp.Minimize(self.cost @ self.total), constraints)
@@ -100,16 +106,17 @@ class _Program:
 _program = lru_cache(maxsize=8)(_Program)
 
 
-def _basis(H: Array, thresholds: Array, radar_power: float) -> tuple[Array, int, bool]:
-    """Return the SDP's basis T, the rank of H, and whether T starts with the zero-forcing directions."""
+def _basis(H: Array, thresholds: Array, radar_power: float) -> tuple[Array, int, bool, float]:
+    """Return the basis T, the rank of H, whether T starts with zero-forcing beams, and the scaled noise."""
     norms = np.linalg.norm(H, axis=1)
     _, singular, rows = np.linalg.svd(H / norms[:, None])
     rank = int((singular > 1e-9 * singular[0]).sum())
     if rank < len(H):
-        return rows.conj().T * np.sqrt(max((thresholds / norms**2).mean(), radar_power)), rank, False
+        return rows.conj().T * np.sqrt(max((thresholds / norms**2).mean(), radar_power)), rank, False, 1.0
     Z = np.linalg.pinv(H / norms[:, None]) / norms
-    size = np.sqrt(max(np.mean(thresholds * np.linalg.norm(Z, axis=0) ** 2), radar_power))
-    return np.hstack([Z, size * rows[rank:].conj().T]), rank, True
+    user_power = np.mean(thresholds * np.linalg.norm(Z, axis=0) ** 2)
+    size, gain = np.sqrt(max(user_power, radar_power)), max(radar_power / user_power / _MOST_UNEVEN, 1.0)
+    return np.hstack([np.sqrt(gain) * Z, size * rows[rank:].conj().T]), rank, True, 1 / gain
 
 
 def _is_sound(problem: Problem, B: Array, found: Covariances) -> bool:
@@ -117,7 +124,7 @@ def _is_sound(problem: Problem, B: Array, found: Covariances) -> bool:
     links, setting = problem
     H, R = found.channel, found.total
     lowest = np.linalg.eigvalsh([*found.users, R - found.users.sum(axis=0)]).min()
-    if lowest < (1 - _CHECK) * found.power_w:  # SCS can answer an infeasible SDP with indefinite matrices
+    if lowest < -_MOST_NEGATIVE * found.power_w:
         return False
     own = np.einsum("ki,kij,kj->k", H, found.users, H.conj()).real
     rest = np.einsum("ki,ij,kj->k", H, R, H.conj()).real - own + 1
@@ -140,10 +147,11 @@ def optimise_covariances(problem: Problem, v: Array, radar_beams: bool = True) -
     strongest = np.linalg.eigvalsh(Q)[-1]
     if not H.any(axis=1).all() or (need > 0 and strongest <= 0):
         return None
-    T, rank, aligned = _basis(H, setting.user_thresholds, need / strongest if need > 0 else 0.0)
+    T, rank, aligned, noise = _basis(H, setting.user_thresholds, need / strongest if need > 0 else 0.0)
     pairs = list(combinations(links.steering, 2)) if setting.correlation_limit < np.inf else []
     with PROGRAM_LOCK:
         program = _program(size, rank, tuple(setting.user_thresholds), aligned, len(pairs), radar_beams)
+        program.noise.value = noise
         user_rows = H @ T[:, :rank]
         program.user_rows.value = np.stack([coordinates(np.outer(row.conj(), row)) for row in user_rows])
         stretched = T * program.stretch
