@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -124,6 +125,30 @@ def test_a_user_s_channel_does_not_depend_on_the_other_users(rt):
     )
     for link in ("bs_irs", "irs_user", "bs_user"):
         np.testing.assert_allclose(getattr(first, link), getattr(second, link), rtol=1e-3)
+
+
+def test_a_blank_record_of_sionna_s_is_no_second_line_of_sight(rt, monkeypatch):
+    """Which rays leave such a record depends on the processor, so one is added here."""
+    solver = rt.PathSolver(deterministic=True)
+
+    def with_a_blank_record(scene, **options):
+        paths = solver(scene, **options)
+        arrays = {
+            name: np.repeat(getattr(paths, name).numpy(), 2, axis=-1)
+            for name in ("theta_t", "phi_t", "theta_r", "phi_r", "interactions")
+        }
+        arrays["theta_t"][..., 1] = arrays["phi_t"][..., 1] = 0
+        return SimpleNamespace(
+            tau=paths.tau,
+            cir=lambda **how: [np.repeat(paths.cir(**how)[0], 2, axis=-2)],
+            **{name: SimpleNamespace(numpy=array.copy) for name, array in arrays.items()},
+        )
+
+    users = [USERS[0], (5, 7, 30)]  # the second one's true line of sight leaves the surface straight up
+    (plain,) = channels_from_sionna(rt.load_scene(), STREET, users, samples_per_src=1000)
+    assert abs(plain.irs_user[1]) == pytest.approx(WAVELENGTH_M / (4 * np.pi * 24), rel=1e-4)
+    monkeypatch.setattr(rt, "PathSolver", lambda deterministic: with_a_blank_record)
+    assert channels_from_sionna(rt.load_scene(), STREET, users, samples_per_src=1000) == [plain]
 
 
 def test_places_with_no_path_are_warned_of(rt):
