@@ -94,10 +94,10 @@ def test_the_rounding_of_tiny_demands_is_not_taken_for_an_indefinite_answer(draw
     assert solve(scenario, draw_channels(scenario, draw), "sdr-ao", draw, max_iterations=5).feasible
 
 
-@pytest.mark.parametrize("user_sinr_db", [-20, 0, 20])
-def test_the_beams_are_optimal_where_the_radar_needs_far_more_than_the_users(user_sinr_db):
+@pytest.mark.parametrize(("user_sinr_db", "draw"), [(-20, 0), (0, 0), (20, 0), ((30, 30, 30, 0, 0), 4)])
+def test_the_beams_are_optimal_where_the_radar_needs_far_more_than_a_user(user_sinr_db, draw):
     scenario = Scenario().case_i().replace(user_sinr_db=user_sinr_db, radar_sinr_db=60)
-    channels = draw_channels(scenario, 0)
+    channels = draw_channels(scenario, draw)
     result = solve(scenario, channels, "sdr-ao", max_iterations=1)
     best = least_power_beams(scenario, channels, result.design.phases).design
     assert result.metrics.power_dbm == pytest.approx(evaluate(scenario, channels, best).power_dbm, abs=0.01)

@@ -31,8 +31,8 @@ _CHECK = float(from_db(TOLERANCE_DB / 2))
 # SCS can answer an infeasible SDP with a negative eigenvalue about as large as the power.
 # Rounding leaves less than this share of it.
 _MOST_NEGATIVE = 0.05
-# Where the radar needs far more power than the users, Clarabel calls answers optimal that are decibels off.
-# So the users' columns of T are lengthened until the radar's need is at most this multiple of theirs.
+# Where the radar needs far more power than a user, Clarabel calls answers optimal that are decibels off.
+# So each user's column of T is lengthened until the radar's need is at most this multiple of its own.
 _MOST_UNEVEN = 100.0
 
 
@@ -89,7 +89,7 @@ class _Program:
         corner = np.arange(size**2).reshape(size, size)[:rank, :rank].ravel()
         shrink = 1 / np.outer(self.stretch[:rank], self.stretch[:rank]).ravel()
         self.cost, self.radar = cp.Parameter(size**2), cp.Parameter(size**2)
-        self.need, self.noise = cp.Parameter(), cp.Parameter()
+        self.need, self.noise = cp.Parameter(), cp.Parameter(users)
         self.user_rows = cp.Parameter((users, rank**2))
         self.pairs = cp.Parameter((max(2 * pairs, 1), size**2))
         constraints = [semidefinite(self.total, size), *(semidefinite(x, rank) for x in variables)]
@@ -97,7 +97,7 @@ class _Program:
         constraints += [self.radar @ self.total >= self.need]
         for k, gamma in enumerate(thresholds):
             received = [x[k * (rank + 1)] if aligned else self.user_rows[k] @ x for x in self.blocks]
-            constraints += [received[k] / gamma >= self.noise + sum(received[:k] + received[k + 1 :])]
+            constraints += [received[k] / gamma >= self.noise[k] + sum(received[:k] + received[k + 1 :])]
         if pairs:
             constraints += [cp.norm(self.pairs @ self.total) <= 1]
         self.problem = cp.Problem(cp.Minimize(self.cost @ self.total), constraints)
@@ -106,16 +106,18 @@ class _Program:
 _program = lru_cache(maxsize=8)(_Program)
 
 
-def _basis(H: Array, thresholds: Array, radar_power: float) -> tuple[Array, int, bool, float]:
-    """Return the basis T, the rank of H, whether T starts with zero-forcing beams, and the scaled noise."""
+def _basis(H: Array, thresholds: Array, radar_power: float) -> tuple[Array, int, bool, Array]:
+    """Return the basis T, the rank of H, whether T starts with zero-forcing beams, and the scaled noises."""
     norms = np.linalg.norm(H, axis=1)
     _, singular, rows = np.linalg.svd(H / norms[:, None])
     rank = int((singular > 1e-9 * singular[0]).sum())
     if rank < len(H):
-        return rows.conj().T * np.sqrt(max((thresholds / norms**2).mean(), radar_power)), rank, False, 1.0
+        size = np.sqrt(max((thresholds / norms**2).mean(), radar_power))
+        return rows.conj().T * size, rank, False, np.ones(len(H))
     Z = np.linalg.pinv(H / norms[:, None]) / norms
-    user_power = np.mean(thresholds * np.linalg.norm(Z, axis=0) ** 2)
-    size, gain = np.sqrt(max(user_power, radar_power)), max(radar_power / user_power / _MOST_UNEVEN, 1.0)
+    user_powers = thresholds * np.linalg.norm(Z, axis=0) ** 2
+    size = np.sqrt(max(user_powers.mean(), radar_power))
+    gain = np.maximum(radar_power / user_powers / _MOST_UNEVEN, 1.0)
     return np.hstack([np.sqrt(gain) * Z, size * rows[rank:].conj().T]), rank, True, 1 / gain
 
 
