@@ -68,15 +68,16 @@ def _directions(zenith: Any, azimuth: Any) -> Array:
     return np.degrees(np.stack([azimuth.numpy(), np.pi / 2 - zenith.numpy().astype(float)], axis=-1))[:, 0]
 
 
-def _false_sight(paths: Any) -> Array:
+def _false_sight(paths: Any, most: int) -> Array:
     """Mark the lines of sight that Sionna reports and did not trace, shape (receivers, paths).
 
     Now and then its deterministic solver leaves a path's record blank.
     That reads as a further line of sight that leaves straight up, whichever way it arrives.
+    Each receiver keeps its first `most` true ones.
     """
     straight = ~paths.interactions.numpy().any(axis=0)
     sight = straight & (abs(paths.theta_t.numpy() + paths.theta_r.numpy() - np.pi) < 0.01)
-    return (straight & (~sight | (sight.cumsum(axis=-1) > 1)))[:, 0]
+    return (straight & (~sight | (sight.cumsum(axis=-1) > most)))[:, 0]
 
 
 def _trace(
@@ -94,7 +95,7 @@ def _trace(
             found += [RayPaths(np.zeros(0), np.zeros((0, 2)), np.zeros((0, 2)))] * len(some)
             continue
         gains = paths.cir(normalize_delays=False, out_type="numpy")[0].reshape(len(some), -1)
-        gains = np.where(_false_sight(paths), 0, gains)
+        gains = np.where(_false_sight(paths, most=1 if options.get("los", True) else 0), 0, gains)
         leaving, arriving = _directions(paths.theta_t, paths.phi_t), _directions(paths.theta_r, paths.phi_r)
         found += [
             RayPaths(g[g != 0], out[g != 0], back[g != 0])

@@ -132,7 +132,7 @@ def test_a_blank_record_of_sionna_s_is_no_second_line_of_sight(rt, monkeypatch):
     solver = rt.PathSolver(deterministic=True)
 
     def with_a_blank_record(scene, **options):
-        paths = solver(scene, **options)
+        paths = solver(scene, **options | {"los": True})
         arrays = {
             name: np.repeat(getattr(paths, name).numpy(), 2, axis=-1)
             for name in ("theta_t", "phi_t", "theta_r", "phi_r", "interactions")
@@ -149,6 +149,9 @@ def test_a_blank_record_of_sionna_s_is_no_second_line_of_sight(rt, monkeypatch):
     assert abs(plain.irs_user[1]) == pytest.approx(WAVELENGTH_M / (4 * np.pi * 24), rel=1e-4)
     monkeypatch.setattr(rt, "PathSolver", lambda deterministic: with_a_blank_record)
     assert channels_from_sionna(rt.load_scene(), STREET, users, samples_per_src=1000) == [plain]
+    with pytest.warns(UserWarning, match="no path"):
+        (blocked,) = channels_from_sionna(rt.load_scene(), STREET, users, los=False, samples_per_src=1000)
+    assert not blocked.irs_user.any()
 
 
 def test_places_with_no_path_are_warned_of(rt):
